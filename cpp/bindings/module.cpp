@@ -1,0 +1,31 @@
+#include "convert.hpp"
+#include "robincar/error.hpp"
+
+namespace {
+
+void raise_as(const char* name, const std::exception& error) {
+  py::set_error(py::module_::import("robincar._errors").attr(name), error.what());
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  using namespace robincar::bindings;
+  module.doc() = "The compiled core of robincar. Private: it may change in any release.";
+  module.attr("version") = ROBINCAR_VERSION;
+
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const robincar::NonFiniteError& error) {
+      raise_as("NonFiniteError", error);
+    } catch (const robincar::Error& error) {
+      raise_as("InputError", error);
+    }
+  });
+
+  bind_intake(module);
+  bind_tables(module);
+  bind_estimates(module);
+  bind_glm(module);
+}

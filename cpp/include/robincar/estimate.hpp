@@ -1,0 +1,38 @@
+#pragma once
+
+#include <vector>
+
+#include "robincar/cell_table.hpp"
+#include "robincar/matrix.hpp"
+#include "robincar/scheme.hpp"
+
+namespace robincar {
+
+enum class Variance {
+  /// The paper's estimator; RobinCar's `variance_type = 1`.
+  decomposed,
+  /// RobinCar's `variance_type = 2`.
+  residual,
+  /// RobinCar's `variance_type = 3`.
+  within_arm,
+  /// A sum of squares. Unlike the three above, it cannot be negative.
+  influence,
+};
+
+/// Estimates with their covariance matrix (V / n in the paper's notation).
+struct Estimate {
+  std::vector<double> value;
+  Matrix covariance;
+};
+
+/// The AIPW estimate of each arm's mean, with a covariance that respects the randomization.
+///
+/// The table's features are one prediction for each arm; a table without features gives the
+/// sample means. Under minimization, strata calibration is applied first, since only then is the
+/// variance known. A stratum that lacks an arm counts as simply randomized.
+Estimate estimate(const CellTable& table, Scheme scheme, Variance form = Variance::decomposed);
+
+/// Square roots of the variances. Throws `Error` if one is negative.
+std::vector<double> standard_errors(const Estimate& estimate);
+
+}  // namespace robincar

@@ -1,0 +1,160 @@
+#pragma once
+
+#include <array>
+#include <numeric>
+
+#include "../columns.hpp"
+#include "../parallel.hpp"
+#include "family.hpp"
+#include "model_rows.hpp"
+
+namespace robincar::detail {
+
+// One thread's copy of a block of rows, sorted by arm, so that each arm's rows are adjacent and
+// loops over them vectorize.
+class ModelBlock {
+ public:
+  struct Range {
+    std::size_t first, count;
+  };
+
+  explicit ModelBlock(const ModelRows& rows)
+      : rows_(rows),
+        // The padding keeps columns from falling into the same cache sets.
+        values_(rows.dense.size() + rows.blocks.size() + work_arrays,
+                std::min(block_rows, rows.count) + 8),
+        columns_(rows.blocks.size() * block_rows),
+        starts_(rows.arms + 1) {}
+
+  void read(std::size_t begin, std::size_t count) {
+    begin_ = begin;
+    count_ = count;
+    sort_by_arm();
+    gather({rows_.outcome, 0}, outcome(), 0);
+    gather({rows_.offset, 0}, offset(), 0);
+    for (std::size_t j = 0; j < rows_.dense.size(); ++j) gather(rows_.dense[j], dense(j), 1);
+    auto first_column = static_cast<std::uint32_t>(rows_.dense.size());
+    for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
+      const FactorBlock& block = rows_.blocks[b];
+      gather(block.regressor, block_values(b), 1);
+      read_codes(block.codes, begin, count, block.levels, "factor", codes_.data());
+      std::uint32_t* columns = block_columns(b);
+      for (std::size_t i = 0; i < count; ++i) columns[i] = first_column + codes_[order_[i]];
+      first_column += static_cast<std::uint32_t>(block.levels);
+    }
+  }
+
+  Range all() const { return {0, count_}; }
+  Range of_arm(std::size_t arm) const { return {starts_[arm], starts_[arm + 1] - starts_[arm]}; }
+  // The row of the input that stands at position i.
+  std::size_t source_row(std::size_t i) const { return begin_ + order_[i]; }
+
+  double* outcome() { return values_.row(0); }
+  double* offset() { return values_.row(1); }
+  double* eta() { return values_.row(2); }
+  double* weight() { return values_.row(3); }
+  double* score() { return values_.row(4); }
+  double* scratch() { return values_.row(5); }
+  Means means() { return {values_.row(6), values_.row(7), values_.row(8)}; }
+  double* dense(std::size_t j) { return values_.row(work_arrays + j); }
+  double* block_values(std::size_t b) { return dense(rows_.dense.size() + b); }
+  std::uint32_t* block_columns(std::size_t b) { return columns_.data() + b * block_rows; }
+
+  // Adds the rows times the coefficients to `sum`.
+  void add_product(const double* coefficients, Range range, double* sum) {
+    const std::size_t end = range.first + range.count;
+    for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
+      const double* x = dense(j);
+      const double coefficient = coefficients[j];
+#pragma omp simd
+      for (std::size_t i = range.first; i < end; ++i) sum[i] += coefficient * x[i];
+    }
+    for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
+      const double* x = block_values(b);
+      const std::uint32_t* columns = block_columns(b);
+      for (std::size_t i = range.first; i < end; ++i) sum[i] += coefficients[columns[i]] * x[i];
+    }
+  }
+
+  // Adds the transposed rows times `u` to `sums`, which has a value for each column.
+  void add_transposed_product(const double* u, Range range, double* sums) {
+    add_dense_products(u, range, rows_.dense.size(), sums);
+    for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
+      const double* x = block_values(b);
+      const std::uint32_t* columns = block_columns(b);
+      for (std::size_t i = range.first; i < range.first + range.count; ++i) {
+        sums[columns[i]] += u[i] * x[i];
+      }
+    }
+  }
+
+  // The same for the first `width` dense columns. Four sums at once hide the adder's latency.
+  void add_dense_products(const double* u, Range range, std::size_t width, double* sums) {
+    for (std::size_t j = 0; j < width; j += 4) {
+      const auto column = [&](std::size_t step) { return dense(std::min(j + step, width - 1)); };
+      const double *x0 = column(0), *x1 = column(1), *x2 = column(2), *x3 = column(3);
+      double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+#pragma omp simd reduction(+ : s0, s1, s2, s3)
+      for (std::size_t i = range.first; i < range.first + range.count; ++i) {
+        s0 += u[i] * x0[i];
+        s1 += u[i] * x1[i];
+        s2 += u[i] * x2[i];
+        s3 += u[i] * x3[i];
+      }
+      const double found[] = {s0, s1, s2, s3};
+      for (std::size_t step = 0; step < 4 && j + step < width; ++step)
+        sums[j + step] += found[step];
+    }
+  }
+
+  // Fills eta() and means() as if every row were in the arm with these coefficients.
+  void predict(Link link, const double* coefficients) {
+    std::copy_n(offset(), count_, eta());
+    add_product(coefficients, all(), eta());
+    invert_link(link, eta(), count_, means());
+  }
+
+  // Fills eta(), means(), weight() and score() with each row in its own arm.
+  Discrepancy fit(const Family& family, const Matrix& coefficients) {
+    std::copy_n(offset(), count_, eta());
+    for (std::size_t a = 0; a < rows_.arms; ++a) add_product(coefficients.row(a), of_arm(a), eta());
+    invert_link(family.link, eta(), count_, means());
+    return weigh(family, outcome(), means(), count_, weight(), score());
+  }
+
+ private:
+  static constexpr std::size_t work_arrays = 9;
+
+  void sort_by_arm() {
+    read_codes(rows_.arm, begin_, count_, rows_.arms, "arm", codes_.data());
+    std::fill(starts_.begin(), starts_.end(), 0);
+    for (std::size_t i = 0; i < count_; ++i) ++starts_[codes_[i]];
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    for (std::size_t i = count_; i-- > 0;) {
+      order_[--starts_[codes_[i]]] = static_cast<std::uint16_t>(i);
+    }
+  }
+
+  void gather(const Regressor& regressor, double* out, double if_empty) {
+    if (regressor.values.empty()) return std::fill(out, out + count_, if_empty);
+    const double* x = read_values(regressor.values, begin_, count_, scratch());
+    const double centre = regressor.centre;
+    for (std::size_t i = 0; i < count_; ++i) out[i] = x[order_[i]] - centre;
+  }
+
+  const ModelRows& rows_;
+  Matrix values_;
+  std::vector<std::uint32_t> columns_;
+  std::vector<std::size_t> starts_;
+  std::array<std::uint32_t, block_rows> codes_{};
+  std::array<std::uint16_t, block_rows> order_{};
+  std::size_t begin_ = 0;
+  std::size_t count_ = 0;
+};
+
+inline void require_fits(const Matrix& coefficients, const ModelRows& rows) {
+  require(coefficients.rows() == rows.arms && coefficients.cols() == rows.columns(),
+          "the coefficients do not fit the model");
+}
+
+}  // namespace robincar::detail

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <vector>
+
+#include "normal_equations.hpp"
+
+namespace robincar::detail {
+
+// How the arms' coefficients are tied together.
+struct Layout {
+  // The columns that have parameters, in the formula's order.
+  std::vector<std::size_t> order;
+  // For each column: does every arm have its own parameter, or do all share one?
+  std::vector<bool> by_arm;
+};
+
+struct Entry {
+  std::size_t column;
+  double value;
+};
+
+// Factorizes X'WX, and drops each parameter that earlier ones explain to within `tolerance` of
+// its sum of squares. Arms that share no parameter are solved apart.
+class Solver {
+ public:
+  // `allowed` is arms by columns; a zero there excludes a parameter. An empty one excludes none.
+  Solver(const NormalEquations& equations, const Layout& layout, const Matrix& allowed,
+         double tolerance, const Execution& execution);
+  Solver(Solver&&) noexcept;
+  ~Solver();
+
+  // Arms by columns: one where the parameter was kept.
+  const Matrix& kept() const { return kept_; }
+  std::size_t rank() const;
+  // The coefficients b for which X'WX b is `right`, which holds each arm's own sums.
+  Matrix solve(const Matrix& right) const;
+  // x' (X'WX)^-1 x for a patient's row.
+  double inverse_form(std::size_t arm, const std::vector<Entry>& row) const;
+
+ private:
+  class System;
+  std::vector<System> systems_;
+  Matrix kept_;
+};
+
+}  // namespace robincar::detail

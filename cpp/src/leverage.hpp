@@ -1,0 +1,29 @@
+#pragma once
+
+// What the leave-one-out variance needs beyond the cell table.
+
+#include <vector>
+
+#include "robincar/calibration.hpp"
+#include "robincar/estimate.hpp"
+
+namespace robincar::detail {
+
+// For each arm, a map of the features whose squared length is a patient's leverage on the slopes
+// of a linear or joint calibration.
+std::vector<AffineMap> slope_leverage_maps(const CellTable& table, Calibration kind,
+                                           const std::vector<double>& noise);
+
+// Writes each patient's squared length under the map of their own arm.
+void slope_leverage(const std::vector<AffineMap>& maps, const Rows& rows, double* out,
+                    const Execution& execution);
+
+// Writes the outcome that has each patient's residual divided by `retained`, which is one minus
+// their leverage. `rows` holds the predictions, and `table` is their table over the whole trial.
+void inflate_residuals(const CellTable& table, const Rows& rows, const double* retained,
+                       double* out, const Execution& execution);
+
+// The covariance of the arm means from a table of outcomes with inflated residuals.
+Matrix leave_one_out_covariance(const CellTable& inflated, Scheme scheme);
+
+}  // namespace robincar::detail
