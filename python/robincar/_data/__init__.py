@@ -1,0 +1,1 @@
+"""Data intake: from any frame to checked arrays and integer codes."""

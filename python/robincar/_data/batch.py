@@ -1,0 +1,71 @@
+"""The rows of one part that an analysis uses."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._threads import threads_for
+from .._types import Array, Label
+from .columns import Column
+from .factors import Factor, as_factor, crossed
+from .frames import Frame
+
+
+class Batch:
+    """A frame less the rows that miss a value in `complete`. Each column is converted once."""
+
+    def __init__(self, complete: Sequence[str], frame: Frame) -> None:
+        self._frame = frame
+        self._columns = {name: frame.column(name) for name in complete}
+        self._factors: dict[tuple[str, ...], Factor] = {}
+        self._keep: Array | None = None
+        gaps = [gap for c in self._columns.values() if (gap := c.missing()) is not None]
+        if gaps := [gap for gap in gaps if gap.any()]:
+            self._keep = keep = ~np.logical_or.reduce(gaps)
+            self._columns = {name: column.take(keep) for name, column in self._columns.items()}
+        self.size = frame.height if self._keep is None else int(np.count_nonzero(self._keep))
+
+    @property
+    def threads(self) -> int:
+        return threads_for(self.size)
+
+    def column(self, name: str) -> Column:
+        if name not in self._columns:
+            column = self._frame.column(name)
+            self._columns[name] = column if self._keep is None else column.take(self._keep)
+        return self._columns[name]
+
+    def factor(self, *names: str) -> Factor:
+        """One column as a factor, or the combinations of several."""
+        if names not in self._factors:
+            self._factors[names] = (
+                as_factor(self.column(names[0]))
+                if len(names) == 1
+                else crossed([self.factor(name) for name in names])
+            )
+        return self._factors[names]
+
+    def dropped(self, by: str) -> Counter[Label]:
+        """The rows left out, by their label in a column. None stands for a missing label."""
+        if self._keep is None:
+            return Counter()
+        codes, levels = as_factor(self._frame.column(by).take(~self._keep))
+        counts = np.bincount(codes + 1, minlength=len(levels.present) + 1).tolist()
+        return +Counter(dict(zip([None, *levels.present], counts, strict=True)))
+
+    def index(self) -> pd.Index[Any]:
+        index = self._frame.index()
+        return index if self._keep is None else index[self._keep]
+
+
+class Patients(NamedTuple):
+    """A batch with the codes that all parts agreed on."""
+
+    batch: Batch
+    arm: Array
+    stratum: Array | None

@@ -1,0 +1,127 @@
+"""Integer codes for labels, and their order over all parts of a trial."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from .._messages import some
+from .._threads import threads_for
+from .._types import Array, Label
+from .columns import Column, Labels
+
+
+class Levels(NamedTuple):
+    """The labels that some rows hold. Those of several parts merge."""
+
+    present: list[Label]
+    declared: frozenset[tuple[Label, ...]]
+    missing: int
+
+    def merge(self, other: Levels) -> Levels:
+        return Levels(
+            list(dict.fromkeys(self.present + other.present)),
+            self.declared | other.declared,
+            self.missing + other.missing,
+        )
+
+    def ordered(self) -> list[Label]:
+        """In the declared order if the parts agree on one; else sorted."""
+        if self.declared:
+            longest = max(self.declared, key=len)
+            present = set(self.present)
+            if present <= set(longest) and all(_within(order, longest) for order in self.declared):
+                return [label for label in longest if label in present]
+        if set(map(type, self.present)) <= {int, float}:
+            return sorted(self.present)  # type: ignore[type-var]
+        return sorted(self.present, key=_sort_key)
+
+
+class Factor(NamedTuple):
+    """Positions in `levels.present`. -1 is missing."""
+
+    codes: Array
+    levels: Levels
+
+    def coded(self, order: list[Label]) -> Array:
+        """Positions in `order`. Missing values get the one after its last."""
+        if self.levels.present == order and not self.levels.missing:
+            return self.codes
+        position = {label: i for i, label in enumerate(order)}
+        lookup = [position[label] for label in self.levels.present] + [len(order)]
+        return np.array(lookup, np.int16 if len(order) < 2**15 else np.int32)[self.codes]
+
+
+def as_factor(column: Column) -> Factor:
+    if isinstance(column, Labels):
+        codes, used = _encode(column.codes)
+        if used and used[0] < 0:
+            codes, used = codes - 1, used[1:]
+            missing = int(np.count_nonzero(codes < 0))
+        else:
+            missing = 0
+        declared = frozenset([tuple(column.levels)] if column.declared else [])
+        return Factor(codes, Levels([column.levels[i] for i in used], declared, missing))
+    values = column.values
+    codes, present = _encode(values)
+    if values.dtype.kind != "i" and column.meaning is not float:
+        present = list(map(column.meaning, present))
+    missing = int(np.count_nonzero(codes < 0)) if values.dtype.kind == "f" else 0
+    return Factor(codes, Levels(present, frozenset(), missing))
+
+
+def crossed(factors: Sequence[Factor]) -> Factor:
+    """The combinations that occur, labelled by tuples. No factor may have missing values."""
+    codes = factors[0].codes
+    labels: list[Any] = [(label,) for label in factors[0].levels.present]
+    for factor in factors[1:]:
+        present = factor.levels.present
+        size = len(present)
+        wide = np.int16 if len(labels) * size < 2**15 else np.int64
+        codes, used = _encode(codes.astype(wide, copy=False) * size + factor.codes)
+        labels = [(*labels[code // size], present[code % size]) for code in used]
+    return Factor(codes, Levels(labels, frozenset(), 0))
+
+
+def lookalike_note(name: str, labels: Sequence[Label]) -> list[str]:
+    """A warning about labels that print alike, such as 'Yes' and 'Yes '."""
+    if str not in set(map(type, labels)):
+        return []
+    groups: dict[str, list[Label]] = {}
+    for label in labels:
+        groups.setdefault(str(label).strip(), []).append(label)
+    alike = [label for group in groups.values() if len(group) > 1 for label in group]
+    if not alike:
+        return []
+    return [
+        f"Column {name!r} has labels that differ only by surrounding spaces or by type: "
+        f"{some(alike, 6)}. They are kept apart; strip them if they mean the same."
+    ]
+
+
+def _encode(values: Array) -> tuple[Array, list[Any]]:
+    """Codes, and the distinct values in ascending order. NaN gets -1."""
+    if values.dtype.kind != "f":
+        codes, levels = _core.encode_integers(values, threads_for(len(values)))
+        if levels is not None:
+            return codes, levels
+    codes, distinct = pd.factorize(values, sort=True)
+    return codes.astype(np.int32), distinct.tolist()
+
+
+def _within(part: tuple[Label, ...], whole: tuple[Label, ...]) -> bool:
+    remaining = iter(whole)
+    return all(label in remaining for label in part)
+
+
+def _sort_key(label: Label) -> tuple[Any, ...]:
+    if isinstance(label, Real):
+        return (0, label)
+    if isinstance(label, tuple):
+        return (2, [_sort_key(part) for part in label])
+    return (1, str(label).casefold(), str(label))

@@ -1,0 +1,61 @@
+"""A trial's rows in parts. Every analysis is maps over the parts and merges of their summaries."""
+
+from __future__ import annotations
+
+import operator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, Generic, TypeVar
+
+from .frames import Frame, as_frame, require_columns
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Parts(ABC, Generic[T]):
+    @abstractmethod
+    def map(self, function: Callable[[T], U]) -> Parts[U]: ...
+
+    @abstractmethod
+    def reduce(self, summarize: Callable[[T], U], merge: Callable[[U, U], U] = operator.add) -> U:
+        """Summarize each part, and merge the summaries in the parts' order."""
+
+    @abstractmethod
+    def reading(self, columns: Iterable[str]) -> Parts[T]:
+        """The same parts, with these columns of the data at hand too."""
+
+    @abstractmethod
+    def whole(self, purpose: str) -> T:
+        """The only part, for work that needs all rows in memory; else an error naming it."""
+
+
+class InMemory(Parts[T]):
+    """One part. A map runs at once, so later passes reuse what it made."""
+
+    def __init__(self, part: T) -> None:
+        self._part = part
+
+    def map(self, function: Callable[[T], U]) -> Parts[U]:
+        return InMemory(function(self._part))
+
+    def reduce(self, summarize: Callable[[T], U], merge: Callable[[U, U], U] = operator.add) -> U:
+        return summarize(self._part)
+
+    def reading(self, columns: Iterable[str]) -> Parts[T]:
+        return self
+
+    def whole(self, purpose: str) -> T:
+        return self._part
+
+
+class Source:
+    """The user's data, opened."""
+
+    def __init__(self, data: Any) -> None:
+        frame = as_frame(data)
+        self.names: Collection[str] = frame.names
+        self.frames: Parts[Frame] = InMemory(frame)
+
+    def require(self, columns: Iterable[str]) -> None:
+        require_columns(self.names, columns)

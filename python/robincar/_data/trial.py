@@ -1,0 +1,164 @@
+"""A trial: its arms, its strata and its patients."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from .. import _core
+from .._arguments import choice, column_name
+from .._errors import InputError
+from .._messages import counted, some
+from .._types import Label
+from .batch import Batch, Patients
+from .factors import Levels, lookalike_note
+from .parts import Parts, Source
+
+MISSING = ("raise", "drop", "indicator")
+
+
+@dataclass(frozen=True)
+class Trial:
+    patients: Parts[Patients]
+    column_names: Collection[str]
+    treatment: str
+    arms: list[Label]
+    strata_columns: tuple[str, ...]
+    # One label for each stratum; [None] where there are no strata.
+    strata: list[Label]
+    size: int
+    missing: str
+    dropped: Counter[Label]
+
+    def arm_position(self, argument: str, label: object) -> int:
+        """Where an arm that the user names stands. Its text will do: "1" finds the arm 1."""
+        for candidates, wanted in ((self.arms, label), (list(map(str, self.arms)), str(label))):
+            if isinstance(wanted, Label) and wanted in candidates:
+                return candidates.index(wanted)  # type: ignore[arg-type]
+        raise InputError(
+            f"{argument} names {label!r}, which is not an arm of {self.treatment!r}. "
+            f"The arms are {some(self.arms, 10)}."
+        )
+
+
+class _Survey(NamedTuple):
+    size: int
+    # Of the treatment, and then of each column of the strata.
+    levels: list[Levels]
+    strata: Levels | None
+    dropped: Counter[Label]
+
+    @classmethod
+    def of(cls, treatment: str, strata: tuple[str, ...], batch: Batch) -> _Survey:
+        levels = [batch.factor(name).levels for name in (treatment, *strata)]
+        complete = strata and not any(found.missing for found in levels)
+        joint = batch.factor(*strata).levels if complete else None
+        return cls(batch.size, levels, joint, batch.dropped(treatment))
+
+    def merge(self, other: _Survey) -> _Survey:
+        return _Survey(
+            self.size + other.size,
+            [a.merge(b) for a, b in zip(self.levels, other.levels, strict=True)],
+            self.strata and other.strata and self.strata.merge(other.strata),
+            self.dropped + other.dropped,
+        )
+
+
+def open_trial(
+    source: Source,
+    *,
+    treatment: str,
+    strata: tuple[str, ...],
+    columns: Sequence[str],
+    missing: str,
+    notes: list[str],
+) -> Trial:
+    """Settle the arms and strata. `columns` are the others that the analysis reads."""
+    column_name("treatment", treatment)
+    choice("missing", missing, MISSING)
+    if treatment in strata:
+        raise InputError(f"The treatment {treatment!r} cannot also be one of the strata.")
+    if treatment in columns:
+        raise InputError(f"The treatment {treatment!r} cannot also be the outcome or a covariate.")
+    used = tuple(dict.fromkeys((treatment, *strata, *columns)))
+    source.require(used)
+    batches = source.frames.reading(used).map(partial(Batch, used if missing == "drop" else ()))
+    survey = batches.reduce(partial(_Survey.of, treatment, strata), _Survey.merge)
+
+    if survey.size == 0:
+        cause = (
+            f"every row misses one of {some(used, 12)}" if survey.dropped else "they have no rows"
+        )
+        raise InputError(f"The data have no patients to analyse: {cause}.")
+    for name, levels in zip((treatment, *strata), survey.levels, strict=True):
+        if levels.missing:
+            raise missing_values(name, levels.missing, can_fill=False)
+        if math.inf in levels.present or -math.inf in levels.present:
+            raise InputError(f"Column {name!r} has an infinite value, which is no arm or stratum.")
+        notes += lookalike_note(name, levels.present)
+    _check_arms(treatment, survey.levels[0].present, survey.dropped)
+    for name, levels in zip(strata, survey.levels[1:], strict=True):
+        check_discrete(name, levels.present, survey.size)
+
+    arms = survey.levels[0].ordered()
+    labels: list[Label] = survey.strata.ordered() if survey.strata else [None]
+    return Trial(
+        patients=batches.map(partial(_code, treatment, arms, strata, labels)),
+        column_names=source.names,
+        treatment=treatment,
+        arms=arms,
+        strata_columns=strata,
+        strata=labels,
+        size=survey.size,
+        missing=missing,
+        dropped=survey.dropped,
+    )
+
+
+def missing_values(name: str, count: int, *, can_fill: bool) -> InputError:
+    fill = ', or missing="indicator" to keep them' if can_fill else ""
+    return InputError(
+        f"Column {name!r} has {counted(count, 'missing value')}. "
+        f'Pass missing="drop" to leave those patients out{fill}.'
+    )
+
+
+def check_discrete(name: str, levels: list[Label], patients: int) -> None:
+    """Refuse a measurement or an identifier that was given as strata by mistake."""
+    if len(levels) <= 20:
+        return
+    fractional = any(isinstance(level, float) and not level.is_integer() for level in levels)
+    if fractional or len(levels) > 0.8 * patients:
+        raise InputError(
+            f"Column {name!r} is given as strata, but it looks continuous: it has "
+            f"{len(levels):,} distinct values among {patients:,} patients. Use the categories that "
+            "the randomization used (as text, if these are they), or make it a covariate."
+        )
+
+
+def _check_arms(treatment: str, arms: list[Label], dropped: Counter[Label]) -> None:
+    if lost := [arm for arm in dropped if arm is not None and arm not in arms]:
+        raise InputError(
+            f"Every patient in arm {some(lost)} of {treatment!r} misses a value, so dropping them "
+            "leaves the arm empty. Remove that arm from the data, or the column from the analysis."
+        )
+    if len(arms) < 2:
+        raise InputError(
+            f"The treatment {treatment!r} has only one arm, {arms[0]!r}; at least two are needed."
+        )
+    if len(arms) > _core.CellTable.max_arms:
+        raise InputError(
+            f"The treatment {treatment!r} has {len(arms):,} arms, more than the limit of "
+            f"{_core.CellTable.max_arms:,}. Is it the right column?"
+        )
+
+
+def _code(
+    treatment: str, arms: list[Label], strata: tuple[str, ...], labels: list[Label], batch: Batch
+) -> Patients:
+    stratum = batch.factor(*strata).coded(labels) if strata else None
+    return Patients(batch, batch.factor(treatment).coded(arms), stratum)

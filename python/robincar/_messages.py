@@ -1,0 +1,25 @@
+"""Pieces of error messages."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+
+def some(items: Iterable[object], most: int = 5, *, quote: bool = True) -> str:
+    """The first few items, and how many more there are."""
+    listed = list(items)
+    shown = ", ".join(repr(item) if quote else str(item) for item in listed[:most])
+    return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def nearest(given: object, known: Iterable[object]) -> str:
+    """A sentence that suggests the known name closest to a mistyped one, if any is close."""
+    import difflib
+
+    folded = {str(name).casefold(): name for name in known}
+    found = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.5)
+    return f" Did you mean {folded[found[0]]!r}?" if found else ""
