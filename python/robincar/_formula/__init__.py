@@ -1,0 +1,1 @@
+"""R's formula language, parsed and evaluated without running any code."""

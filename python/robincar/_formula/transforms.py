@@ -1,0 +1,180 @@
+"""scale, poly, ns and bs: transforms that are settled over all the data before any is applied."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._data.batch import Patients
+from .._data.parts import Parts
+from .._errors import InputError
+from .._types import Floats
+from .calls import options
+from .evaluate import Settled, numeric
+from .quantiles import quantiles
+from .splines import Spline
+from .syntax import Node
+
+_MAX_DEGREE = 25
+_MAX_DF = 200
+
+
+def settle(nodes: Iterable[Node], patients: Parts[Patients]) -> Settled:
+    settled: dict[str, Callable[[Floats], Floats]] = {}
+    for call in (part for node in nodes if node.children for part in node.walk()):
+        if call.function in _SETTLERS and call.text not in settled:
+            values = patients.map(partial(_observed, call.children[0], dict(settled)))
+            with np.errstate(all="ignore"):
+                settled[call.text] = _SETTLERS[call.function](call, options(call), values)
+    return settled
+
+
+def _observed(node: Node, settled: Settled, patients: Patients) -> Floats:
+    values = numeric(node, patients.batch, settled)
+    return values[np.isfinite(values)]
+
+
+def _sums(values: Parts[Floats], *functions: Callable[[Floats], Any]) -> list[float]:
+    totals = values.reduce(lambda x: np.array([np.sum(f(x)) for f in functions], np.float64))
+    return totals.tolist()  # type: ignore[no-any-return]
+
+
+def _count_and_range(call: Node, values: Parts[Floats]) -> tuple[int, float, float]:
+    count, lowest, highest = values.reduce(
+        lambda x: (len(x), x.min(initial=math.inf), x.max(initial=-math.inf)),
+        lambda a, b: (a[0] + b[0], min(a[1], b[1]), max(a[2], b[2])),
+    )
+    if not lowest < highest:
+        raise InputError(f"{call.text} needs at least two distinct finite values.")
+    return count, float(lowest), float(highest)
+
+
+def _flag(call: Node, given: dict[str, Any], name: str) -> bool:
+    if not isinstance(given[name], bool):
+        raise InputError(f"In {call.text}, {name} must be TRUE or FALSE.")
+    return bool(given[name])
+
+
+def _whole(call: Node, given: dict[str, Any], name: str, least: int, most: int) -> int:
+    value = given[name]
+    if not (isinstance(value, float) and value.is_integer() and least <= value <= most):
+        raise InputError(f"In {call.text}, {name} must be a whole number from {least} to {most}.")
+    return int(value)
+
+
+def _numbers(call: Node, given: dict[str, Any], name: str) -> list[float]:
+    values = given[name] if isinstance(given[name], list) else [given[name]]
+    if not all(isinstance(value, float) for value in values) or len(values) > _MAX_DF:
+        raise InputError(f"In {call.text}, {name} must be at most {_MAX_DF} numbers.")
+    return sorted(values)
+
+
+@dataclass(frozen=True)
+class _Scale:
+    centre: float
+    spread: float
+
+    def __call__(self, x: Floats) -> Floats:
+        return (x - self.centre) / self.spread
+
+
+def _settle_scale(call: Node, given: dict[str, Any], values: Parts[Floats]) -> _Scale:
+    centre, spread = given["center"], given["scale"]
+    if not isinstance(centre, bool | float) or not isinstance(spread, bool | float):
+        raise InputError(f"In {call.text}, center and scale must be TRUE, FALSE or a number.")
+    count, _, _ = _count_and_range(call, values)
+    if centre is True:
+        centre = _sums(values, np.sum)[0] / count
+    if spread is True:
+        spread = math.sqrt(_sums(values, lambda x: (x - centre) ** 2)[0] / (count - 1))
+    return _Scale(float(centre), 1.0 if spread is False else spread)
+
+
+@dataclass(frozen=True)
+class _Polynomials:
+    """p[j + 1] = ((x - centres[j]) p[j] - links[j] p[j - 1]) / norms[j], from p[0] = first."""
+
+    first: float
+    centres: tuple[float, ...] = ()
+    links: tuple[float, ...] = ()
+    norms: tuple[float, ...] = ()
+
+    def all(self, x: Floats) -> list[Floats]:
+        rows = [np.zeros(len(x)), np.full(len(x), self.first)]
+        for centre, link, norm in zip(self.centres, self.links, self.norms, strict=True):
+            rows.append(((x - centre) * rows[-1] - link * rows[-2]) / norm)
+        return rows[1:]
+
+    def __call__(self, x: Floats) -> Floats:
+        return np.array(self.all(x)[1:])
+
+    def extended(self, call: Node, values: Parts[Floats], span: float) -> _Polynomials:
+        """With the next polynomial that is orthonormal on the values."""
+        (centre,) = _sums(values, lambda x: x * self.all(x)[-1] ** 2)
+        centres, links = (*self.centres, centre), (0.0, *self.norms)
+        unscaled = _Polynomials(self.first, centres, links, (*self.norms, 1.0))
+        norm = math.sqrt(_sums(values, lambda x: unscaled.all(x)[-1] ** 2)[0])
+        if not norm > 1e-9 * span:
+            raise InputError(f"In {call.text}, degree must be less than the distinct values.")
+        return _Polynomials(self.first, centres, links, (*self.norms, norm))
+
+
+@dataclass(frozen=True)
+class _Shifted:
+    """A basis of x - origin, so that a large mean costs it no digits."""
+
+    origin: float
+    basis: Callable[[Floats], Floats]
+
+    def __call__(self, x: Floats) -> Floats:
+        return self.basis(x - self.origin)
+
+
+def _settle_poly(
+    call: Node, given: dict[str, Any], values: Parts[Floats]
+) -> Callable[[Floats], Floats]:
+    degree = _whole(call, given, "degree", 1, _MAX_DEGREE)
+    if _flag(call, given, "raw"):
+        return _Polynomials(1.0, (0.0,) * degree, (0.0,) * degree, (1.0,) * degree)
+    count, lowest, highest = _count_and_range(call, values)
+    shifted = values.map(_Scale(lowest, 1.0))
+    basis = _Polynomials(count**-0.5)
+    for _ in range(degree):
+        basis = basis.extended(call, shifted, highest - lowest)
+    return _Shifted(lowest, basis)
+
+
+def _settle_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Spline:
+    natural = call.function == "ns"
+    degree = 3 if natural else _whole(call, given, "degree", 1, _MAX_DEGREE)
+    intercept = _flag(call, given, "intercept")
+    _, low, high = _count_and_range(call, values)
+    if given["Boundary.knots"] is not None:
+        boundary = _numbers(call, given, "Boundary.knots")
+        if len(set(boundary)) != 2 or len(boundary) != 2:
+            raise InputError(f"In {call.text}, Boundary.knots must be two different numbers.")
+        low, high = boundary
+    knots: list[float] = []
+    if given["knots"] is not None:
+        knots = _numbers(call, given, "knots")
+    elif given["df"] is not None:
+        least = (1 if natural else degree) + intercept
+        count = _whole(call, given, "df", least, _MAX_DF) - least
+        inside = values.map(lambda x: x[(x >= low) & (x <= high)])
+        knots = quantiles(inside, [(i + 1) / (count + 1) for i in range(count)])
+    if not all(low < knot < high for knot in knots):
+        raise InputError(
+            f"In {call.text}, the knots must lie strictly between {low:g} and {high:g}; they are "
+            f"{', '.join(f'{knot:g}' for knot in knots)}. Give other knots or a smaller df."
+        )
+    return Spline(low, high, tuple(knots), degree, natural, intercept)
+
+
+_SETTLERS: dict[
+    str | None, Callable[[Node, dict[str, Any], Parts[Floats]], Callable[[Floats], Floats]]
+] = {"scale": _settle_scale, "poly": _settle_poly, "ns": _settle_spline, "bs": _settle_spline}
