@@ -1,0 +1,72 @@
+"""The outcome as numbers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.batch import Batch, Patients
+from .._data.columns import Labels
+from .._data.factors import Levels
+from .._data.trial import Trial
+from .._errors import InputError
+from .._formula.evaluate import Settled, evaluate
+from .._formula.syntax import Node
+from .._messages import some
+from .._types import Array, Label
+from .profiles import factor_of, profile_columns
+
+
+class Outcome(NamedTuple):
+    node: Node
+    settled: Settled
+    # The label that counts as 1, where the user named one.
+    event_value: Label | None = None
+
+    def values(self, batch: Batch) -> Array:
+        if self.event_value is not None:
+            codes, levels = factor_of(self.node, batch, self.settled)
+            present = levels.present
+            event = present.index(self.event_value) if self.event_value in present else -2
+            return np.asarray(codes == event)
+        column = evaluate(self.node, batch, self.settled)
+        if not isinstance(column, Labels):
+            return column.values
+        codes, levels = factor_of(self.node, batch, self.settled)
+        present = levels.present
+        if set(map(type, present)) <= {bool}:
+            return np.array([*present, np.nan], np.float64)[codes]
+        advice = "If it is binary, name the event with event_value=. " if len(present) <= 2 else ""
+        raise InputError(
+            f"{self.node.text} holds labels ({some(present)}), not numbers. {advice}"
+            "If these are numbers stored as text, convert them with pandas.to_numeric."
+        )
+
+    @property
+    def text(self) -> str:
+        named = self.event_value is not None
+        return f"{self.node.text} == {self.event_value!r}" if named else self.node.text
+
+
+def settle_outcome(trial: Trial, node: Node, settled: Settled, event_value: object) -> Outcome:
+    """Numbers are not checked here, so that the fast path reads them only once."""
+    outcome = Outcome(node, settled)
+
+    def levels_of(patients: Patients) -> Levels:
+        return factor_of(node, patients.batch, settled).levels
+
+    if event_value is None:
+        return outcome
+    profile_columns(trial, node.columns())
+    labels = trial.patients.reduce(levels_of, Levels.merge).ordered()
+    if not isinstance(event_value, Label) or event_value not in labels:
+        raise InputError(
+            f"event_value is {event_value!r}, but {node.text} holds only {some(labels)}."
+        )
+    if len(labels) > 2:
+        raise InputError(
+            f"event_value needs two values, but {node.text} holds {some(labels)}. "
+            "Recode it, so that no value counts as a non-event by accident."
+        )
+    return outcome._replace(event_value=event_value)

@@ -1,0 +1,171 @@
+"""Covariates, with their levels, means and fill-in values settled over the whole trial."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.batch import Batch
+from .._data.columns import Numbers
+from .._data.factors import lookalike_note
+from .._data.trial import Trial
+from .._errors import InputError
+from .._formula.evaluate import Settled, evaluate, numeric
+from .._formula.syntax import Node, name_node
+from .._messages import some
+from .._types import Array, Label
+from .profiles import Profile, factor_of, gaps_in, profile_columns
+
+_MAX_DUMMIES = 2_000
+
+
+class Numeric(NamedTuple):
+    """One column of numbers, or the several of a basis. Gaps are filled with the mean."""
+
+    node: Node
+    settled: Settled
+    means: tuple[float, ...]
+    # The columns of the data whose gaps it inherits.
+    incomplete: tuple[str, ...] = ()
+
+    @property
+    def text(self) -> str:
+        return self.node.text
+
+    def names(self) -> list[str]:
+        if len(self.means) == 1:
+            return [self.text]
+        return [f"{self.text}[{i + 1}]" for i in range(len(self.means))]
+
+    def columns(self, batch: Batch) -> list[Array]:
+        column = evaluate(self.node, batch, self.settled)
+        numbers = isinstance(column, Numbers)
+        values = column[0] if numbers else numeric(self.node, batch, self.settled)
+        rows = [values] if values.ndim == 1 else list(values)
+        if not self.incomplete:
+            return rows
+        gaps = gaps_in(self.incomplete, batch)
+        return [np.where(gaps, np.float64(m), x) for x, m in zip(rows, self.means, strict=True)]
+
+
+class Indicator(NamedTuple):
+    """1 where a patient misses one of some columns."""
+
+    incomplete: tuple[str, ...]
+    means: tuple[float, ...] = (0.0,)
+
+    @property
+    def text(self) -> str:
+        return f"is.na({', '.join(self.incomplete)})"
+
+    def names(self) -> list[str]:
+        return [self.text]
+
+    def columns(self, batch: Batch) -> list[Array]:
+        return [gaps_in(self.incomplete, batch)]
+
+
+class Categorical(NamedTuple):
+    """A factor. Its gaps are a level of their own."""
+
+    node: Node
+    settled: Settled
+    labels: list[Label]
+    has_gaps: bool
+
+    @property
+    def text(self) -> str:
+        return self.node.text
+
+    @property
+    def size(self) -> int:
+        return len(self.labels) + self.has_gaps
+
+    def names(self) -> list[str]:
+        return [f"{self.text}[{label}]" for label in self.labels + ["missing"] * self.has_gaps]
+
+    def codes(self, batch: Batch) -> Array:
+        return factor_of(self.node, batch, self.settled).coded(self.labels)
+
+
+Variable = Numeric | Indicator | Categorical
+
+
+def make_variable(
+    trial: Trial, node: Node, settled: Settled, profiles: dict[str, Profile], notes: list[str]
+) -> Numeric | Categorical:
+    """`profiles` holds the expression's, and that of each column in it."""
+    profile = profiles[node.text]
+    if profile.levels is not None:
+        labels = profile.levels.ordered()
+        notes += (note for note in lookalike_note(node.text, labels) if note not in notes)
+        stratifies = node.value in trial.strata_columns
+        if node.kind == "name" and not profile.levels.declared and not stratifies:
+            _refuse_numbers_as_text(node.value, labels)
+        return Categorical(node, settled, labels, profile.missing > 0)
+    means = tuple(summary.sum / max(summary.finite, 1) for summary in profile.summaries)
+    if not profile.missing:
+        return Numeric(node, settled, means)
+    incomplete = sorted(name for name in node.columns() if profiles[name_node(name).text].missing)
+    return Numeric(node, settled, means, tuple(incomplete))
+
+
+class Covariates(NamedTuple):
+    """Columns that enter a model plainly: numbers as they are, factors as dummies."""
+
+    variables: tuple[Variable, ...]
+
+    @classmethod
+    def settle(cls, trial: Trial, names: Sequence[str], notes: list[str]) -> Covariates:
+        profiles = profile_columns(trial, names, fillable=names)
+        made = [make_variable(trial, name_node(name), {}, profiles, notes) for name in names]
+        gapped = (v.incomplete for v in made if isinstance(v, Numeric) and v.incomplete)
+        for variable in made:
+            if isinstance(variable, Categorical) and variable.size > _MAX_DUMMIES:
+                raise InputError(
+                    f"The covariate {variable.text} has {variable.size:,} levels, more than the "
+                    f"limit of {_MAX_DUMMIES:,} here. Is it an identifier?"
+                )
+        return cls((*made, *map(Indicator, gapped)))
+
+    def names(self, *, first_level: bool) -> list[str]:
+        return [
+            name
+            for variable in self.variables
+            for name in variable.names()[isinstance(variable, Categorical) and not first_level :]
+        ]
+
+    def columns(self, batch: Batch, *, first_level: bool) -> list[Array]:
+        columns: list[Array] = []
+        for variable in self.variables:
+            if isinstance(variable, Categorical):
+                codes = variable.codes(batch)
+                columns += (codes == code for code in range(not first_level, variable.size))
+            else:
+                columns += variable.columns(batch)
+        return columns
+
+
+def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
+    """With more than two values, a factor and a number are different models. Never guess."""
+    if len(labels) <= 2:
+        return
+    others = list(_not_numbers(labels))
+    if not others or (len(labels) > 10 and 2 * len(others) < len(labels)):
+        stray = f", apart from {some(others, 3)}" if others else ""
+        raise InputError(
+            f"Column {name!r} holds numbers stored as text ({some(labels, 3)}){stray}. Convert it "
+            "with pandas.to_numeric; or, if they are categories, make it categorical or write "
+            f"factor({name_node(name).text})."
+        )
+
+
+def _not_numbers(labels: Sequence[Label]) -> Iterable[Label]:
+    for label in labels:
+        text = str(label).replace(",", ".")
+        try:
+            float(text.replace("_", "x"))
+        except ValueError:
+            yield label
