@@ -1,0 +1,1 @@
+"""From predictions to calibrated means and their covariance."""

@@ -1,0 +1,97 @@
+"""Checks of a trial's counts against its design and its model."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .. import _core
+from .._data.trial import Trial
+from .._designs import Design
+from .._errors import InputError
+from .._messages import counted, some
+from .._types import Floats
+from .adjustment import Adjustment
+from .guarantees import model_fits_cells
+
+# With fewer patients for each parameter, the paper's variance is too small by a tenth or more.
+_PATIENTS_PER_PARAMETER = 15
+# Chance alone passes this about once in 15,000 arms.
+_IMPLAUSIBLE_Z = 4.0
+
+
+def check_arm_sizes(trial: Trial, sizes: list[float]) -> None:
+    if min(sizes) < 2:
+        single = [arm for arm, size in zip(trial.arms, sizes, strict=True) if size < 2]
+        raise InputError(
+            f"Arm {some(single)} of {trial.treatment!r} has only one patient; a variance needs at "
+            "least two in every arm."
+        )
+
+
+def allocation_notes(trial: Trial, design: Design, sizes: list[float]) -> list[str]:
+    urn = design._scheme == _core.Scheme.urn
+    if design.allocation is None and not urn:
+        return []
+    planned = {str(arm): ratio for arm, ratio in (design.allocation or {}).items()}
+    ratios = [
+        design.allocation.get(arm, planned.get(str(arm), 0.0)) if design.allocation else 1.0
+        for arm in trial.arms
+    ]
+    if unplanned := [arm for arm, ratio in zip(trial.arms, ratios, strict=True) if not ratio]:
+        raise InputError(
+            f"The design's allocation {design.allocation!r} lacks the arm {some(unplanned)} of "
+            f"{trial.treatment!r}."
+        )
+    if urn and len(planned) > len(trial.arms):
+        raise InputError(
+            "An urn's variance depends on all its arms. Analyse every arm, and contrast those of "
+            "interest."
+        )
+    randomized = [size + trial.dropped[arm] for arm, size in zip(trial.arms, sizes, strict=True)]
+    total = sum(randomized)
+    shares = [ratio / sum(ratios) for ratio in ratios]
+    if all(
+        abs(size - total * share) <= _IMPLAUSIBLE_Z * math.sqrt(total * share * (1 - share))
+        for size, share in zip(randomized, shares, strict=True)
+    ):
+        return []
+    found = ", ".join(f"{a!r}: {n:,.0f}" for a, n in zip(trial.arms, randomized, strict=True))
+    return [
+        f"The arm sizes ({found}) are implausible under the allocation "
+        f"{design.allocation or 'of an urn, which is equal'}. The analysis uses the observed "
+        "shares; check the labels and the design."
+    ]
+
+
+def incomplete_strata_note(trial: Trial, counts: Floats) -> list[str]:
+    if counts.all():
+        return []
+    lacking = [trial.strata[z] for z in np.flatnonzero(~counts.all(axis=1))]
+    return [
+        f"{counted(len(lacking), 'stratum lacks', 'strata lack')} an arm, of {len(counts):,}: "
+        f"{some(lacking, 3)}. The variance treats them as simply randomized, and calibration "
+        "gives the absent arm its mean intercept there."
+    ]
+
+
+def small_sample_note(adjustment: Adjustment, counts: Floats, *, uses_cells: bool) -> list[str]:
+    arms: int = counts.shape[1]
+    parameters = max(adjustment.predictions.model.parameters, arms)
+    cells = int(np.count_nonzero(counts)) - arms if uses_cells else 0
+    slopes = sum(arms * step.inputs for step in adjustment.steps if step.kind != "strata")
+    smallest: float = min(counts.sum(axis=0).tolist())
+
+    def too_many(count: int) -> bool:
+        return count > arms and smallest * arms < _PATIENTS_PER_PARAMETER * count
+
+    if not too_many(parameters + cells + slopes):
+        return []
+    if model_fits_cells(adjustment) and not too_many(parameters + slopes):
+        return []
+    return [
+        f"There are fewer than {_PATIENTS_PER_PARAMETER} patients in an arm for each parameter or "
+        "stratum fitted to it, so this variance tends to be too small. "
+        'Consider variance="leave-one-out".'
+    ]

@@ -1,0 +1,264 @@
+"""Randomization designs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar
+
+from . import _core
+from ._arguments import choice, column_names, number_between, whole_number
+from ._errors import InputError
+from ._messages import some
+from ._types import Label
+
+
+class _FrozenMapping(Mapping[Any, float]):
+    """Unlike a mapping proxy, it can be pickled and hashed."""
+
+    def __init__(self, items: Mapping[Any, float]) -> None:
+        self._items: dict[Any, float] = dict(items)
+
+    def __getitem__(self, key: Any) -> float:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Design:
+    """How patients are assigned to arms. Use one of its five subclasses."""
+
+    strata: tuple[str, ...]
+    allocation: Mapping[Label, float] | None
+
+    _scheme: ClassVar[_core.Scheme]
+    _title: ClassVar[str]
+
+    def __init__(
+        self, strata: str | Iterable[str], allocation: Mapping[Any, float] | None = None
+    ) -> None:
+        if not hasattr(self, "_scheme"):
+            raise InputError("Use Simple, PermutedBlock, Minimization, BiasedCoin or Urn.")
+        self._set(strata=column_names("strata", strata), allocation=_checked_allocation(allocation))
+
+    def _set(self, **values: object) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _describe(self) -> str:
+        return f"{self._title} by {', '.join(self.strata)}" if self.strata else self._title
+
+    def __repr__(self) -> str:
+        values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        shown = ", ".join(f"{name}={value!r}" for name, value in values if value not in (None, ()))
+        return f"{type(self).__name__}({shown})"
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Simple(Design):
+    """Simple randomization: each patient's arm is drawn independently.
+
+    Parameters
+    ----------
+    strata
+        Columns for strata and joint calibration. The randomization does not use them.
+    allocation
+        Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
+    """
+
+    _scheme = _core.Scheme.simple
+    _title = "simple randomization"
+
+    def __init__(
+        self, strata: str | Iterable[str] = (), allocation: Mapping[Any, float] | None = None
+    ) -> None:
+        super().__init__(strata, allocation)
+
+    def _describe(self) -> str:
+        return f"{self._title} (strata: {', '.join(self.strata)})" if self.strata else self._title
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class PermutedBlock(Design):
+    """Permuted blocks within each stratum.
+
+    Parameters
+    ----------
+    strata
+        The columns whose joint levels are the strata.
+    block_size
+        One size, or several from which each block's is drawn. Only `assign` needs it; by default
+        it is twice the smallest block that holds the allocation.
+    allocation
+        Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
+    """
+
+    block_size: int | tuple[int, ...] | None
+
+    _scheme = _core.Scheme.permuted_block
+    _title = "permuted blocks"
+
+    def __init__(
+        self,
+        strata: str | Iterable[str],
+        block_size: int | Iterable[int] | None = None,
+        allocation: Mapping[Any, float] | None = None,
+    ) -> None:
+        super().__init__(strata, allocation)
+        sizes: int | tuple[int, ...] | None = None
+        if isinstance(block_size, Iterable):
+            sizes = tuple(whole_number("block_size", size, 2, 10**6) for size in block_size)
+            if not sizes:
+                raise InputError("block_size must hold at least one size.")
+        elif block_size is not None:
+            sizes = whole_number("block_size", block_size, 2, 10**6)
+        self._set(block_size=sizes)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Minimization(Design):
+    """Pocock and Simon's minimization, which balances the margins of the factors.
+
+    The variance of most estimators is unknown under minimization, so an analysis applies strata
+    calibration last, which makes it valid.
+
+    Parameters
+    ----------
+    strata
+        The columns of the factors to balance.
+    allocation
+        Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
+    probability
+        The chance of assigning an arm that leaves the least imbalance.
+    imbalance
+        How a margin's imbalance is measured: ``"range"`` or ``"sd"``.
+    weights
+        Each factor's weight, as a list or by column name. By default they are equal.
+    """
+
+    probability: float
+    imbalance: str
+    weights: tuple[float, ...] | None
+
+    _scheme = _core.Scheme.minimization
+    _title = "minimization"
+
+    def __init__(
+        self,
+        strata: str | Iterable[str],
+        allocation: Mapping[Any, float] | None = None,
+        probability: float = 0.8,
+        imbalance: str = "range",
+        weights: Sequence[float] | Mapping[str, float] | None = None,
+    ) -> None:
+        super().__init__(strata, allocation)
+        if not self.strata:
+            raise InputError("Minimization needs strata: the columns of the factors to balance.")
+        self._set(
+            probability=_checked_probability(probability),
+            imbalance=choice("imbalance", imbalance, ("range", "sd")),
+            weights=None if weights is None else _checked_weights(weights, self.strata),
+        )
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class BiasedCoin(Design):
+    """Efron's biased coin within each stratum.
+
+    Parameters
+    ----------
+    strata
+        The columns whose joint levels are the strata.
+    allocation
+        Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
+    probability
+        The chance of assigning an arm that lags in the patient's stratum.
+    """
+
+    probability: float
+
+    _scheme = _core.Scheme.biased_coin
+    _title = "biased coin"
+
+    def __init__(
+        self,
+        strata: str | Iterable[str],
+        allocation: Mapping[Any, float] | None = None,
+        probability: float = 2 / 3,
+    ) -> None:
+        super().__init__(strata, allocation)
+        self._set(probability=_checked_probability(probability))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Urn(Design):
+    """Wei's urn within each stratum: each draw adds a ball of every other arm.
+
+    Parameters
+    ----------
+    strata
+        The columns whose joint levels are the strata.
+    allocation
+        Each arm's label and ratio. The ratios must be equal.
+    """
+
+    _scheme = _core.Scheme.urn
+    _title = "urn"
+
+    def __init__(
+        self, strata: str | Iterable[str], allocation: Mapping[Any, float] | None = None
+    ) -> None:
+        super().__init__(strata, allocation)
+        if self.allocation and len(set(self.allocation.values())) > 1:
+            raise InputError(
+                "Wei's urn drifts to equal arms whatever it starts with, so it cannot keep the "
+                f"allocation {self.allocation!r}. Use PermutedBlock, BiasedCoin or Minimization."
+            )
+
+
+def checked_design(design: object) -> Design:
+    if not isinstance(design, Design):
+        raise InputError(
+            "design must be Simple(...), PermutedBlock(...), Minimization(...), BiasedCoin(...) or "
+            f"Urn(...); got {design!r}."
+        )
+    return design
+
+
+def _checked_allocation(allocation: object) -> _FrozenMapping | None:
+    if allocation is None:
+        return None
+    if not isinstance(allocation, Mapping) or len(allocation) < 2:
+        raise InputError(
+            "allocation must give the ratios of at least two arms, such as "
+            f"{{'placebo': 1, 'drug': 2}}; got {allocation!r}."
+        )
+    for arm, ratio in allocation.items():
+        number_between(f"The allocation of {arm!r}", ratio, 0, math.inf)
+    return _FrozenMapping(allocation)
+
+
+def _checked_probability(probability: object) -> float:
+    # At one half or less the coin no longer pulls towards balance.
+    return number_between("probability", probability, 0.5, 1, or_equal=True)
+
+
+def _checked_weights(weights: object, strata: tuple[str, ...]) -> tuple[float, ...]:
+    if isinstance(weights, Mapping):
+        weights = [weights[name] for name in strata] if set(weights) == set(strata) else ()
+    values = list(weights) if isinstance(weights, Iterable) else []
+    if len(values) != len(strata):
+        raise InputError(f"weights needs one number for each of {some(strata)}.")
+    return tuple(number_between("Each of weights", value, 0, math.inf) for value in values)

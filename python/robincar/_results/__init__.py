@@ -1,0 +1,1 @@
+"""What users get back: arm means, contrasts and their tables."""
