@@ -1,0 +1,211 @@
+"""One analysis, run here and in R's RobinCar."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _core, _estimators
+from .._arguments import choice, column_names
+from .._errors import InputError
+from .._formula.syntax import parse
+from .._results.base import Result
+from .._results.means import ArmMeans
+from .._types import Floats
+from . import means
+from .session import call_robincar, plain_conversion, versions
+
+_OF_MEANS = {name: getattr(_estimators, name) for name in ("unadjusted", "linear", "glm", "aipw")}
+
+
+class ParityCheck(Result):
+    """An analysis by robincar beside the same by R's RobinCar, made by `check_against_r`.
+
+    Attributes
+    ----------
+    ours
+        robincar's result.
+    r
+        RobinCar's result, as an rpy2 object.
+    versions
+        Those of R, RobinCar and robincar.
+    known_differences
+        The deliberate differences from R that bear on this analysis.
+    """
+
+    ours: Any
+    r: Any
+    versions: dict[str, str]
+    known_differences: tuple[str, ...]
+    _table: pd.DataFrame
+    _largest: float
+
+    def __init__(
+        self, ours: Any, r: Any, table: pd.DataFrame, largest: float, known: list[str]
+    ) -> None:
+        vars(self).update(
+            ours=ours,
+            r=r,
+            versions=versions() | {"robincar": _core.version},
+            known_differences=tuple(known),
+            _table=table,
+            _largest=largest,
+            _notes=ours.warnings,
+        )
+
+    @property
+    def largest_difference(self) -> float:
+        """In standard errors for an estimate, and in their products for a covariance."""
+        return self._largest
+
+    def agrees(self, tolerance: float = 1e-5) -> bool:
+        """Return whether `largest_difference` is at most `tolerance`.
+
+        Parameters
+        ----------
+        tolerance
+            The largest difference to accept.
+        """
+        return self._largest <= tolerance
+
+    def table(self) -> pd.DataFrame:
+        """Return each quantity from robincar and from R, and their difference."""
+        return self._table.copy()
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        used = ", ".join(f"{name} {version}" for name, version in self.versions.items())
+        return "Comparison with R", {
+            "Versions": used,
+            "Largest difference": f"{self._largest:.1e} SE",
+        }
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        table, remarks = super()._shown()
+        return table, [f"Known difference: {note}" for note in self.known_differences] + remarks
+
+
+def check_against_r(
+    analysis: str | Callable[..., Any],
+    data: Any,
+    *positional: Any,
+    calibrate: str | Mapping[str, Any] | None = None,
+    contrast: str | None = None,
+    tight: bool = True,
+    **keywords: Any,
+) -> ParityCheck:
+    """Run one analysis here and in R's RobinCar, and return both with their differences.
+
+    It needs R, the R package RobinCar and robincar's ``r`` extra.
+
+    Parameters
+    ----------
+    analysis
+        One of robincar's deterministic analyses, such as `glm`, or its name.
+    data, *positional, **keywords
+        The arguments of that analysis.
+    calibrate
+        The kind of calibration to apply, or the arguments of `ArmMeans.calibrate` as a dict.
+    contrast
+        The kind of contrast to compare, in place of the arm means.
+    tight
+        Whether R iterates to convergence. With False it stops at its usual tolerances, as it does
+        in your own R session.
+    """
+    name = choice("analysis", getattr(analysis, "__name__", analysis), _OF_MEANS)
+    function = _OF_MEANS[name]
+    ours = function(data, *positional, **keywords)
+    arguments = inspect.signature(function).bind(data, *positional, **keywords).arguments
+    if arguments.get("missing") == "indicator":
+        raise InputError('RobinCar has nothing like missing="indicator" to compare with.')
+    versions()
+    with plain_conversion():
+        steps = {"kind": calibrate} if isinstance(calibrate, str) else calibrate
+        return _check_means(name, ours, arguments, steps, contrast, tight)
+
+
+def _check_means(
+    name: str,
+    fit: ArmMeans,
+    arguments: Mapping[str, Any],
+    calibrate: Mapping[str, Any] | None,
+    contrast: str | None,
+    tight: bool,
+) -> ParityCheck:
+    trial = fit._analysis.trial
+    part = fit._rows("check_against_r")
+    extra = column_names("covariates", (calibrate or {}).get("covariates"))
+    columns = [*column_names("covariates", arguments.get("covariates")), *extra]
+    given = arguments.get("predictions", {})
+    by_position = {trial.arm_position("predictions", arm): given[arm] for arm in given}
+    arguments = {**arguments, "predictions": by_position}
+    columns += given.values()
+    dot: list[str] = []
+    if name == "glm":
+        outcome, right = parse(arguments["formula"]).children
+        if any(node.kind == "dot" for node in right.walk()):
+            dot = [column for column in trial.column_names if column not in outcome.columns()]
+        columns += [*right.columns(), *dot]
+    in_r = means.RTrial(part.patients.batch, trial.treatment, part.outcome, fit.design, columns)
+    theirs = means.fit_in_r(in_r, name, arguments, dot, tight)
+    if calibrate is not None:
+        fit = fit.calibrate(**calibrate)
+        theirs = means.calibrate_in_r(in_r, theirs, calibrate.get("kind", "joint"), extra)
+    ours: Any = fit
+    if contrast is not None:
+        kind = means.CONTRASTS[choice("contrast", contrast, means.CONTRASTS)]
+        ours = fit.contrast(contrast)
+        theirs = call_robincar("robincar_contrast", result=theirs, contrast_h=kind)
+    known = _known_differences(fit, contrast)
+    return ParityCheck(ours, theirs, *_compare(ours, *means.estimates_of(theirs)), known)
+
+
+def _compare(ours: Any, values: Floats, covariance: Floats) -> tuple[pd.DataFrame, float]:
+    se = ours.se.to_numpy()
+    with np.errstate(invalid="ignore"):
+        r_se = np.sqrt(covariance.diagonal())
+    table = pd.DataFrame(
+        {
+            "estimate": ours.estimate,
+            "r_estimate": values,
+            "estimate_difference": ours.estimate - values,
+            "se": se,
+            "r_se": r_se,
+            "se_difference": se - r_se,
+        }
+    )
+    unit = np.where(se > 0, se, se.max() or 1.0)
+    shifts = table["estimate_difference"].to_numpy() / unit
+    spreads = (ours.vcov.to_numpy() - covariance) / np.outer(unit, unit)
+    differences = np.abs(np.concatenate([shifts, spreads.ravel()]))
+    return table, float(np.nan_to_num(differences, nan=np.inf, posinf=np.inf).max())
+
+
+def _known_differences(fit: ArmMeans, contrast: str | None) -> list[str]:
+    adjustment, scheme = fit._analysis.adjustment, fit.design._scheme
+    uses_strata = scheme != _core.Scheme.simple or adjustment.fits_cells
+    aliased = getattr(fit.model, "aliased", ())
+    applies = {
+        "RobinCar's Jacobian of the odds ratio is wrong, and so is its standard error.": (
+            contrast == "odds_ratio"
+        ),
+        "RobinCar tests a ratio against 0; robincar against 1, on the log scale.": (
+            contrast in ("ratio", "odds_ratio")
+        ),
+        "RobinCar treats an urn as permuted blocks, so its standard error is too small.": (
+            scheme == _core.Scheme.urn
+        ),
+        "Where a stratum lacks an arm, RobinCar gives NaN or misaligns the arms.": (
+            uses_strata and not adjustment.table.counts.all()
+        ),
+        "Where one arm cannot estimate a term, R's result depends on the order of levels.": any(
+            " in arm " in column for column in aliased
+        ),
+        "RobinCar's calibration always uses the decomposed variance.": (
+            fit._variance != "decomposed" and any(not step.implied for step in adjustment.steps)
+        ),
+    }
+    return [note for note, bears in applies.items() if bears]

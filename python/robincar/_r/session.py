@@ -1,0 +1,105 @@
+"""The embedded R session, and values on their way into it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from .._data.columns import Column, Labels
+from .._data.factors import as_factor
+from .._errors import RobinCarError
+
+
+def r_objects() -> Any:
+    try:
+        import rpy2.robjects
+    except Exception as error:
+        raise RobinCarError(
+            f"This needs R and rpy2 (the 'r' extra of robincar), which did not load: {error}"
+        ) from error
+    return rpy2.robjects
+
+
+@contextmanager
+def plain_conversion() -> Iterator[Any]:
+    """rpy2's objects, free of any NumPy or pandas conversion that the user switched on."""
+    ro = r_objects()
+    with ro.conversion.localconverter(ro.default_converter):
+        yield ro
+
+
+def versions() -> dict[str, str]:
+    """Of R and RobinCar. Raises an error that says what to install if either is absent."""
+    with plain_conversion() as ro:
+        if not ro.r('isTRUE(suppressMessages(requireNamespace("RobinCar", quietly = TRUE)))')[0]:
+            raise RobinCarError('R lacks RobinCar. In R, run install.packages("RobinCar").')
+        return {
+            "R": ro.r("as.character(getRversion())")[0],
+            "RobinCar": ro.r('as.character(packageVersion("RobinCar"))')[0],
+        }
+
+
+def r_vector(column: Column, *, numbered: bool = False) -> Any:
+    """Labels become a factor with our order. `numbered` makes one with the levels 0, 1, ..."""
+    ro = r_objects()
+    if not (numbered or isinstance(column, Labels)):
+        return ro.FloatVector(np.asarray(column[0], np.float64))
+    own = as_factor(column)
+    order = own.levels.ordered()
+    make = ro.r("function(codes, labels) factor(codes, seq_along(labels) - 1L, labels)")
+    labels = map(str, range(len(order)) if numbered else order)
+    return make(ro.IntVector(own.coded(order).tolist()), ro.StrVector(list(labels)))
+
+
+def r_list(items: Mapping[str, Any]) -> Any:
+    return r_objects().ListVector(dict(items))
+
+
+def r_frame(columns: Mapping[str, Any]) -> Any:
+    return r_objects().r("function(x) data.frame(x, check.names = FALSE)")(r_list(columns))
+
+
+def call_robincar(function: str, *, tight: bool = False, **arguments: Any) -> Any:
+    """Call one of RobinCar's functions quietly. Lists of strings become vectors, and None is NULL.
+
+    With `tight`, R's GLM and root finder iterate to rounding error instead of stopping early.
+    """
+    with plain_conversion() as ro:
+        converted = {
+            name: ro.StrVector(value) if isinstance(value, list | tuple) else value
+            for name, value in arguments.items()
+            if value is not None and not (isinstance(value, list | tuple) and not value)
+        }
+        try:
+            return ro.r(_CALL)(function, r_list(converted), tight)
+        except Exception as error:
+            raise RobinCarError(f"RobinCar's {function} failed: {str(error).strip()}") from error
+
+
+# RobinCar passes no tolerance on, so the defaults themselves are swapped for the call.
+_CALL = """
+function(name, arguments, tight) {
+  swap <- function(tool, ...) {
+    places <- list(asNamespace("stats"), as.environment("package:stats"))
+    put <- function(value) for (place in places) {
+      unlockBinding(tool, place)
+      assign(tool, value, place)
+      lockBinding(tool, place)
+    }
+    original <- changed <- get(tool, places[[1]])
+    formals(changed)[names(list(...))] <- list(...)
+    put(changed)
+    function() put(original)
+  }
+  target <- get(name, asNamespace("RobinCar"))
+  if (tight) {
+    loadNamespace("MASS")
+    restore <- list(swap("glm.control", epsilon = 1e-13, maxit = 200), swap("uniroot", tol = 1e-13))
+    on.exit(for (undo in restore) undo())
+  }
+  suppressMessages(suppressWarnings(do.call(target, arguments)))
+}
+"""

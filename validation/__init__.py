@@ -1,0 +1,1 @@
+"""Live comparison with R, and the simulation studies."""
