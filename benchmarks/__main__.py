@@ -1,0 +1,35 @@
+"""Print the benchmark table. Run `python -m benchmarks` from the repository's root."""
+
+import argparse
+import subprocess
+import sys
+
+from . import in_memory
+from .measure import HEADER
+
+GROUPS = {
+    "a": in_memory.job_a,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"some of {', '.join(GROUPS)}; by default all")
+    parser.add_argument("--with-r", action="store_true", help="also time R's RobinCar")
+    parser.add_argument("--rows-only", action="store_true", help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if unknown := set(options.groups) - set(GROUPS):
+        parser.error(f"unknown groups: {', '.join(sorted(unknown))}")
+    if options.rows_only:
+        for row in GROUPS[options.groups[0]](options.with_r):
+            print(row, flush=True)
+        return
+    print(HEADER, flush=True)
+    # A process for each group keeps one's memory and threads out of the next one's figures.
+    for group in options.groups or GROUPS:
+        flags = ["--rows-only"] + ["--with-r"] * options.with_r
+        subprocess.run([sys.executable, "-m", "benchmarks", group, *flags], check=True)
+
+
+if __name__ == "__main__":
+    main()
