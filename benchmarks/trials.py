@@ -11,12 +11,9 @@ BLOCKS = rc.PermutedBlock("stratum")
 
 
 def blocked_arms(rng: np.random.Generator, stratum: np.ndarray, arms: int) -> np.ndarray:
-    arm = np.empty(len(stratum), np.int64)
-    for z in np.unique(stratum):
-        rows = np.flatnonzero(stratum == z)
-        blocks = np.tile(np.arange(2 * arms) % arms, (len(rows) // (2 * arms) + 1, 1))
-        arm[rows] = rng.permuted(blocks, axis=1).ravel()[: len(rows)]
-    return arm
+    design = rc.PermutedBlock("stratum", allocation=dict.fromkeys(range(arms), 1))
+    assigned = design.assign({"stratum": stratum}, seed=int(rng.integers(2**32)))
+    return np.asarray(assigned, np.int64)
 
 
 def logistic_trial(n: int, seed: int = 0, sites: int = 0) -> dict[str, np.ndarray]:

@@ -3,6 +3,7 @@ find_package(Threads REQUIRED)
 add_library(robincar_core
   src/affine_map.cpp
   src/aipw.cpp
+  src/assignment.cpp
   src/calibration.cpp
   src/cell_table.cpp
   src/columns.cpp
@@ -36,6 +37,7 @@ robincar_warnings(robincar_core)
 if(SKBUILD)
   find_package(pybind11 CONFIG REQUIRED)
   pybind11_add_module(_core NO_EXTRAS
+    bindings/assignment.cpp
     bindings/convert.cpp
     bindings/estimates.cpp
     bindings/glm.cpp

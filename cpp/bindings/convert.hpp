@@ -63,6 +63,7 @@ void bind_intake(py::module_& module);
 void bind_tables(py::module_& module);
 void bind_estimates(py::module_& module);
 void bind_glm(py::module_& module);
+void bind_assignment(py::module_& module);
 
 }  // namespace robincar::bindings
 

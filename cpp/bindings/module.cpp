@@ -28,4 +28,5 @@ PYBIND11_MODULE(_core, module) {
   bind_tables(module);
   bind_estimates(module);
   bind_glm(module);
+  bind_assignment(module);
 }

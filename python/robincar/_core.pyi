@@ -34,6 +34,15 @@ class Distribution(_Choice):
     gaussian: ClassVar[Distribution]
 
 class Link(_Choice): ...
+class Imbalance(_Choice): ...
+
+class Design:
+    block_sizes: Sequence[int]
+    probability: float
+    imbalance: Imbalance
+    weights: Sequence[float]
+    def __init__(self, scheme: Scheme, allocation: Sequence[int], /) -> None: ...
+    def assign(self, factors: Sequence[tuple[Array, int]], count: int, seed: int, /) -> Array: ...
 
 class Summary:
     @property

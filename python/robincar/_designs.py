@@ -7,10 +7,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from . import _core
 from ._arguments import choice, column_names, number_between, whole_number
+from ._assignment import Enrolment, as_arms, whole_ratios
 from ._errors import InputError
 from ._messages import some
+from ._random import Seed, resolve_seed
 from ._types import Label
 
 
@@ -52,6 +56,28 @@ class Design:
         if not hasattr(self, "_scheme"):
             raise InputError("Use Simple, PermutedBlock, Minimization, BiasedCoin or Urn.")
         self._set(strata=column_names("strata", strata), allocation=_checked_allocation(allocation))
+
+    def assign(self, data: Any, seed: Seed = None) -> pd.Categorical:
+        """Return an arm for each row, taking the rows as patients in their order of arrival.
+
+        The categories are the allocation's arms, in its order; without an allocation, 0 and 1.
+
+        Parameters
+        ----------
+        data
+            A frame with the columns of the strata.
+        seed
+            A whole number that fixes the list on every platform, or a NumPy generator. A patient's
+            arm does not depend on later rows, so the list can be extended with the same seed.
+        """
+        arms = list(self.allocation or (0, 1))
+        enrolment = Enrolment(data, self.strata, self._scheme)
+        return as_arms(enrolment.assign(self._plan(arms), resolve_seed(seed)), arms)
+
+    def _plan(self, arms: Sequence[Label]) -> _core.Design:
+        ratios = tuple(self.allocation[arm] if self.allocation else 1 for arm in arms)
+        exact = self._scheme != _core.Scheme.simple
+        return _core.Design(self._scheme, whole_ratios(ratios, exact=exact))
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
@@ -126,6 +152,11 @@ class PermutedBlock(Design):
             sizes = whole_number("block_size", block_size, 2, 10**6)
         self._set(block_size=sizes)
 
+    def _plan(self, arms: Sequence[Label]) -> _core.Design:
+        plan, sizes = super()._plan(arms), self.block_size
+        plan.block_sizes = [sizes] if isinstance(sizes, int) else sizes or []
+        return plan
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Minimization(Design):
@@ -172,6 +203,12 @@ class Minimization(Design):
             weights=None if weights is None else _checked_weights(weights, self.strata),
         )
 
+    def _plan(self, arms: Sequence[Label]) -> _core.Design:
+        plan = super()._plan(arms)
+        plan.probability, plan.weights = self.probability, self.weights or []
+        plan.imbalance = getattr(_core.Imbalance, self.imbalance)
+        return plan
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class BiasedCoin(Design):
@@ -200,6 +237,11 @@ class BiasedCoin(Design):
     ) -> None:
         super().__init__(strata, allocation)
         self._set(probability=_checked_probability(probability))
+
+    def _plan(self, arms: Sequence[Label]) -> _core.Design:
+        plan = super()._plan(arms)
+        plan.probability = self.probability
+        return plan
 
 
 @dataclass(frozen=True, init=False, repr=False)

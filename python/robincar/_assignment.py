@@ -1,0 +1,70 @@
+"""From a design and a frame to a list of arms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+import pandas as pd
+
+from . import _core
+from ._data.batch import Batch
+from ._data.frames import as_frame, require_columns
+from ._data.trial import check_discrete
+from ._errors import InputError
+from ._messages import counted
+from ._types import Array, Label
+
+
+class Enrolment:
+    """The patients' strata in order of arrival, ready to be assigned any number of times."""
+
+    def __init__(self, data: Any, strata: tuple[str, ...], scheme: _core.Scheme) -> None:
+        frame = as_frame(data)
+        strata = () if scheme == _core.Scheme.simple else strata
+        require_columns(frame.names, strata)
+        batch = Batch((), frame)
+        for name in strata:
+            levels = batch.factor(name).levels
+            if levels.missing:
+                raise InputError(
+                    f"Column {name!r} has {counted(levels.missing, 'missing value')}, and nobody "
+                    "can be assigned without a stratum. Give the unknown a level of its own."
+                )
+            check_discrete(name, levels.present, batch.size)
+        marginal = scheme == _core.Scheme.minimization or not strata
+        factors = [batch.factor(name) for name in strata] if marginal else [batch.factor(*strata)]
+        self._factors = [(codes, max(len(levels.present), 1)) for codes, levels in factors]
+        self._size = batch.size
+
+    def assign(self, design: _core.Design, seed: int) -> Array:
+        return design.assign(self._factors, self._size, seed)
+
+
+@lru_cache(maxsize=64)
+def whole_ratios(ratios: tuple[float, ...], *, exact: bool) -> list[int]:
+    """The smallest whole numbers in these proportions; if not `exact`, close ones will do."""
+    relative = [ratio / min(ratios) for ratio in ratios]
+    fractions = [Fraction(float(value)).limit_denominator(1000) for value in relative]
+    scale = math.lcm(*(fraction.denominator for fraction in fractions))
+    close = all(math.isclose(f, x, rel_tol=1e-9) for f, x in zip(fractions, relative, strict=True))
+    if close and max(fractions) * scale < 2**31:
+        return [int(fraction * scale) for fraction in fractions]
+    if exact:
+        raise InputError(
+            f"This design balances counts, so its allocation must be a ratio of small whole "
+            f"numbers; {':'.join(f'{ratio:g}' for ratio in ratios)} is not."
+        )
+    return [max(round(ratio / max(ratios) * 2**31), 1) for ratio in ratios]
+
+
+def as_arms(codes: Array, arms: Sequence[Label]) -> pd.Categorical:
+    return pd.Categorical.from_codes(codes, dtype=_arm_type(*arms), validate=False)
+
+
+@lru_cache(maxsize=64, typed=True)
+def _arm_type(*arms: Label) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(arms))
