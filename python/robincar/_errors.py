@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from contextvars import ContextVar
 from types import FrameType
 
 
@@ -31,8 +32,14 @@ class RobinCarWarning(UserWarning):
     __module__ = "robincar"
 
 
+# Replicates count their warnings instead. Unlike a warnings filter, this is safe in threads.
+silenced = ContextVar("silenced", default=False)
+
+
 def announce(notes: Iterable[str]) -> None:
     """Raise each note as a warning at the user's own line."""
+    if silenced.get():
+        return
     package = os.path.dirname(__file__) + os.sep
     for note in notes:
         level = 1

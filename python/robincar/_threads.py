@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import os
+from contextvars import ContextVar
 
 from ._arguments import whole_number
 
 _chosen: int | None = None
+in_worker = ContextVar("in_worker", default=False)
 
 
 def set_threads(count: int | None) -> None:
@@ -26,7 +28,10 @@ def get_threads() -> int:
 
     That is the count given to `set_threads`, else the environment's ROBINCAR_NUM_THREADS, else its
     OMP_NUM_THREADS (which joblib and Dask set in their workers), else the cores available.
+    Inside one of several workers of `simulate`, `randomization_test` or `crossfit`, it is 1.
     """
+    if in_worker.get():
+        return 1
     if _chosen is not None:
         return _chosen
     for variable in ("ROBINCAR_NUM_THREADS", "OMP_NUM_THREADS"):

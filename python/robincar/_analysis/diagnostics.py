@@ -50,12 +50,7 @@ def allocation_notes(trial: Trial, design: Design, sizes: list[float]) -> list[s
             "interest."
         )
     randomized = [size + trial.dropped[arm] for arm, size in zip(trial.arms, sizes, strict=True)]
-    total = sum(randomized)
-    shares = [ratio / sum(ratios) for ratio in ratios]
-    if all(
-        abs(size - total * share) <= _IMPLAUSIBLE_Z * math.sqrt(total * share * (1 - share))
-        for size, share in zip(randomized, shares, strict=True)
-    ):
+    if not implausible_sizes(randomized, ratios):
         return []
     found = ", ".join(f"{a!r}: {n:,.0f}" for a, n in zip(trial.arms, randomized, strict=True))
     return [
@@ -63,6 +58,15 @@ def allocation_notes(trial: Trial, design: Design, sizes: list[float]) -> list[s
         f"{design.allocation or 'of an urn, which is equal'}. The analysis uses the observed "
         "shares; check the labels and the design."
     ]
+
+
+def implausible_sizes(sizes: list[float], ratios: list[float]) -> bool:
+    total = sum(sizes)
+    shares = [ratio / sum(ratios) for ratio in ratios]
+    return any(
+        abs(size - total * share) > _IMPLAUSIBLE_Z * math.sqrt(total * share * (1 - share))
+        for size, share in zip(sizes, shares, strict=True)
+    )
 
 
 def incomplete_strata_note(trial: Trial, counts: Floats) -> list[str]:

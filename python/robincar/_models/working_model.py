@@ -34,6 +34,9 @@ class WorkingModel:
     def __repr__(self) -> str:
         return self.description
 
+    def _facts(self) -> dict[str, str]:
+        return {"Model": self.description}
+
 
 class Predicted(NamedTuple):
     """One part's patients, with their outcome and predictions."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NoReturn
 
@@ -62,12 +63,28 @@ class Result(ABC):
         return f'<div class="{classes}"><p>{"<br>".join(lines)}</p>{body}{notes}</div>'
 
 
-class Estimates(Result):
+INFERENCE_COLUMNS = ("estimate", "se", "lower", "upper", "statistic", "p_value")
+
+
+class Inference(Result):
+    """A result that a simulation can summarize."""
+
+    _labels: tuple[Label, ...]
+
+    @abstractmethod
+    def _inference(self, level: float) -> Floats:
+        """A row for each label, with the INFERENCE_COLUMNS. What does not apply is NaN."""
+
+    def _at(self, means: Mapping[Label, float]) -> Floats:
+        """What it would estimate if these were the arms' means; NaN if they do not say."""
+        return np.full(len(self._labels), np.nan)
+
+
+class Estimates(Inference):
     """A labelled vector of estimates with its covariance."""
 
     _values: Floats
     _covariance: Floats
-    _labels: tuple[Label, ...]
     _index_name: str
     _variance: str
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ import pandas as pd
 from .._arguments import choice, number_between
 from .._errors import InputError
 from .._messages import some
-from .._types import Floats
+from .._types import Floats, Label
 from . import normal
-from .base import Estimates
+from .base import INFERENCE_COLUMNS, Estimates
 
 
 class JointTest(NamedTuple):
@@ -23,6 +24,17 @@ class JointTest(NamedTuple):
     statistic: float
     df: int
     p_value: float
+
+
+class Origin(ABC):
+    """The analysis behind an adjusted contrast."""
+
+    @abstractmethod
+    def unadjusted(self) -> Contrast: ...
+
+    def at(self, means: Mapping[Label, float]) -> Floats:
+        """The contrasts of these arm means; NaN if they are not a function of the means."""
+        return np.array(np.nan)
 
 
 class Contrast(Estimates):
@@ -34,7 +46,7 @@ class Contrast(Estimates):
     _title: str
     _facts: dict[str, str]
     _is_ratio: bool
-    _unadjusted: Callable[[], Contrast] | None
+    _origin: Origin | None
 
     def __init__(
         self,
@@ -47,7 +59,7 @@ class Contrast(Estimates):
         variance: str,
         notes: Sequence[str],
         is_ratio: bool = False,
-        unadjusted: Callable[[], Contrast] | None = None,
+        origin: Origin | None = None,
     ) -> None:
         vars(self).update(
             _title=title,
@@ -59,7 +71,7 @@ class Contrast(Estimates):
             _variance=variance,
             _notes=tuple(notes),
             _is_ratio=is_ratio,
-            _unadjusted=unadjusted,
+            _origin=origin,
         )
         self._errors(covariance)
 
@@ -88,7 +100,16 @@ class Contrast(Estimates):
             Tukey's method, from the estimated correlation). The intervals are then simultaneous;
             Holm's are Bonferroni's.
         """
-        level = number_between("level", level, 0, 1)
+        values = self._inference(number_between("level", level, 0, 1), null, alternative, adjust)
+        return pd.DataFrame(values, self._index(), _COLUMNS.view(), copy=False)
+
+    def _inference(
+        self,
+        level: float,
+        null: object = None,
+        alternative: str = "two-sided",
+        adjust: str | None = None,
+    ) -> Floats:
         choice("alternative", alternative, normal.ALTERNATIVES)
         if adjust is not None:
             choice("adjust", adjust, normal.ADJUSTMENTS)
@@ -103,7 +124,7 @@ class Contrast(Estimates):
                 lower, upper = np.exp(lower), np.exp(upper)
         p_values = normal.p_values(statistics, covariance, alternative, adjust)
         columns = [self._values, self._errors(self._covariance), lower, upper, statistics, p_values]
-        return pd.DataFrame(np.array(columns).T, self._index(), _COLUMNS.view(), copy=False)
+        return np.array(columns).T
 
     def joint_test(self, null: float | Sequence[float] | None = None) -> JointTest:
         """Return the Wald test that no contrast differs from its null.
@@ -139,15 +160,16 @@ class Contrast(Estimates):
     @property
     def unadjusted(self) -> Contrast:
         """The same contrasts without adjustment, for the same patients and design."""
-        if self._unadjusted is None:
-            raise InputError(f"{self._title} has no unadjusted counterpart.")
-        return self._unadjusted()
+        return self._origin.unadjusted() if self._origin else self
 
     @property
     def variance_saved(self) -> pd.Series[float]:
         """The share of the unadjusted variance that adjustment removed; for ratios, of the log."""
         own, plain = self._on_test_scale()[1], self.unadjusted._on_test_scale()[1]
         return self._series(1 - own.diagonal() / plain.diagonal(), "variance_saved")
+
+    def _at(self, means: Mapping[Label, float]) -> Floats:
+        return self._origin.at(means) if self._origin else super()._at(means)
 
     def _on_test_scale(self) -> tuple[Floats, Floats]:
         values, covariance = self._values, self._covariance
@@ -180,4 +202,4 @@ class Contrast(Estimates):
         return f"{self._title}, with 95% intervals", self._facts
 
 
-_COLUMNS = pd.Index(["estimate", "se", "lower", "upper", "statistic", "p_value"])
+_COLUMNS = pd.Index(INFERENCE_COLUMNS)

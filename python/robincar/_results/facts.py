@@ -23,7 +23,7 @@ def patients_fact(trial: Trial, sizes: Sequence[float]) -> str:
 
 def analysis_facts(analysis: Analysis, reference: int | None) -> dict[str, str]:
     trial, adjustment = analysis.trial, analysis.adjustment
-    facts = {"Model": adjustment.predictions.model.description}
+    facts = adjustment.predictions.model._facts()
     if adjustment.steps:
         facts["Calibration"] = ", then ".join(
             step.kind

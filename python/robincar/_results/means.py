@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +22,7 @@ from .._models.working_model import Predicted, WorkingModel
 from .._types import Floats, Label
 from . import comparisons
 from .base import Estimates
-from .contrast import Contrast
+from .contrast import Contrast, Origin
 from .facts import analysis_facts
 from .normal import critical_value
 
@@ -91,11 +91,17 @@ class ArmMeans(Estimates):
         level
             The confidence level.
         """
-        level = number_between("level", level, 0, 1)
+        values = self._inference(number_between("level", level, 0, 1))[:, :4]
+        return pd.DataFrame(values, self._index(), _COLUMNS.view())
+
+    def _inference(self, level: float) -> Floats:
         errors = self._errors(self._covariance)
         margins = critical_value(level, self._covariance, "two-sided", None) * errors
         columns = [self._values, errors, self._values - margins, self._values + margins]
-        return pd.DataFrame(np.array(columns).T, self._index(), _COLUMNS.view(), copy=False)
+        return np.array([*columns, *np.full((2, len(errors)), np.nan)]).T
+
+    def _at(self, means: Mapping[Label, float]) -> Floats:
+        return np.array([means.get(arm, np.nan) for arm in self._labels])
 
     def calibrate(self, kind: str = "joint", covariates: str | Iterable[str] = ()) -> ArmMeans:
         """Return the means after calibrating the predictions.
@@ -171,7 +177,7 @@ class ArmMeans(Estimates):
             variance=analysis.variance,
             notes=analysis.notes,
             is_ratio=isinstance(kind, str) and kind in ("ratio", "odds_ratio"),
-            unadjusted=partial(_unadjusted_contrast, self, kind, reference, pairs, jacobian),
+            origin=_OfMeans(self, kind, reference, pairs, jacobian),
         )
 
     @property
@@ -239,7 +245,22 @@ class ArmMeans(Estimates):
         return "Arm means, with 95% intervals", facts
 
 
-def _unadjusted_contrast(
-    means: ArmMeans, kind: Any, reference: Any, pairs: Any, jacobian: Any
-) -> Contrast:
-    return means.unadjusted.contrast(kind, reference, pairs, jacobian=jacobian)
+@dataclass(frozen=True)
+class _OfMeans(Origin):
+    means: ArmMeans
+    kind: Any
+    reference: Any
+    pairs: Any
+    jacobian: Any
+
+    def unadjusted(self) -> Contrast:
+        return self._of(self.means.unadjusted)
+
+    def at(self, means: Mapping[Label, float]) -> Floats:
+        values = self.means._at(means)
+        if np.isnan(values).any():
+            return super().at(means)
+        return self._of(ArmMeans(self.means._analysis._replace(means=values)))._values
+
+    def _of(self, means: ArmMeans) -> Contrast:
+        return means.contrast(self.kind, self.reference, self.pairs, jacobian=self.jacobian)

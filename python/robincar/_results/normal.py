@@ -17,13 +17,17 @@ def upper_tail(z: float) -> float:
     return math.erfc(z / math.sqrt(2)) / 2
 
 
+def extremeness(statistics: Floats, alternative: str) -> Floats:
+    if alternative == "two-sided":
+        return np.abs(statistics)
+    return -statistics if alternative == "less" else statistics
+
+
 def p_values(
     statistics: Floats, covariance: Floats, alternative: str, adjust: str | None
 ) -> Floats:
     sides = 2 if alternative == "two-sided" else 1
-    extremes = (
-        np.abs(statistics) if sides == 2 else statistics * (-1 if alternative == "less" else 1)
-    )
+    extremes = extremeness(statistics, alternative)
     raw = np.array([sides * upper_tail(z) for z in extremes])
     count = len(raw)
     if adjust is None or count == 1:

@@ -1,0 +1,1 @@
+"""Machine-learning working models, cross-fitted."""

@@ -1,0 +1,88 @@
+"""The cross-fitted estimator."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from .._arguments import whole_number
+from .._data.parts import Source
+from .._designs import Design
+from .._errors import InputError, RobinCarError
+from .._estimators import SIMPLE, Request, checked_covariates
+from .._models.profiles import profile_columns
+from .._models.variables import Covariates
+from .._random import Seed, resolve_seed
+from .._results.means import ArmMeans
+from .._types import Label
+
+
+def crossfit(
+    data: Any,
+    learner: Any,
+    *,
+    outcome: str,
+    covariates: str | Iterable[str],
+    treatment: str,
+    folds: int = 5,
+    repeats: int = 1,
+    seed: Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    design: Design = SIMPLE,
+    variance: str = "decomposed",
+    missing: str = "raise",
+    event_value: Label | None = None,
+) -> ArmMeans:
+    """Estimate each arm's mean by AIPW with cross-fitted machine learning (the paper's equation 5).
+
+    It needs scikit-learn, from the ``ml`` extra.
+
+    Parameters
+    ----------
+    data
+        The trial, with a row for each patient.
+    learner
+        A scikit-learn estimator or pipeline, which is cloned for each arm and fold; or one of the
+        names ``"mean"``, ``"linear"``, ``"logistic"``, ``"glm"``, ``"ridge"``, ``"lasso"``,
+        ``"tree"``, ``"forest"``, ``"boosting"``, ``"knn"`` and ``"svm"``; or a list of these, to
+        stack with non-negative weights.
+    outcome
+        The outcome's column.
+    covariates
+        The columns to predict from. Factors become dummies, unless the pipeline has an encoder.
+    folds
+        The number of folds. They are balanced on arm and stratum.
+    repeats
+        How often to split anew. The result is then the median over the splits.
+    seed
+        Fixes the folds, and every learner that has no ``random_state`` of its own.
+    n_jobs
+        The number of joblib workers. It does not change the result.
+    progress
+        Whether to show a progress bar. By default long runs show one in a terminal or notebook.
+    treatment, design, variance, missing, event_value
+        As in `glm`.
+    """
+    if find_spec("sklearn") is None:
+        raise RobinCarError("crossfit needs scikit-learn. Install it, or robincar's 'ml' extra.")
+    from .cross_fitting import Plan, cross_fit
+
+    names = checked_covariates(covariates, outcome)
+    if not names:
+        raise InputError("crossfit needs covariates to predict from; without any, use unadjusted.")
+    folds, repeats = whole_number("folds", folds, 2), whole_number("repeats", repeats, 1, 1000)
+    plan = Plan(learner, folds, repeats, resolve_seed(seed), n_jobs, progress)
+    source = Source(data)
+    source.frames.whole("crossfit")
+    request = Request(source, treatment, design, variance, missing, [outcome, *names])
+    trial = request.trial
+    patients = trial.patients.whole("crossfit")
+    profile_columns(trial, [outcome])
+    named = request.outcome(outcome, event_value)
+    y = named.values(patients.batch).astype(np.float64)
+    settled = Covariates.settle(trial, names, request.notes)
+    return request.result(cross_fit(trial, patients, named.text, y, settled, plan))

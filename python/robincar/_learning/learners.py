@@ -1,0 +1,132 @@
+"""scikit-learn estimators as working models, alone or stacked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from sklearn import dummy, ensemble, linear_model, neighbors, svm, tree
+from sklearn.base import clone, is_classifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from .._arguments import choice
+from .._errors import InputError
+from .._types import Array, Floats
+
+
+def _scaled(estimator: Any) -> Any:
+    return make_pipeline(StandardScaler(), estimator)
+
+
+def _logistic() -> Any:
+    # A trace of a penalty keeps a separated fit finite.
+    return _scaled(linear_model.LogisticRegression(C=1e6, max_iter=1000))
+
+
+def _forest(binary: bool) -> Any:
+    if binary:
+        return ensemble.RandomForestClassifier(min_samples_leaf=5)
+    return ensemble.RandomForestRegressor(min_samples_leaf=5)
+
+
+def _boosting(binary: bool) -> Any:
+    kind = (
+        ensemble.HistGradientBoostingClassifier
+        if binary
+        else ensemble.HistGradientBoostingRegressor
+    )
+    return kind(learning_rate=0.05, max_depth=3)
+
+
+# Each takes whether the outcome is binary.
+SHORT_NAMES: dict[str, Callable[[bool], Any]] = {
+    "mean": lambda _: dummy.DummyRegressor(),
+    "linear": lambda _: _scaled(linear_model.LinearRegression()),
+    "logistic": lambda _: _logistic(),
+    "glm": lambda binary: SHORT_NAMES["logistic" if binary else "linear"](binary),
+    "ridge": lambda _: _scaled(linear_model.RidgeCV(alphas=np.logspace(-3, 4, 15))),
+    "lasso": lambda _: _scaled(linear_model.LassoCV()),
+    "tree": lambda _: tree.DecisionTreeRegressor(min_samples_leaf=20),
+    "forest": _forest,
+    "random_forest": _forest,
+    "boosting": _boosting,
+    "gradient_boosting": _boosting,
+    "knn": lambda _: _scaled(neighbors.KNeighborsRegressor(10)),
+    "svm": lambda _: _scaled(svm.SVR()),
+}
+
+
+class Learner:
+    """An unfitted estimator, and the form in which it wants the covariates."""
+
+    def __init__(self, given: Any, binary: bool) -> None:
+        if isinstance(given, str):
+            self.name, self._estimator = (
+                given,
+                SHORT_NAMES[choice("learner", given, SHORT_NAMES)](binary),
+            )
+        elif isinstance(given, type) or not all(hasattr(given, m) for m in ("fit", "get_params")):
+            raise InputError(
+                "learner must be a scikit-learn estimator such as RandomForestRegressor(), a short "
+                f"name such as 'forest', or a list of those; got {given!r}."
+            )
+        else:
+            self.name, self._estimator = (
+                type(getattr(given, "_final_estimator", given)).__name__,
+                given,
+            )
+        estimator = self._estimator
+        self._classifies = hasattr(estimator, "predict_proba")
+        if (
+            not self._classifies
+            and hasattr(estimator, "__sklearn_tags__")
+            and is_classifier(estimator)
+        ):
+            raise InputError(
+                f"The classifier {self.name} gives no probabilities. Wrap it in "
+                "CalibratedClassifierCV, or use a regressor."
+            )
+        if self._classifies and not binary:
+            raise InputError(
+                f"The learner {self.name} is a classifier, but the outcome is not 0/1."
+            )
+        kinds = {type(part).__name__ for part in _parts(estimator)}
+        self.encodes = any(kind.endswith("Encoder") for kind in kinds)
+        self.selects = self.encodes or "ColumnTransformer" in kinds
+
+    def fit_predict(self, x: Any, y: Floats, train: Array, test: Array, seed: int) -> Floats:
+        if y[train].min() == y[train].max():
+            # Many classifiers refuse a single class.
+            return np.full(len(test), y[train[0]])
+        model = clone(self._estimator)
+        for part in _parts(model):
+            if getattr(part, "random_state", 0) is None:
+                part.random_state = seed
+        rows = getattr(x, "iloc", x)
+        model.fit(rows[train], y[train].astype(np.int64) if self._classifies else y[train])
+        if self._classifies:
+            predictions = model.predict_proba(rows[test])[:, 1]
+        else:
+            predictions = model.predict(rows[test])
+        predictions = np.asarray(predictions, np.float64).reshape(len(test))
+        if not np.isfinite(predictions).all():
+            raise ValueError(f"{self.name} predicted a value that is not finite")
+        return predictions
+
+
+def _parts(estimator: Any) -> Iterator[Any]:
+    """The estimator, and the estimators and splitters inside it."""
+    yield estimator
+    yield from estimator.get_params(deep=True).values()
+
+
+def stack_weights(predictions: Floats, y: Floats) -> Floats:
+    """The super learner's: non-negative least squares, scaled to sum to one."""
+    from scipy.optimize import nnls
+
+    weights = nnls(predictions, y)[0]
+    if weights.sum() == 0:
+        weights[np.argmin(((predictions - y[:, None]) ** 2).sum(axis=0))] = 1
+    return np.asarray(weights / weights.sum())

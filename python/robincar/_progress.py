@@ -1,0 +1,20 @@
+"""Progress bars that appear only on long runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def progress_bar(total: int | None, description: str, unit: str, show: bool | None = None) -> Any:
+    """With `show` None, it appears in a terminal or notebook after two seconds."""
+    from tqdm.auto import tqdm
+
+    return tqdm(
+        total=total,
+        desc=description,
+        unit=f" {unit}",
+        unit_scale=(total or 0) > 100_000,
+        disable=None if show is None else not show,
+        delay=0 if show else 2,
+        leave=False,
+    )

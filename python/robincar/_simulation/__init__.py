@@ -1,0 +1,1 @@
+"""Simulated trials, and re-randomization of real ones."""

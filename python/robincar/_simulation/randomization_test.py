@@ -1,0 +1,228 @@
+"""The re-randomization test."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from contextvars import copy_context
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _random
+from .._analysis.diagnostics import implausible_sizes
+from .._arguments import choice, whole_number
+from .._assignment import Enrolment
+from .._data.parts import Source
+from .._data.trial import open_trial
+from .._designs import Design, checked_design
+from .._errors import InputError, announce
+from .._messages import some
+from .._results.base import INFERENCE_COLUMNS, Inference, Result
+from .._results.normal import ALTERNATIVES, extremeness
+from .._types import Array, Floats, Label
+from .replicates import Failure, run_replicates
+
+
+class RandomizationTest(Result):
+    """A re-randomization test, made by `randomization_test`.
+
+    Attributes
+    ----------
+    seed
+        The seed that repeats this test.
+    """
+
+    seed: int
+    _table: pd.DataFrame
+    _replicates: pd.DataFrame
+    _facts: dict[str, str]
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        replicates: pd.DataFrame,
+        facts: dict[str, str],
+        notes: list[str],
+        seed: int,
+    ) -> None:
+        vars(self).update(
+            seed=seed, _table=table, _replicates=replicates, _facts=facts, _notes=tuple(notes)
+        )
+
+    @property
+    def statistic(self) -> Any:
+        """The observed statistic: a number, or a series if there are several contrasts."""
+        return self._table["statistic"].copy().squeeze()
+
+    @property
+    def p_value(self) -> Any:
+        """The share of assignments, the observed one included, that are at least as extreme."""
+        return self._table["p_value"].copy().squeeze()
+
+    @property
+    def mcse(self) -> Any:
+        """The Monte Carlo standard error of the p-value."""
+        return self._table["mcse"].copy().squeeze()
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """The statistic under each new assignment; NaN where the analysis failed."""
+        return self._replicates.copy()
+
+    def table(self) -> pd.DataFrame:
+        """Return the columns statistic, p_value and mcse."""
+        return self._table.copy()
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        return "Re-randomization test", self._facts
+
+
+def randomization_test(
+    data: Any,
+    analysis: Callable[[Any], Any],
+    *,
+    treatment: str,
+    design: Design,
+    replicates: int = 1999,
+    alternative: str = "two-sided",
+    seed: _random.Seed = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> RandomizationTest:
+    """Test that no arm changes any patient's outcome, by replaying the design.
+
+    Parameters
+    ----------
+    data
+        Every randomized patient, in the order of their enrolment.
+    analysis
+        A function that takes the data and returns a contrast or a test, whose z statistic is used;
+        arm means, which are compared by their differences; or a number.
+    treatment
+        The column of arms, which each replicate replaces.
+    design
+        The design as it was run, with its block size or probability. Without an allocation, the
+        arms are equal.
+    replicates
+        The number of new assignments.
+    alternative
+        ``"two-sided"``, ``"greater"`` or ``"less"``.
+    seed, n_jobs, progress
+        As in `simulate`.
+    """
+    if not callable(analysis):
+        raise InputError("analysis must be a function that takes the data and returns a result.")
+    choice("alternative", alternative, ALTERNATIVES)
+    count, seed = whole_number("replicates", replicates, 1), _random.resolve_seed(seed)
+    replay = _replay(data, analysis, treatment, checked_design(design))
+
+    def observe() -> tuple[tuple[Label, ...], Floats]:
+        _random.ambient.set(_random.stream(seed, count))
+        return _statistics(analysis(data))
+
+    labels, observed = copy_context().run(observe)
+    found = run_replicates(replay.replicate, count, seed, n_jobs, progress)
+    found = [
+        f if isinstance(f, Failure) else f[1] if f[0] == labels else Failure("An arm was empty.")
+        for f in found
+    ]
+    failures = [one.error for one in found if isinstance(one, Failure)]
+    values = np.array([observed * np.nan if isinstance(one, Failure) else one for one in found])
+
+    bar = extremeness(observed, alternative)
+    # The slack keeps rounding from splitting ties. A failure counts as extreme.
+    milder = extremeness(values, alternative) < bar - 1e-9 * np.abs(bar) - 1e-12 * _spread(values)
+    p_values = (1 + count - milder.sum(axis=0)) / (1 + count)
+    errors = np.sqrt(p_values * (1 - p_values) / count)
+    index = pd.Index(labels, name="contrast")
+    table = pd.DataFrame({"statistic": observed, "p_value": p_values, "mcse": errors}, index)
+    notes = [
+        f"The analysis failed in {len(failures):,} of {count:,} replicates. They count as extreme, "
+        f"so the p-value is too large, if anything. The first: {error}"
+        for error in failures[:1]
+    ]
+    announce(notes)
+    facts = {
+        "Design": repr(design),
+        "Alternative": alternative,
+        "Replicates": f"{count:,} (seed {seed})",
+    }
+    return RandomizationTest(table, pd.DataFrame(values, columns=index), facts, notes, seed)
+
+
+@dataclass(frozen=True)
+class _Replay:
+    data: Any
+    analysis: Callable[[Any], Any]
+    treatment: str
+    design: Design
+    arms: list[Label]
+    enrolment: Enrolment
+    # A row in each arm. Copying its value keeps the column's type, and so the order of the arms.
+    examples: Array
+
+    def replicate(self, rng: np.random.Generator) -> Any:
+        codes = self.enrolment.assign(self.design._plan(self.arms), _random.resolve_seed(rng))
+        data = _with_rows_of(self.data, self.treatment, self.examples[codes])
+        try:
+            return _statistics(self.analysis(data))
+        except Exception as error:
+            return Failure.of(error)
+
+
+def _replay(data: Any, analysis: Callable[[Any], Any], treatment: str, design: Design) -> _Replay:
+    source = Source(data)
+    source.frames.whole("randomization_test")
+    trial = open_trial(
+        source, treatment=treatment, strata=(), columns=(), missing="raise", notes=[]
+    )
+    codes = trial.patients.whole("randomization_test").arm
+    _, examples, sizes = np.unique(codes, return_index=True, return_counts=True)
+    arms = list(design.allocation or trial.arms)
+    positions = [trial.arm_position("The allocation", arm) for arm in arms]
+    if len(set(positions)) != len(trial.arms):
+        raise InputError(f"The allocation must name every arm: {some(trial.arms)}.")
+    ratios = list(design.allocation.values()) if design.allocation else [1.0] * len(arms)
+    if implausible_sizes(sizes[positions].tolist(), ratios):
+        raise InputError(
+            f"The arm sizes {dict(zip(trial.arms, sizes.tolist(), strict=True))} are implausible "
+            f"under {design.allocation or 'equal allocation'}. Give the design its allocation."
+        )
+    enrolment = Enrolment(data, design.strata, design._scheme)
+    return _Replay(data, analysis, treatment, design, arms, enrolment, examples[positions])
+
+
+def _with_rows_of(data: Any, name: str, rows: Array) -> Any:
+    if isinstance(data, pd.DataFrame):
+        return data.assign(**{name: data[name].array.take(rows)})
+    if isinstance(data, Mapping):
+        column = data[name]
+        taken = (
+            column[rows] if isinstance(column, np.ndarray) else pd.Series(column).array.take(rows)
+        )
+        return {**data, name: taken}
+    import narwhals
+
+    frame = narwhals.from_native(data, eager_only=True)
+    return frame.with_columns(frame.get_column(name)[rows]).to_native()
+
+
+def _statistics(result: Any) -> tuple[tuple[Label, ...], Floats]:
+    result = result.contrast() if hasattr(result, "contrast") else result
+    if isinstance(result, Inference):
+        return result._labels, result._inference(0.95)[:, INFERENCE_COLUMNS.index("statistic")]
+    try:
+        values = np.atleast_1d(np.asarray(result, np.float64))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise InputError(
+            f"analysis must return a robincar result or a finite number; got {result!r}."
+        )
+    return tuple(f"statistic {i + 1}" for i in range(len(values))), values
+
+
+def _spread(values: Floats) -> Floats:
+    return np.asarray(np.abs(np.nan_to_num(values)).mean(axis=0))

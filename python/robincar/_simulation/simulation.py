@@ -1,0 +1,136 @@
+"""The summary of a simulation."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._designs import Design
+from .._results.base import INFERENCE_COLUMNS, Result
+from .._types import Label
+
+_MEASURES = ["bias", "sd", "mean_se", "coverage", "power"]
+_COLUMNS = ["truth", *(f"{m}{end}" for m in _MEASURES for end in ("", "_mcse")), "failed", "warned"]
+
+
+class Simulation(Result):
+    """The operating characteristics of analyses, made by `simulate`.
+
+    Attributes
+    ----------
+    seed
+        The seed that repeats this simulation.
+    """
+
+    seed: int
+    _estimates: pd.DataFrame
+    _failures: pd.DataFrame
+    _truths: Mapping[tuple[str, Label], float]
+    _count: int
+    _level: float
+    _facts: dict[str, str]
+
+    def __init__(
+        self,
+        rows: Sequence[tuple[Any, ...]],
+        failures: Sequence[tuple[int, str, str]],
+        truths: Mapping[tuple[str, Label], float],
+        design: Design,
+        size: int,
+        count: int,
+        level: float,
+        seed: int,
+    ) -> None:
+        names = ["replicate", "analysis", "contrast", *INFERENCE_COLUMNS, "warned"]
+        vars(self).update(
+            seed=seed,
+            _estimates=pd.DataFrame(rows, columns=names),
+            _failures=pd.DataFrame(failures, columns=["replicate", "analysis", "error"]),
+            _truths=truths,
+            _count=count,
+            _level=level,
+            _facts={
+                "Design": design._describe(),
+                "Patients": f"{size:,}",
+                "Replicates": f"{count:,} (seed {seed})",
+            },
+            _notes=_failure_notes(failures, count),
+        )
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each replicate, analysis and contrast."""
+        return self._estimates.copy()
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A row for each replicate and analysis that raised an error, with its message."""
+        return self._failures.copy()
+
+    def table(self) -> pd.DataFrame:
+        """Return the truth, bias, sd, mean_se, coverage and power, and counts failed and warned.
+
+        Each measure has its Monte Carlo standard error in a column that ends in ``_mcse``. A failed
+        replicate counts as neither covering nor rejecting. What does not apply, such as the bias
+        of a test, is NaN.
+        """
+        rows = {
+            key: self._measures(group, self._truths.get(key, math.nan))  # type: ignore[arg-type]
+            for key, group in self._estimates.groupby(["analysis", "contrast"], sort=False)
+        }
+        for name in (
+            self._failures["analysis"]
+            .value_counts(sort=False)
+            .loc[lambda n: n == self._count]
+            .index
+        ):
+            rows[name, ""] = [*[math.nan] * 7, 0.0, 0.0, 0.0, 0.0, self._count, 0]
+        index = pd.MultiIndex.from_tuples(list(rows), names=["analysis", "contrast"])
+        return pd.DataFrame(list(rows.values()), index, _COLUMNS)
+
+    def _measures(self, group: pd.DataFrame, truth: float) -> list[float]:
+        estimate, se, done = group["estimate"], group["se"], len(group)
+        sd = estimate.std()
+        # The error of a standard deviation, without assuming normal estimates.
+        sd_error = ((estimate - estimate.mean()) ** 2).std() / (2 * sd * done**0.5) if sd else 0.0
+        covered = ((group["lower"] <= truth) & (truth <= group["upper"])).sum()
+        rejected = (group["p_value"] < 1 - self._level).sum()
+        return [
+            *(truth, estimate.mean() - truth, sd / done**0.5, sd, sd_error),
+            *(se.mean(), se.std() / done**0.5),
+            *self._share(covered if not np.isnan(truth + estimate.iloc[0]) else math.nan),
+            *self._share(rejected if group["p_value"].notna().any() else math.nan),
+            *(self._count - done, int(group["warned"].sum())),
+        ]
+
+    def _share(self, count: float) -> tuple[float, float]:
+        share = count / self._count
+        return share, math.sqrt(share * (1 - share) / self._count)
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        return f"Simulation, with {100 * self._level:g}% intervals", self._facts
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        table, remarks = super()._shown()
+        largest = {m: table[f"{m}_mcse"].max() for m in _MEASURES}
+        errors = ", ".join(
+            f"{m} {error:.2g}" for m, error in largest.items() if not np.isnan(error)
+        )
+        remark = f"Largest Monte Carlo errors: {errors}."
+        return table[["truth", *_MEASURES, "failed"]], [remark, *remarks]
+
+
+def _failure_notes(failures: Sequence[tuple[int, str, str]], count: int) -> tuple[str, ...]:
+    errors: dict[str, Counter[str]] = {}
+    for _, name, error in failures:
+        errors.setdefault(name, Counter())[error] += 1
+    return tuple(
+        f"{name!r} failed in {own.total():,} of {count:,} replicates, which count as misses; see "
+        f".failures. Most often: {own.most_common(1)[0][0]}"
+        for name, own in errors.items()
+    )
