@@ -65,7 +65,7 @@ def from_numpy(name: str, values: Array) -> Column:
     raise InputError(f"Column {name!r} has the type {values.dtype}, which cannot be analysed.")
 
 
-def from_pandas(name: str, series: pd.Series[Any]) -> Column:
+def from_pandas(name: str, series: Any) -> Column:
     dtype = series.dtype
     if isinstance(dtype, np.dtype):
         return from_numpy(name, np.asarray(series.values))
@@ -73,9 +73,7 @@ def from_pandas(name: str, series: pd.Series[Any]) -> Column:
         categorical: Any = series.array
         return _labels(categorical.codes, dtype.categories.tolist(), declared=True)
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
-        import pyarrow
-
-        return from_pandas(name, pyarrow.chunked_array(series.array).to_pandas())
+        return from_pandas(name, series.array.__arrow_array__().to_pandas())
     if dtype.kind in "biuf":
         meaning = float if dtype.kind == "f" else bool if dtype.kind == "b" else int
         if series.hasnans:

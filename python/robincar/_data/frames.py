@@ -86,7 +86,7 @@ class NarwhalsFrame(Frame):
         if dtype == nw.Categorical and series.implementation.is_pyarrow():
             return from_pandas(name, series.to_native().to_pandas())
         if dtype == nw.Enum:
-            return _coded(series, series.cat.get_categories().to_list(), declared=True)
+            return _coded(series, list(dtype.categories), declared=True)
         if dtype in (nw.String, nw.Categorical):
             return _coded(series, series.unique().drop_nulls().to_list(), declared=False)
         return from_numpy(name, series.to_numpy())
