@@ -4,11 +4,26 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from lightgbm import LGBMRegressor
 from scipy.special import expit
 
 import robincar as rc
 
 Columns = dict[str, Any]
+
+# LightGBM's random forest, which on trials this small is much faster than scikit-learn's.
+FOREST = LGBMRegressor(
+    boosting_type="rf",
+    n_estimators=100,
+    num_leaves=127,
+    min_child_samples=5,
+    subsample=0.632,
+    subsample_freq=1,
+    feature_fraction_bynode=0.5,
+    max_bin=63,
+    n_jobs=1,
+    verbose=-1,
+)
 
 
 class Case(NamedTuple):
@@ -97,7 +112,7 @@ def forest_analyses(case: Case, design: rc.Design) -> Callable[[Columns], dict[s
     def analyse(trial: Columns) -> dict[str, rc.Contrast]:
         shared: Columns = {"outcome": "y", "treatment": "arm"}
         (suffix, assumed), *others = _views(design).items()
-        forest = rc.crossfit(trial, "forest", covariates=case.covariates, design=assumed, **shared)
+        forest = rc.crossfit(trial, FOREST, covariates=case.covariates, design=assumed, **shared)
         fits = {"forest" + suffix: forest, "forest JC": forest.calibrate("joint")}
         for suffix, assumed in others:
             predicted = trial | {
