@@ -30,6 +30,11 @@ void bind_choices(py::module_& module) {
       .value("log_odds_ratio", Contrast::log_odds_ratio);
 }
 
+const double* for_each_row(const Doubles& values, const Borrowed<Rows>& rows) {
+  if (static_cast<std::size_t>(values.size()) == rows.view.count) return values.data();
+  throw py::value_error("each row needs one value");
+}
+
 void bind_patient_values(py::module_& module) {
   using Patients = Borrowed<Rows>;
   module.def("influence_values",
@@ -45,13 +50,19 @@ void bind_patient_values(py::module_& module) {
       detail::slope_leverage(maps, rows.view, out, execution);
     });
   });
-  module.def("inflate_residuals", [](const CellTable& table, const Patients& rows,
-                                     const Doubles& retained, unsigned threads) {
-    if (static_cast<std::size_t>(retained.size()) != rows.view.count) {
-      throw py::value_error("each row needs a leverage");
-    }
+  module.def("leave_out", [](const CellTable& table, const Patients& rows, const Doubles& retained,
+                             const Doubles& otherwise, unsigned threads) {
+    const double *shares = for_each_row(retained, rows), *before = for_each_row(otherwise, rows);
     return filled({rows.view.count}, threads, [&](double* out, const Execution& execution) {
-      detail::inflate_residuals(table, rows.view, retained.data(), out, execution);
+      std::copy_n(before, rows.view.count, out);
+      detail::leave_out(table, rows.view, shares, out, execution);
+    });
+  });
+  module.def("outcomes_with", [](const CellTable& table, const Patients& rows,
+                                 const Doubles& residuals, bool fitted_cells, unsigned threads) {
+    const double* values = for_each_row(residuals, rows);
+    return filled({rows.view.count}, threads, [&](double* out, const Execution& execution) {
+      detail::outcomes_with(table, rows.view, values, fitted_cells, out, execution);
     });
   });
 }

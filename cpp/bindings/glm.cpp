@@ -45,8 +45,9 @@ void bind_fit(py::module_& module) {
       .value("inverse_square", Link::inverse_square)
       .value("sqrt", Link::sqrt);
   py::class_<Fit>(module, "Fit")
-      .def(py::init([](Distribution distribution, Link link, double theta, Matrix coefficients) {
-        return Fit{{distribution, link, theta}, std::move(coefficients)};
+      .def(py::init([](Distribution distribution, Link link, double theta, double barrier,
+                       Matrix coefficients) {
+        return Fit{{distribution, link, theta, barrier}, std::move(coefficients)};
       }));
 }
 

@@ -18,10 +18,17 @@ std::vector<AffineMap> slope_leverage_maps(const CellTable& table, Calibration k
 void slope_leverage(const std::vector<AffineMap>& maps, const Rows& rows, double* out,
                     const Execution& execution);
 
-// Writes the outcome that has each patient's residual divided by `retained`, which is one minus
-// their leverage. `rows` holds the predictions, and `table` is their table over the whole trial.
-void inflate_residuals(const CellTable& table, const Rows& rows, const double* retained,
-                       double* out, const Execution& execution);
+// In the next two, `rows` holds the predictions, and `table` is their table over the whole trial.
+
+// Divides each patient's residual by `retained`, one minus their leverage. A patient who alone
+// decides a parameter has no residual, and keeps the value that `residuals` holds on entry.
+void leave_out(const CellTable& table, const Rows& rows, const double* retained, double* residuals,
+               const Execution& execution);
+
+// Writes the outcomes that have these residuals. `fitted_cells` says that the predictions have an
+// intercept for each cell.
+void outcomes_with(const CellTable& table, const Rows& rows, const double* residuals,
+                   bool fitted_cells, double* out, const Execution& execution);
 
 // The covariance of the arm means from a table of outcomes with inflated residuals.
 Matrix leave_one_out_covariance(const CellTable& inflated, Scheme scheme);

@@ -97,8 +97,11 @@ def slope_leverage_maps(
     table: CellTable, kind: Calibration, noise: Sequence[float], /
 ) -> list[AffineMap]: ...
 def slope_leverage(maps: Sequence[AffineMap], rows: Rows, threads: int, /) -> Floats: ...
-def inflate_residuals(
-    table: CellTable, rows: Rows, retained: Floats, threads: int, /
+def leave_out(
+    table: CellTable, rows: Rows, retained: Floats, otherwise: Floats, threads: int, /
+) -> Floats: ...
+def outcomes_with(
+    table: CellTable, rows: Rows, residuals: Floats, fitted_cells: bool, threads: int, /
 ) -> Floats: ...
 def influence_values(table: CellTable, rows: Rows, threads: int, /) -> Floats: ...
 def estimate(table: CellTable, scheme: Scheme, form: Variance, /) -> tuple[Floats, Floats]: ...
@@ -112,7 +115,13 @@ def contrast(
 
 class Fit:
     def __init__(
-        self, distribution: Distribution, link: Link, theta: float, coefficients: Floats, /
+        self,
+        distribution: Distribution,
+        link: Link,
+        theta: float,
+        barrier: float,
+        coefficients: Floats,
+        /,
     ) -> None: ...
 
 class NormalEquations:

@@ -144,6 +144,16 @@ Discrepancy weigh(const Family& family, const double* outcome, const Means& mean
   return result;
 }
 
+void observe_information(const Family& family, const double* y, const Means& means,
+                         std::size_t count, double* weight) {
+  const bool binomial = family.distribution == Distribution::binomial;
+  for (std::size_t i = 0; i < count; ++i) {
+    const double mu = means.mu[i], rest = means.complement[i];
+    const double of_failure = binomial ? (1 - y[i]) / (rest * rest) : 0;
+    weight[i] = family.link == Link::log ? mu * of_failure : y[i] / (mu * mu) + of_failure;
+  }
+}
+
 // The usual terms are of order 1 / theta and cancel; these are each of order 1 / theta^2.
 double theta_derivative(double y, double mu, double theta) {
   const double excess = (y - mu) / (mu + theta);

@@ -119,7 +119,12 @@ class ModelBlock {
     std::copy_n(offset(), count_, eta());
     for (std::size_t a = 0; a < rows_.arms; ++a) add_product(coefficients.row(a), of_arm(a), eta());
     invert_link(family.link, eta(), count_, means());
-    return weigh(family, outcome(), means(), count_, weight(), score());
+    double* y = outcome();
+    for (std::size_t i = 0; family.barrier > 0 && i < count_; ++i)
+      y[i] += family.barrier * (0.5 - y[i]);
+    const Discrepancy discrepancy = weigh(family, y, means(), count_, weight(), score());
+    if (family.barrier > 0) observe_information(family, y, means(), count_, weight());
+    return discrepancy;
   }
 
  private:

@@ -47,21 +47,24 @@ def without_level_order(fitter: Fitter, coefficients: Floats) -> Floats:
     arm's weighted mean of the others.
     """
     matrix, kept, equations = fitter.matrix, fitter.kept, fitter.start
-    if all(kept[:, column].all() for column in matrix.free if column >= matrix.dense_size):
+    lost = matrix.traded_with_levels() & ~kept.all(axis=0)
+    if not lost[matrix.free].any():
         return coefficients
-    weights = np.sqrt(equations.diagonal)
-    weights[:, : matrix.dense_size] = 0
+    lengths = np.sqrt(equations.diagonal)
+    weights = lengths * (np.arange(matrix.size) >= matrix.dense_size)
     directions = []
-    for column in np.flatnonzero((weights * (1 - kept)).any(axis=0)):
+    for column in np.flatnonzero(lost):
         own = [[arm] for arm in range(matrix.arms)]
         for arms in own if matrix.by_arm[column] else [list(range(matrix.arms))]:
-            if kept[arms[0], column] or not weights[arms, column].any():
+            if kept[arms[0], column] or not lengths[arms, column].any():
                 continue
             products = np.zeros(kept.shape)
             products[arms] = equations.column(int(column))[arms]
             direction = -fitter.unweighted.solve(products)
             direction[arms, column] += 1
-            directions.append(direction.ravel() / np.linalg.norm(weights * direction))
+            effect = np.linalg.norm(weights * direction)
+            if effect > 1e-6 * np.linalg.norm(lengths[arms, column]):
+                directions.append(direction.ravel() / effect)
     if not directions:
         return coefficients
     basis = np.array(directions).T

@@ -61,6 +61,8 @@ class Family(NamedTuple):
     link: str
     # Of the negative binomial: None until it is estimated, and infinite in the Poisson limit.
     theta: float | None = None
+    # How far outcomes are drawn from the edge of their range, while a fit approaches it.
+    barrier: float = 0.0
 
     @classmethod
     def checked(cls, name: object, link: object, theta: object) -> Family:
@@ -85,6 +87,18 @@ class Family(NamedTuple):
             self.distribution != "negative_binomial" and self.link == _FAMILIES[self.name].links[0]
         )
 
+    def edge_reached(self, lowest: float, highest: float) -> int | None:
+        """0 or 1, if fitted means with this range come numerically to that edge."""
+        if self.name == "binomial" and highest > 1 - 1e-6:
+            return 1
+        return 0 if lowest < 1e-6 * min(highest, 1.0) else None
+
+    @property
+    def can_leave_range(self) -> bool:
+        """Whether finite coefficients can give a probability or a rate that is impossible."""
+        log_binomial = self.name == "binomial" and self.link == "log"
+        return self.variance_power is None and (log_binomial or self.link in ("identity", "sqrt"))
+
     @property
     def is_least_squares(self) -> bool:
         return self.name == "gaussian" and self.link == "identity"
@@ -95,7 +109,8 @@ class Family(NamedTuple):
 
     def fit(self, coefficients: Floats) -> _core.Fit:
         distribution = _DISTRIBUTIONS[self.distribution]
-        return _core.Fit(distribution, _CORE_LINKS[self.link], self.theta or 0.0, coefficients)
+        link = _CORE_LINKS[self.link]
+        return _core.Fit(distribution, link, self.theta or 0.0, self.barrier, coefficients)
 
     def check_outcome(self, name: str, summary: _core.Summary) -> None:
         rules = _FAMILIES[self.name]

@@ -186,28 +186,22 @@ def _fit_notes(fitter: Fitter, solution: Solution, asked: Family) -> list[str]:
             "The counts vary no more than a Poisson model allows, so theta is infinite and the "
             "negative binomial fit is the Poisson fit."
         )
-    unbounded_link = family.link in ("identity", "sqrt") or (family.name, family.link) == (
-        "binomial",
-        "log",
-    )
-    if family.variance_power is None and (solution.drifting or unbounded_link):
-        lowest, highest = fitter.fitted_range(solution)
-        at_zero = lowest < 1e-6 * min(highest, 1.0)
-        at_one = family.name == "binomial" and highest > 1 - 1e-6
-        if unbounded_link and (at_one or (at_zero and family.link != "log")):
-            where = f"The {family.name} fit with the {family.link} link is at its boundary"
-            if not solution.converged:
-                raise InputError(f"{where} and does not converge. Use the default link.")
-            notes.append(
-                f"{where}: a fitted mean is {int(at_one)}. AIPW stays valid, but the default link "
-                "is more stable."
-            )
-        elif solution.drifting and (at_zero or at_one):
-            notes.append(
-                "The model separates some patients: their fitted means are numerically "
-                f"{'0 or 1' if family.name == 'binomial' else '0'} and some coefficients are "
-                "infinite. The arm means are still defined, but consider a smaller model."
-            )
+    edges = "0 or 1" if family.name == "binomial" else "0"
+    if solution.at_boundary:
+        notes.append(
+            f"The {family.name} fit with the {family.link} link is at its boundary: a fitted mean "
+            f"is {edges}. AIPW stays valid, but the default link is more stable."
+        )
+    elif (
+        solution.drifting
+        and family.variance_power is None
+        and family.edge_reached(*fitter.fitted_range(solution)) is not None
+    ):
+        notes.append(
+            f"The model separates some patients: their fitted means are numerically {edges} and "
+            "some coefficients are infinite. The arm means are still defined, but consider a "
+            "smaller model."
+        )
     if not solution.converged:
         notes.append(
             f"The fit did not converge in {solution.steps} steps. AIPW stays valid with its "

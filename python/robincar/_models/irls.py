@@ -33,6 +33,8 @@ class Solution(NamedTuple):
     converged: bool
     # Whether coefficients were still moving when the likelihood no longer was.
     drifting: bool
+    # Whether the maximum lies where a mean is at the edge of the family's range.
+    at_boundary: bool = False
 
 
 class Fitter:
@@ -75,7 +77,30 @@ class Fitter:
             )
         solution = self._iterate(family, *found)
         unknown_theta = family.name == "negative_binomial" and family.theta is None
-        return self._with_theta(solution) if unknown_theta else solution
+        solution = self._with_theta(solution) if unknown_theta else solution
+        if family.can_leave_range and (self._at_boundary(solution) or not solution.converged):
+            return self._from_inside(solution.family, null if math.isfinite(deviance) else found[0])
+        return solution
+
+    def _at_boundary(self, solution: Solution) -> bool:
+        edge = solution.family.edge_reached(*self.fitted_range(solution))
+        # The log link reaches 0 only at infinity, which is separation.
+        return edge is not None and (edge == 1 or solution.family.link != "log")
+
+    def _from_inside(self, family: Family, coefficients: Floats) -> Solution:
+        """Fisher scoring jams at the edge of the range, short of the maximum; a barrier won't."""
+        if family.name == "negative_binomial" or family.link == "sqrt":
+            raise InputError(
+                f"The {family.name} fit with the {family.link} link is at its boundary, with a "
+                "fitted mean of 0. Use the log link."
+            )
+        steps = 0
+        for barrier in np.logspace(-1, -9, 9).tolist():
+            eased = family._replace(barrier=barrier)
+            solution = self._iterate(eased, coefficients, self.equations(eased, coefficients))
+            coefficients, steps = solution.coefficients, steps + solution.steps
+        solution = solution._replace(family=family, steps=steps, drifting=family.link == "log")
+        return solution._replace(at_boundary=self._at_boundary(solution))
 
     def equations(self, family: Family, coefficients: Floats) -> _core.NormalEquations:
         size = self._outcome.finite

@@ -75,6 +75,15 @@ class ModelMatrix:
     def intercept(self) -> int | None:
         return self.spans[Product()].start if Product() in self.spans else None
 
+    def traded_with_levels(self) -> Array:
+        """For each column, whether it is a factor's or is the sum of a factor's columns."""
+        traded = np.arange(self.size) >= self.dense_size
+        for term in self.terms:
+            margin = Product(variable.text for variable in term.numeric)
+            if term.factors and margin in self.spans:
+                traded[self.spans[margin]] = True
+        return traded
+
     def names(self) -> list[str]:
         return [name for term in self._layout for name in term.names()]
 
