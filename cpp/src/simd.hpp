@@ -28,6 +28,12 @@ __attribute__((target("avx2,fma"), flatten)) void run_with_avx2(const Kernel& ke
 }
 #endif
 
+ROBINCAR_INLINE void prefetch([[maybe_unused]] const void* address) {
+#if defined(__GNUC__)
+  __builtin_prefetch(address, 0, 2);
+#endif
+}
+
 // Runs `kernel`, and all that can be inlined into it, with the processor's vector instructions.
 template <class Kernel>
 void vectorized(const Kernel& kernel) {

@@ -21,14 +21,15 @@ class ModelBlock {
   explicit ModelBlock(const ModelRows& rows)
       : rows_(rows),
         // The padding keeps columns from falling into the same cache sets.
-        values_(rows.dense.size() + rows.blocks.size() + work_arrays,
-                std::min(block_rows, rows.count) + 8),
+        stride_((std::min(block_rows, rows.count) + 15) / 8 * 8),
+        storage_((rows.dense.size() + rows.blocks.size() + work_arrays) * stride_ / 8),
         columns_(rows.blocks.size() * block_rows),
         starts_(rows.arms + 1) {}
 
   void read(std::size_t begin, std::size_t count) {
     begin_ = begin;
     count_ = count;
+    prefetched_ = 0;
     sort_by_arm();
     gather({rows_.outcome, 0}, outcome(), 0);
     gather({rows_.offset, 0}, offset(), 0);
@@ -49,14 +50,14 @@ class ModelBlock {
   // The row of the input that stands at position i.
   std::size_t source_row(std::size_t i) const { return begin_ + order_[i]; }
 
-  double* outcome() { return values_.row(0); }
-  double* offset() { return values_.row(1); }
-  double* eta() { return values_.row(2); }
-  double* weight() { return values_.row(3); }
-  double* score() { return values_.row(4); }
-  double* scratch() { return values_.row(5); }
-  Means means() { return {values_.row(6), values_.row(7), values_.row(8)}; }
-  double* dense(std::size_t j) { return values_.row(work_arrays + j); }
+  double* outcome() { return array(0); }
+  double* offset() { return array(1); }
+  double* eta() { return array(2); }
+  double* weight() { return array(3); }
+  double* score() { return array(4); }
+  double* scratch() { return array(5); }
+  Means means() { return {array(6), array(7), array(8)}; }
+  double* dense(std::size_t j) { return array(work_arrays + j); }
   double* block_values(std::size_t b) { return dense(rows_.dense.size() + b); }
   std::uint32_t* block_columns(std::size_t b) { return columns_.data() + b * block_rows; }
 
@@ -78,7 +79,7 @@ class ModelBlock {
 
   // Adds the transposed rows times `u` to `sums`, which has a value for each column.
   void add_transposed_product(const double* u, Range range, double* sums) {
-    add_dense_products(u, range, rows_.dense.size(), sums);
+    add_dense_products(u, range, sums);
     for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
       const double* x = block_values(b);
       const std::uint32_t* columns = block_columns(b);
@@ -88,23 +89,17 @@ class ModelBlock {
     }
   }
 
-  // The same for the first `width` dense columns. Four sums at once hide the adder's latency.
-  void add_dense_products(const double* u, Range range, std::size_t width, double* sums) {
-    for (std::size_t j = 0; j < width; j += 4) {
-      const auto column = [&](std::size_t step) { return dense(std::min(j + step, width - 1)); };
-      const double *x0 = column(0), *x1 = column(1), *x2 = column(2), *x3 = column(3);
-      double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
-#pragma omp simd reduction(+ : s0, s1, s2, s3)
-      for (std::size_t i = range.first; i < range.first + range.count; ++i) {
-        s0 += u[i] * x0[i];
-        s1 += u[i] * x1[i];
-        s2 += u[i] * x2[i];
-        s3 += u[i] * x3[i];
-      }
-      const double found[] = {s0, s1, s2, s3};
-      for (std::size_t step = 0; step < 4 && j + step < width; ++step)
-        sums[j + step] += found[step];
-    }
+  // Asks for a little of the next block, so that memory works while the multipliers do.
+  void prefetch_next() {
+    constexpr std::size_t pieces = 3, piece_rows = (block_rows / pieces + 8) / 8 * 8;
+    const std::size_t j = prefetched_ / pieces,
+                      first = begin_ + count_ + prefetched_ % pieces * piece_rows;
+    if (j >= rows_.dense.size() || first + piece_rows > rows_.count) return;
+    ++prefetched_;
+    const Column& column = rows_.dense[j].values;
+    if (column.empty() || column.type() != Column::Type::float64 || column.stride() != 1) return;
+    for (std::size_t i = first; i < first + piece_rows; i += 8)
+      prefetch(static_cast<const double*>(column.data()) + i);
   }
 
   // Fills eta() and means() as if every row were in the arm with these coefficients.
@@ -129,9 +124,48 @@ class ModelBlock {
 
  private:
   static constexpr std::size_t work_arrays = 9;
+  struct alignas(64) CacheLine {
+    double values[8];
+  };
+
+  double* array(std::size_t index) {
+    return reinterpret_cast<double*>(storage_.data()) + index * stride_;
+  }
+
+  // Four sums at once hide the adder's latency.
+  void add_dense_products(const double* u, Range range, double* sums) {
+    const std::size_t width = rows_.dense.size();
+    for (std::size_t j = 0; j < width; j += 4) {
+      const auto column = [&](std::size_t step) { return dense(std::min(j + step, width - 1)); };
+      const double *x0 = column(0), *x1 = column(1), *x2 = column(2), *x3 = column(3);
+      double s0 = 0, s1 = 0, s2 = 0, s3 = 0;
+#pragma omp simd reduction(+ : s0, s1, s2, s3)
+      for (std::size_t i = range.first; i < range.first + range.count; ++i) {
+        s0 += u[i] * x0[i];
+        s1 += u[i] * x1[i];
+        s2 += u[i] * x2[i];
+        s3 += u[i] * x3[i];
+      }
+      const double found[] = {s0, s1, s2, s3};
+      for (std::size_t step = 0; step < 4 && j + step < width; ++step)
+        sums[j + step] += found[step];
+    }
+  }
 
   void sort_by_arm() {
     read_codes(rows_.arm, begin_, count_, rows_.arms, "arm", codes_.data());
+    if (rows_.arms <= 4) {
+      // A pass for each arm beats a counting sort, whose counters wait on one another.
+      std::size_t next = 0;
+      for (std::size_t a = 0; a < rows_.arms; ++a) {
+        for (std::size_t i = 0; i < count_; ++i) {
+          order_[next] = static_cast<std::uint16_t>(i);
+          next += codes_[i] == a;
+        }
+        starts_[a + 1] = next;
+      }
+      return;
+    }
     std::fill(starts_.begin(), starts_.end(), 0);
     for (std::size_t i = 0; i < count_; ++i) ++starts_[codes_[i]];
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
@@ -142,19 +176,29 @@ class ModelBlock {
 
   void gather(const Regressor& regressor, double* out, double if_empty) {
     if (regressor.values.empty()) return std::fill(out, out + count_, if_empty);
-    const double* x = read_values(regressor.values, begin_, count_, scratch());
+    // Memory is read in order, which the processor can prefetch, and only the copy is shuffled.
+    double* centred = rows_.arms == 1 ? out : scratch();
+    const double* x = read_values(regressor.values, begin_, count_, centred);
     const double centre = regressor.centre;
-    for (std::size_t i = 0; i < count_; ++i) out[i] = x[order_[i]] - centre;
+    const std::size_t count = count_;
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i) centred[i] = x[i] - centre;
+    if (rows_.arms == 1) return;
+#pragma omp simd
+    for (std::size_t i = 0; i < count; ++i) out[i] = centred[order_[i]];
   }
 
   const ModelRows& rows_;
-  Matrix values_;
+  std::size_t stride_;
+  std::vector<CacheLine> storage_;
   std::vector<std::uint32_t> columns_;
   std::vector<std::size_t> starts_;
   std::array<std::uint32_t, block_rows> codes_{};
-  std::array<std::uint16_t, block_rows> order_{};
+  // The sort writes one past the last row.
+  std::array<std::uint16_t, block_rows + 1> order_{};
   std::size_t begin_ = 0;
   std::size_t count_ = 0;
+  std::size_t prefetched_ = 0;
 };
 
 inline void require_fits(const Matrix& coefficients, const ModelRows& rows) {

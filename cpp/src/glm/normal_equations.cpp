@@ -9,20 +9,44 @@ void add_to(Matrix& sum, const Matrix& part) {
   for (std::size_t i = 0; i < sum.size(); ++i) sum.data()[i] += part.data()[i];
 }
 
+// X'WX in tiles of two rows by four columns: eight sums at once keep the multipliers busy.
 ROBINCAR_INLINE void add_dense_part(const ModelRows& rows, ModelBlock& block, std::size_t arm,
                                     NormalEquations& sums) {
-  const ModelBlock::Range range = block.of_arm(arm);
-  const double* weight = block.weight();
-  double* weighted = block.scratch();
-  for (std::size_t j = 0; j < rows.dense.size(); ++j) {
-    const double* x = block.dense(j);
-#pragma omp simd
-    for (std::size_t i = range.first; i < range.first + range.count; ++i) {
-      weighted[i] = weight[i] * x[i];
+  // Widened to whole vectors, with no weight on the neighbours, the loop needs no odd ends.
+  const auto [first, count] = block.of_arm(arm);
+  const std::size_t begin = first / 4 * 4, end = (first + count + 3) / 4 * 4;
+  double* weight = block.scratch();
+  std::fill_n(weight + begin, 4, 0.0);
+  std::fill_n(weight + end - 4, 4, 0.0);
+  std::copy_n(block.weight() + first, count, weight + first);
+
+  const std::size_t width = rows.dense.size();
+  const auto column = [&](std::size_t j) { return block.dense(std::min(j, width - 1)); };
+  for (std::size_t j = 0; j < width; j += 2) {
+    for (std::size_t k = 0; k <= j; k += 4) {
+      const double *u = column(j), *v = column(j + 1);
+      const double *x0 = column(k), *x1 = column(k + 1), *x2 = column(k + 2), *x3 = column(k + 3);
+      double u0 = 0, u1 = 0, u2 = 0, u3 = 0, v0 = 0, v1 = 0, v2 = 0, v3 = 0;
+#pragma omp simd reduction(+ : u0, u1, u2, u3, v0, v1, v2, v3)
+      for (std::size_t i = begin; i < end; ++i) {
+        const double wu = weight[i] * u[i], wv = weight[i] * v[i];
+        u0 += wu * x0[i];
+        u1 += wu * x1[i];
+        u2 += wu * x2[i];
+        u3 += wu * x3[i];
+        v0 += wv * x0[i];
+        v1 += wv * x1[i];
+        v2 += wv * x2[i];
+        v3 += wv * x3[i];
+      }
+      const double tile[2][4] = {{u0, u1, u2, u3}, {v0, v1, v2, v3}};
+      for (std::size_t r = j; r < std::min(j + 2, width); ++r) {
+        double* row = sums.lower.row(arm * sums.columns + r);
+        for (std::size_t c = k; c < std::min(k + 4, r + 1); ++c) row[c] += tile[r - j][c - k];
+        sums.diagonal(arm, r) = row[r];
+      }
+      block.prefetch_next();
     }
-    double* row = sums.lower.row(arm * sums.columns + j);
-    block.add_dense_products(weighted, range, j + 1, row);
-    sums.diagonal(arm, j) = row[j];
   }
 }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -44,7 +44,8 @@ def _slope_maps(step: Step) -> list[_core.AffineMap]:
     return [composed(step.regressors, own) for own in maps]
 
 
-class _Inflation(NamedTuple):
+@dataclass(frozen=True)
+class _Inflation:
     first_table: _core.CellTable
     table: _core.CellTable
     map: _core.AffineMap | None

@@ -131,7 +131,9 @@ def check_discrete(name: str, levels: list[Label], patients: int) -> None:
     """Refuse a measurement or an identifier that was given as strata by mistake."""
     if len(levels) <= 20:
         return
-    fractional = any(isinstance(level, float) and not level.is_integer() for level in levels)
+    fractional = float in set(map(type, levels)) and any(
+        isinstance(level, float) and not level.is_integer() for level in levels
+    )
     if fractional or len(levels) > 0.8 * patients:
         raise InputError(
             f"Column {name!r} is given as strata, but it looks continuous: it has "
