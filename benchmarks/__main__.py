@@ -4,11 +4,20 @@ import argparse
 import subprocess
 import sys
 
-from . import in_memory
+from . import beyond_memory, in_memory, small
 from .measure import HEADER
 
 GROUPS = {
     "a": in_memory.job_a,
+    "strings": in_memory.job_a_with_strings,
+    "bc": in_memory.jobs_b_and_c,
+    "d": in_memory.job_d,
+    "e": small.job_e,
+    "import": small.import_time,
+    "growth": in_memory.growth,
+    "file-a": beyond_memory.job_a,
+    "file-b": beyond_memory.job_b,
+    "minimization": small.minimization,
 }
 
 

@@ -28,7 +28,8 @@ class Row(NamedTuple):
 
     def __str__(self) -> str:
         verdict = {True: ": met", False: ": **missed**", None: ""}[self.met]
-        cells = self.job, duration(self.run.seconds), f"{self.run.extra_bytes / 1e6:,.0f} MB"
+        memory = f"{self.run.extra_bytes / 1e6:,.0f} MB" if self.run.extra_bytes else ""
+        cells = self.job, duration(self.run.seconds), memory
         return f"| {' | '.join(cells)} | {self.comparison} | {self.target}{verdict} |"
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.special import expit
 
 from robincar._data.columns import Numbers
 from robincar._r.means import estimates_of
@@ -68,3 +70,23 @@ def robincar_logistic(trial: dict[str, Any]) -> Callable[[], tuple[Any, Any]]:
         return estimates_of(call_robincar("robincar_calibrate", result=fit, joint=True))
 
     return job
+
+
+def numpy_predicted(trial: dict[str, Any]) -> tuple[Any, Any]:
+    mu = np.array([trial["mu0"], trial["mu1"]])
+    return numpy_joint(trial["y"], trial["arm"], trial["stratum"], mu)
+
+
+def numpy_logistic_with_sites(trial: dict[str, Any]) -> tuple[Any, Any]:
+    """A check of the answer, not of speed: the sites are sparse dummies."""
+    y, arm, n = trial["y"], trial["arm"], len(trial["y"])
+    dummies = sparse.csr_array((np.ones(n), (np.arange(n), trial["site"])))
+    x = sparse.hstack([np.column_stack([trial[name] for name in COVARIATES]), dummies], "csr")
+    coefficients = np.zeros((3, x.shape[1]))
+    for a, beta in enumerate(coefficients):
+        own, outcome = x[arm == a], y[arm == a]
+        for _ in range(7):
+            p = expit(own @ beta)
+            information = (own.T @ sparse.diags_array(p * (1 - p)) @ own).toarray()
+            beta += np.linalg.solve(information, own.T @ (outcome - p))
+    return numpy_joint(y, arm, trial["stratum"], expit(x @ coefficients.T).T)

@@ -34,9 +34,9 @@ def arrays(trial, outcome="y"):
     return trial[outcome].to_numpy(float), trial["arm"].to_numpy(), trial["site"].to_numpy()
 
 
-def given(trial, **options):
+def given(trial, arms=None, **options):
     """AIPW with the trial's own prediction columns."""
-    predictions = {a: f"mu{a}" for a in range(int(np.max(trial["arm"])) + 1)}
+    predictions = {a: f"mu{a}" for a in range(arms or int(np.max(trial["arm"])) + 1)}
     options = {"design": BLOCKS, "outcome": "y"} | options
     return rc.aipw(trial, treatment="arm", predictions=predictions, **options)
 

@@ -26,6 +26,19 @@ Matrix counts(const CellTable& table) {
   return result;
 }
 
+std::vector<double> arm_sizes(const CellTable& table) {
+  std::vector<double> sizes(table.arms());
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    for (std::size_t a = 0; a < table.arms(); ++a) sizes[a] += table.count(z, a);
+  }
+  return sizes;
+}
+
+std::ptrdiff_t occupied_cells(const CellTable& table) {
+  const Matrix all = counts(table);
+  return std::count_if(all.data(), all.data() + all.size(), [](double n) { return n > 0; });
+}
+
 py::array_t<double> means(const CellTable& table) {
   return from_cells(table, {table.width()}, &CellTable::mean);
 }
@@ -81,6 +94,8 @@ void bind_table(py::module_& module) {
       .def(py::init<std::size_t, std::size_t, std::size_t>())
       .def_readonly_static("max_arms", &CellTable::max_arms)
       .def_property_readonly("counts", &counts)
+      .def_property_readonly("arm_sizes", &arm_sizes)
+      .def_property_readonly("occupied_cells", &occupied_cells)
       .def_property_readonly("means", &means)
       .def_property_readonly("comoments", &comoments)
       .def(

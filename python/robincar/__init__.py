@@ -1,17 +1,42 @@
 """Covariate adjustment in randomized trials, with standard errors that respect the design."""
 
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 from ._core import version as __version__
 from ._datasets import example_trial
 from ._designs import BiasedCoin, Design, Minimization, PermutedBlock, Simple, Urn
 from ._errors import InputError, RobinCarError, RobinCarWarning
 from ._estimators import aipw, glm, linear, unadjusted
-from ._learning.crossfit import crossfit
-from ._r.parity import check_against_r
 from ._results.contrast import Contrast
 from ._results.means import ArmMeans
-from ._simulation.randomization_test import randomization_test
-from ._simulation.simulate import simulate
 from ._threads import get_threads, set_threads
+
+# These load on first use, which keeps the import quick.
+_LAZY = {
+    "check_against_r": "_r.parity",
+    "crossfit": "_learning.crossfit",
+    "randomization_test": "_simulation.randomization_test",
+    "simulate": "_simulation.simulate",
+}
+
+if _TYPE_CHECKING:
+    from ._learning.crossfit import crossfit
+    from ._r.parity import check_against_r
+    from ._simulation.randomization_test import randomization_test
+    from ._simulation.simulate import simulate
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'robincar' has no attribute {name!r}")
+        value = globals()[name] = getattr(_import_module(f".{_LAZY[name]}", __name__), name)
+        return value
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 __all__ = [
     "ArmMeans",

@@ -12,7 +12,8 @@ import pandas as pd
 
 from . import _core
 from ._data.batch import Batch
-from ._data.frames import as_frame, require_columns
+from ._data.frames import require_columns
+from ._data.source import Source
 from ._data.trial import check_discrete
 from ._errors import InputError
 from ._messages import counted
@@ -23,7 +24,7 @@ class Enrolment:
     """The patients' strata in order of arrival, ready to be assigned any number of times."""
 
     def __init__(self, data: Any, strata: tuple[str, ...], scheme: _core.Scheme) -> None:
-        frame = as_frame(data)
+        frame = Source(data).frames.whole("assign")
         strata = () if scheme == _core.Scheme.simple else strata
         require_columns(frame.names, strata)
         batch = Batch((), frame)

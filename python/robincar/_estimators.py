@@ -7,7 +7,7 @@ from typing import Any
 
 from ._analysis.analysis import VARIANCES, analyse
 from ._arguments import choice, column_name, column_names
-from ._data.parts import Source
+from ._data.source import Source
 from ._data.trial import Trial, open_trial
 from ._designs import Design, Simple, checked_design
 from ._errors import InputError, NonFiniteError, announce
@@ -111,8 +111,9 @@ def glm(
     Parameters
     ----------
     data
-        The trial, with a row for each patient: a pandas, polars or Arrow frame, or a dict of
-        columns.
+        The trial, with a row for each patient: a pandas, polars, Arrow or R frame, or a dict of
+        columns. For more rows than memory holds: the path of a Parquet file or folder, a pyarrow
+        dataset, or a Dask frame.
     formula
         The working model in R's notation, such as ``"response ~ arm * (age + bmi)"``.
     treatment

@@ -125,7 +125,10 @@ def tabulate(
         table.add(part.rows(inputs), map, part.patients.batch.threads)
         return table
 
-    return parts.reduce(table_of)
+    table = parts.reduce(table_of)
+    if not isinstance(parts, InMemory) and table.counts.sum() != trial.size:
+        raise InputError("The data changed between two passes over them: their rows differ.")
+    return table
 
 
 def composed(first: _core.AffineMap | None, second: _core.AffineMap) -> _core.AffineMap:

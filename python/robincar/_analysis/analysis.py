@@ -38,8 +38,8 @@ class Analysis(NamedTuple):
         return self.adjustment.trial
 
     @property
-    def sizes(self) -> Floats:
-        return np.asarray(self.adjustment.table.counts.sum(axis=0))
+    def sizes(self) -> list[float]:
+        return self.adjustment.table.arm_sizes
 
     def calibrated(self, kind: str, covariates: Sequence[str]) -> Analysis:
         notes = list(self.notes)
@@ -71,7 +71,7 @@ def analyse(
 ) -> Analysis:
     """`conditional` is the model's own covariance, for the forms that ignore the design."""
     adjustments = [Adjustment.of(trial, predictions) for predictions in repeats]
-    sizes = adjustments[0].table.counts.sum(axis=0).tolist()
+    sizes = adjustments[0].table.arm_sizes
     diagnostics.check_arm_sizes(trial, sizes)
     notes += diagnostics.allocation_notes(trial, design, sizes)
     if conditional is None:
@@ -96,12 +96,11 @@ def _conclude(
             for repeat in repeats
         ]
     first = repeats[0]
-    counts = first.table.counts
     uses_cells = scheme != _core.Scheme.simple or any(s.kind != "linear" for s in first.steps)
     if uses_cells:
-        notes += diagnostics.incomplete_strata_note(first.trial, counts)
+        notes += diagnostics.incomplete_strata_note(first.trial, first.table)
     if variance != "leave-one-out":
-        notes += diagnostics.small_sample_note(first, counts, uses_cells=uses_cells)
+        notes += diagnostics.small_sample_note(first, uses_cells=uses_cells)
 
     estimates = [_estimate(repeat, scheme, variance) for repeat in repeats]
     means, covariance, chosen = (*estimates[0], 0) if len(repeats) == 1 else median_rule(estimates)

@@ -11,7 +11,6 @@ from .._data.trial import Trial
 from .._designs import Design
 from .._errors import InputError
 from .._messages import counted, some
-from .._types import Floats
 from .adjustment import Adjustment
 from .guarantees import model_fits_cells
 
@@ -69,9 +68,10 @@ def implausible_sizes(sizes: list[float], ratios: list[float]) -> bool:
     )
 
 
-def incomplete_strata_note(trial: Trial, counts: Floats) -> list[str]:
-    if counts.all():
+def incomplete_strata_note(trial: Trial, table: _core.CellTable) -> list[str]:
+    if table.occupied_cells == len(trial.strata) * len(trial.arms):
         return []
+    counts = table.counts
     lacking = [trial.strata[z] for z in np.flatnonzero(~counts.all(axis=1))]
     return [
         f"{counted(len(lacking), 'stratum lacks', 'strata lack')} an arm, of {len(counts):,}: "
@@ -80,12 +80,12 @@ def incomplete_strata_note(trial: Trial, counts: Floats) -> list[str]:
     ]
 
 
-def small_sample_note(adjustment: Adjustment, counts: Floats, *, uses_cells: bool) -> list[str]:
-    arms: int = counts.shape[1]
+def small_sample_note(adjustment: Adjustment, *, uses_cells: bool) -> list[str]:
+    arms = len(adjustment.trial.arms)
     parameters = max(adjustment.predictions.model.parameters, arms)
-    cells = int(np.count_nonzero(counts)) - arms if uses_cells else 0
+    cells = adjustment.table.occupied_cells - arms if uses_cells else 0
     slopes = sum(arms * step.inputs for step in adjustment.steps if step.kind != "strata")
-    smallest: float = min(counts.sum(axis=0).tolist())
+    smallest = min(adjustment.table.arm_sizes)
 
     def too_many(count: int) -> bool:
         return count > arms and smallest * arms < _PATIENTS_PER_PARAMETER * count

@@ -12,9 +12,7 @@ def model_fits_cells(adjustment: Adjustment) -> bool:
     """Whether the working model itself has an intercept for each stratum and arm."""
     model, table = adjustment.predictions.model, adjustment.first_table
     several = len(adjustment.trial.strata) > 1
-    return (
-        several and model.parameters >= int(np.count_nonzero(table.counts)) and _fits_cells(table)
-    )
+    return several and model.parameters >= table.occupied_cells and _fits_cells(table)
 
 
 def holds_under_every_design(adjustment: Adjustment) -> bool:

@@ -65,39 +65,39 @@ def from_numpy(name: str, values: Array) -> Column:
     raise InputError(f"Column {name!r} has the type {values.dtype}, which cannot be analysed.")
 
 
-def from_pandas(name: str, series: Any) -> Column:
-    dtype = series.dtype
-    if isinstance(dtype, np.dtype):
-        return from_numpy(name, np.asarray(series.values))
+def from_pandas(name: str, array: Any) -> Column:
+    """From the NumPy or extension array that holds a pandas column."""
+    dtype = array.dtype
+    if isinstance(dtype, np.dtype) or isinstance(array, pd.arrays.NumpyExtensionArray):
+        return from_numpy(name, np.asarray(array))
     if isinstance(dtype, pd.CategoricalDtype):
-        categorical: Any = series.array
-        return _labels(categorical.codes, dtype.categories.tolist(), declared=True)
+        return _labels(array.codes, dtype.categories.tolist(), declared=True)
     if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
-        return from_pandas(name, series.array.__arrow_array__().to_pandas())
+        return from_pandas(name, array.__arrow_array__().to_pandas().array)
     if dtype.kind in "biuf":
         meaning = float if dtype.kind == "f" else bool if dtype.kind == "b" else int
-        if series.hasnans:
-            return Numbers(series.to_numpy(np.float64, na_value=np.nan), meaning)
-        return from_numpy(name, series.to_numpy(meaning))
+        if array.isna().any():
+            return Numbers(array.to_numpy(np.float64, na_value=np.nan), meaning)
+        return from_numpy(name, array.to_numpy(meaning))
     if dtype.kind == "M":
-        return _from_dates(name, series)
+        return _from_dates(name, array)
     if dtype.kind == "m":
-        return from_numpy(name, series.astype("timedelta64[ns]").to_numpy())
+        return from_numpy(name, np.asarray(array.astype("timedelta64[ns]")))
     if isinstance(dtype, pd.StringDtype) or dtype.kind == "U":
-        codes, levels = series.array.factorize()
-        return Labels(codes, levels.tolist())
-    return _from_objects(name, series.to_numpy(object))
+        codes, levels = array.factorize()
+        return Labels(codes, levels.to_numpy(object).tolist())
+    return _from_objects(name, array.to_numpy(object))
 
 
 def from_anything(name: str, values: Any) -> Column:
     """A value of a dict of columns."""
-    if type(values) is np.ndarray:
-        return from_numpy(name, values)
+    if type(values) is np.ndarray or isinstance(values, pd.api.extensions.ExtensionArray):
+        return from_pandas(name, values)
     if hasattr(values, "to_pandas"):
         values = values.to_pandas()
     if np.ndim(values) != 1:
         raise InputError(f"Column {name!r} must be one-dimensional.")
-    return from_pandas(name, pd.Series(values))
+    return from_pandas(name, pd.Series(values).array)
 
 
 def _labels(codes: Array, levels: list[Any], *, declared: bool = False) -> Column:

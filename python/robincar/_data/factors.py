@@ -10,10 +10,14 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
+from .._errors import InputError
 from .._messages import some
 from .._threads import threads_for
 from .._types import Array, Label
 from .columns import Column, Labels
+
+# Of a factor whose parts are merged; its labels would otherwise bring the rows to the client.
+MAX_LEVELS = 2_000_000
 
 
 class Levels(NamedTuple):
@@ -24,6 +28,11 @@ class Levels(NamedTuple):
     missing: int
 
     def merge(self, other: Levels) -> Levels:
+        if len(self.present) > MAX_LEVELS:
+            raise InputError(
+                f"A column used as arms, strata or a factor has more than {MAX_LEVELS:,} distinct "
+                f"values, such as {some(self.present, 3)}. Is it continuous, or an identifier?"
+            )
         return Levels(
             list(dict.fromkeys(self.present + other.present)),
             self.declared | other.declared,
@@ -53,6 +62,8 @@ class Factor(NamedTuple):
         if self.levels.present == order and not self.levels.missing:
             return self.codes
         position = {label: i for i, label in enumerate(order)}
+        if not position.keys() >= set(self.levels.present):
+            raise InputError("The data changed between two passes over them: a new label appeared.")
         lookup = [position[label] for label in self.levels.present] + [len(order)]
         return np.array(lookup, np.int16 if len(order) < 2**15 else np.int32)[self.codes]
 

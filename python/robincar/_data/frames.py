@@ -29,14 +29,17 @@ class PandasFrame(Frame):
     def __init__(self, data: pd.DataFrame) -> None:
         # A shallow copy keeps a result's rows when the user later sorts or reassigns theirs.
         self._data = data.copy(deep=False)
-        self.names = data.columns
+        self.names = self._columns = data.columns
         self.height = len(data)
 
     def column(self, name: str) -> Column:
-        series = self._data[name]
-        if not isinstance(series, pd.Series):
+        data: Any = self._data
+        position = self._columns.get_loc(name)
+        if not isinstance(position, int):
             raise InputError(f"The data have more than one column named {name!r}; rename one.")
-        return from_pandas(name, series)
+        # Making a series of each column would be a quarter of a small trial's analysis.
+        direct = getattr(data, "_get_column_array", None)
+        return from_pandas(name, direct(position) if direct else data[name].array)
 
     def index(self) -> pd.Index[Any]:
         return self._data.index
@@ -84,7 +87,7 @@ class NarwhalsFrame(Frame):
                 return Numbers(series.cast(nw.Float64).to_numpy(), meaning)
             return from_numpy(name, series.to_numpy())
         if dtype == nw.Categorical and series.implementation.is_pyarrow():
-            return from_pandas(name, series.to_native().to_pandas())
+            return from_pandas(name, series.to_native().to_pandas().array)
         if dtype == nw.Enum:
             return _coded(series, list(dtype.categories), declared=True)
         if dtype in (nw.String, nw.Categorical):

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable
-from typing import Any, Generic, TypeVar
-
-from .frames import Frame, as_frame, require_columns
+from collections.abc import Callable, Iterable
+from typing import Generic, TypeVar
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -47,15 +45,3 @@ class InMemory(Parts[T]):
 
     def whole(self, purpose: str) -> T:
         return self._part
-
-
-class Source:
-    """The user's data, opened."""
-
-    def __init__(self, data: Any) -> None:
-        frame = as_frame(data)
-        self.names: Collection[str] = frame.names
-        self.frames: Parts[Frame] = InMemory(frame)
-
-    def require(self, columns: Iterable[str]) -> None:
-        require_columns(self.names, columns)

@@ -16,7 +16,8 @@ from .._messages import counted, some
 from .._types import Label
 from .batch import Batch, Patients
 from .factors import Levels, lookalike_note
-from .parts import Parts, Source
+from .parts import Parts
+from .source import Source
 
 MISSING = ("raise", "drop", "indicator")
 

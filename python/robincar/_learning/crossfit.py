@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments import whole_number
-from .._data.parts import Source
+from .._data.source import Source
 from .._designs import Design
 from .._errors import InputError, RobinCarError
 from .._estimators import SIMPLE, Request, checked_covariates

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import partial
+from operator import itemgetter
 
 import pandas as pd
 
@@ -79,7 +80,8 @@ class FittedGLM:
         self.trial = trial
         self.matrix, summary = _model_matrix(trial, formula, event_value, notes)
         family.check_outcome(self.matrix.outcome.text, summary)
-        self.fitter = Fitter(trial.patients.map(self.matrix.rows), self.matrix, family, summary)
+        self._parts = trial.patients.map(partial(_with_rows, self.matrix))
+        self.fitter = Fitter(self._parts.map(itemgetter(1)), self.matrix, family, summary)
         solution = self.fitter.solve()
         notes += _fit_notes(self.fitter, solution, family)
         self.aliased: list[str] = []
@@ -112,20 +114,25 @@ class FittedGLM:
             _arms=self.trial.arms,
         )
         weights = (self.fitter.kept, self.equations()) if with_leverage else None
-        parts = self.trial.patients.map(partial(_predict, matrix, solution, weights))
+        parts = self._parts.map(partial(_predict, matrix, solution, weights))
         separate = all(matrix.by_arm) and matrix.intercept is not None and not matrix.offsets
         only_means = separate and matrix.size == 1
         orthogonal = only_means or (separate and family.is_least_squares)
         return Predictions(model, parts, orthogonal=orthogonal, only_means=only_means)
 
 
+def _with_rows(matrix: ModelMatrix, patients: Patients) -> tuple[Patients, _core.ModelRows]:
+    return patients, matrix.rows(patients)
+
+
 def _predict(
     matrix: ModelMatrix,
     solution: Solution,
     weights: tuple[Floats, _core.NormalEquations] | None,
-    patients: Patients,
+    part: tuple[Patients, _core.ModelRows],
 ) -> Predicted:
-    rows, threads = matrix.rows(patients), patients.batch.threads
+    patients, rows = part
+    threads = patients.batch.threads
     fit = solution.family.fit(solution.coefficients)
     leverage = rows.leverage(fit, weighted_solver(matrix, *weights), threads) if weights else None
     outcome = matrix.outcome.values(patients.batch)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Contrast(Estimates):
     """
 
     _title: str
-    _facts: dict[str, str]
+    _facts: Callable[[], dict[str, str]]
     _is_ratio: bool
     _origin: Origin | None
 
@@ -52,7 +52,7 @@ class Contrast(Estimates):
         self,
         *,
         title: str,
-        facts: dict[str, str],
+        facts: Callable[[], dict[str, str]],
         labels: Sequence[str],
         values: Floats,
         covariance: Floats,
@@ -199,7 +199,7 @@ class Contrast(Estimates):
         return np.log(values) if self._is_ratio else values
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        return f"{self._title}, with 95% intervals", self._facts
+        return f"{self._title}, with 95% intervals", self._facts()
 
 
 _COLUMNS = pd.Index(INFERENCE_COLUMNS)

@@ -39,5 +39,5 @@ def analysis_facts(analysis: Analysis, reference: int | None) -> dict[str, str]:
         facts["Variance"] += " (valid under minimization, since the strata are calibrated)"
     if reference is not None:
         facts["Reference"] = str(trial.arms[reference])
-    facts["Patients"] = patients_fact(trial, analysis.sizes.tolist())
+    facts["Patients"] = patients_fact(trial, analysis.sizes)
     return facts

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ class ArmMeans(Estimates):
     @property
     def n(self) -> pd.Series[int]:
         """The patients analysed in each arm."""
-        return self._series(self._analysis.sizes.astype(np.int64), "n")
+        return self._series(list(map(int, self._analysis.sizes)), "n")
 
     @property
     def dropped(self) -> pd.Series[int]:
@@ -170,7 +171,7 @@ class ArmMeans(Estimates):
             compared = comparisons.weighted(analysis, kind)
         return Contrast(
             title=compared.title,
-            facts=analysis_facts(analysis, compared.reference),
+            facts=partial(analysis_facts, analysis, compared.reference),
             labels=compared.labels,
             values=compared.values,
             covariance=compared.covariance,

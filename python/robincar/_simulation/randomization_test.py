@@ -14,7 +14,7 @@ from .. import _random
 from .._analysis.diagnostics import implausible_sizes
 from .._arguments import choice, whole_number
 from .._assignment import Enrolment
-from .._data.parts import Source
+from .._data.source import Source
 from .._data.trial import open_trial
 from .._designs import Design, checked_design
 from .._errors import InputError, announce

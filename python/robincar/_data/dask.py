@@ -1,0 +1,50 @@
+"""Dask data frames. Partitions return summaries, which merge on the cluster."""
+
+from __future__ import annotations
+
+from contextvars import copy_context
+from typing import Any
+
+from .._threads import in_worker
+from .frames import PandasFrame
+from .streams import Pass
+
+_MERGED_AT_ONCE = 8
+
+
+class DaskReader:
+    kind = "a Dask frame"
+
+    def __init__(self, data: Any) -> None:
+        # Assigning a column changes a Dask frame in place, and a result must keep its own.
+        self._data = data.copy()
+        self.names: list[str] = list(data.columns)
+
+    def run(self, columns: list[str], work: Pass) -> Any:
+        import dask
+
+        task = _Task(work)
+        summarize, merge = (dask.delayed(f, pure=False) for f in (task.summarize, task.merge))
+        level = [summarize(partition) for partition in self._data[columns].to_delayed()]
+        while len(level) > 1:
+            starts = range(0, len(level), _MERGED_AT_ONCE)
+            level = [merge(*level[start : start + _MERGED_AT_ONCE]) for start in starts]
+        return level[0].compute()
+
+
+class _Task:
+    """Keeps Dask from taking the pass apart as it would a dataclass."""
+
+    def __init__(self, work: Pass) -> None:
+        self._work = work
+
+    def summarize(self, partition: Any) -> Any:
+        def on_one_thread() -> Any:
+            # Dask already runs a task on each core.
+            in_worker.set(True)
+            return self._work.summarize(PandasFrame(partition))
+
+        return copy_context().run(on_one_thread)
+
+    def merge(self, *summaries: Any) -> Any:
+        return self._work.merge(*summaries)

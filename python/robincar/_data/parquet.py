@@ -1,0 +1,116 @@
+"""Parquet files, read in batches."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from .._errors import InputError, RobinCarError
+from .._progress import progress_bar
+from .frames import NarwhalsFrame
+from .streams import Pass
+
+# Values in a batch: 32 MB of doubles.
+_BATCH_VALUES = 2**22
+
+
+class ParquetReader:
+    kind = "files read in batches"
+
+    def __init__(self, data: Any) -> None:
+        self._dataset = _open(os.fspath(data)) if isinstance(data, str | os.PathLike) else data
+        self.names: list[str] = self._dataset.schema.names
+        self._seconds = 0.0
+        self._rows: int | None = None
+
+    def run(self, columns: list[str], work: Pass) -> Any:
+        import pyarrow
+
+        total, start = None, time.monotonic()
+        try:
+            self._rows = self._rows or self._dataset.count_rows()
+            with progress_bar(self._rows, "Reading", "rows", elapsed=self._seconds) as bar:
+                for table in self._tables(columns):
+                    total = work.merge(total, work.summarize(NarwhalsFrame(table)))
+                    bar.update(table.num_rows)
+        except (pyarrow.ArrowException, OSError) as error:
+            raise InputError(f"The files cannot be read as one table: {error}") from error
+        self._seconds += time.monotonic() - start
+        return total
+
+    def _tables(self, columns: list[str]) -> Iterator[Any]:
+        """Small row groups are joined, since each batch has a cost of its own."""
+        import pyarrow
+
+        size = max(_BATCH_VALUES // len(columns), 1024)
+        held, rows = [], 0
+        for batch in self._batches(columns, size):
+            held.append(batch)
+            rows += batch.num_rows
+            if 2 * rows >= size:
+                yield pyarrow.Table.from_batches(held)
+                held, rows = [], 0
+        if rows:
+            yield pyarrow.Table.from_batches(held)
+
+    def _batches(self, columns: list[str], size: int) -> Iterator[Any]:
+        """Arrow's scanner reads ahead without bound, so plain files are read directly."""
+        import pyarrow.dataset as ds
+
+        dataset = self._dataset
+        try:
+            plain = isinstance(dataset.format, ds.ParquetFileFormat)
+            fragments = dataset.get_fragments()
+        except (AttributeError, ValueError):
+            # It is not made of files, or it is filtered.
+            plain = False
+        if not plain:
+            yield from dataset.to_batches(columns=columns, batch_size=size, use_threads=False)
+            return
+        for fragment in fragments:
+            yield from _read(fragment, [dataset.schema.field(name) for name in columns], size)
+
+
+def _read(fragment: Any, fields: list[Any], size: int) -> Iterator[Any]:
+    """A column that the file lacks comes from the name of its folder, or else is missing."""
+    import pyarrow as pa
+    from pyarrow.dataset import get_partition_keys
+    from pyarrow.parquet import ParquetFile
+
+    keys = get_partition_keys(fragment.partition_expression)
+    with fragment.open() as source:
+        file = ParquetFile(source, buffer_size=2**20, pre_buffer=False)
+        stored = [field.name for field in fields if field.name in file.schema_arrow.names]
+        groups = [group.id for group in fragment.row_groups]
+        for batch in file.iter_batches(size, groups, stored) if groups else ():
+            arrays = [
+                batch[f.name] if f.name in stored else pa.repeat(keys.get(f.name), batch.num_rows)
+                for f in fields
+            ]
+            typed = [array.cast(field.type) for array, field in zip(arrays, fields, strict=True)]
+            yield pa.RecordBatch.from_arrays(typed, schema=pa.schema(fields))
+
+
+def _open(path: str) -> Any:
+    try:
+        import pyarrow
+        import pyarrow.dataset
+    except ImportError as error:
+        raise RobinCarError(
+            "Parquet needs pyarrow. Install it, or robincar's 'arrow' extra."
+        ) from error
+    if not os.path.exists(path):
+        raise InputError(f"data is {path!r}, but there is no such file or folder.")
+    try:
+        dataset = pyarrow.dataset.dataset(
+            os.path.abspath(path), format="parquet", partitioning="hive"
+        )
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(
+            f"{path!r} cannot be read as Parquet; for other formats, use read_trial. ({error})"
+        ) from error
+    if not dataset.files:
+        raise InputError(f"The folder {path!r} holds no Parquet files.")
+    return dataset

@@ -1,0 +1,75 @@
+"""Parts that never are in memory together. Each pass reads them again and applies the maps anew."""
+
+from __future__ import annotations
+
+import operator
+from abc import abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NoReturn, Protocol, TypeVar
+
+from .._errors import InputError
+from .frames import Frame
+from .parts import Parts
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One pass over the data, as it travels to whoever holds the rows."""
+
+    stages: tuple[Callable[[Any], Any], ...]
+    merge_two: Callable[[Any, Any], Any]
+
+    def summarize(self, frame: Frame) -> Any:
+        """None stands for no rows, whose columns may not even have their types."""
+        if frame.height == 0:
+            return None
+        value: Any = frame
+        for stage in self.stages:
+            value = stage(value)
+        return value
+
+    def merge(self, *summaries: Any) -> Any:
+        total = None
+        for summary in summaries:
+            if summary is not None:
+                total = summary if total is None else self.merge_two(total, summary)
+        return total
+
+
+class Reader(Protocol):
+    kind: str
+    names: list[str]
+
+    @abstractmethod
+    def run(self, columns: list[str], work: Pass) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Streamed(Parts[T]):
+    reader: Reader
+    columns: tuple[str, ...] = ()
+    stages: tuple[Callable[[Any], Any], ...] = ()
+
+    def map(self, function: Callable[[T], U]) -> Parts[U]:
+        return Streamed(self.reader, self.columns, (*self.stages, function))
+
+    def reduce(self, summarize: Callable[[T], U], merge: Callable[[U, U], U] = operator.add) -> U:
+        total: U | None = self.reader.run(
+            list(self.columns), Pass((*self.stages, summarize), merge)
+        )
+        if total is None:
+            raise InputError("The data have no patients to analyse: they have no rows.")
+        return total
+
+    def reading(self, columns: Iterable[str]) -> Parts[T]:
+        return replace(self, columns=tuple(dict.fromkeys((*self.columns, *columns))))
+
+    def whole(self, purpose: str) -> NoReturn:
+        raise InputError(
+            f"{purpose} needs all rows in memory, so it cannot work from {self.reader.kind}. "
+            "Load the data into one frame first."
+        )
