@@ -86,7 +86,7 @@ def linear(
     source.require(names)
     names = () if method == "anova" else names
     formula = linear_formula(outcome, names, interacting=method == "anhecova")
-    request = Request(source, treatment, design, variance, missing, formula.columns(), is_glm=True)
+    request = Request(source, treatment, design, variance, missing, formula.columns, is_glm=True)
     description = f"{method.upper()} of {outcome}" + (f" on {', '.join(names)}" if names else "")
     return _fit(request, formula, Family("gaussian", "identity"), event_value, description)
 
@@ -140,7 +140,7 @@ def glm(
     checked = Family.checked(family, link, theta)
     source = Source(data)
     parsed = read_formula(formula, column_name("treatment", treatment), source.names)
-    request = Request(source, treatment, design, variance, missing, parsed.columns(), is_glm=True)
+    request = Request(source, treatment, design, variance, missing, parsed.columns, is_glm=True)
     event = "" if event_value is None else f", event {event_value!r}"
     description = f"{parsed.text} ({checked.name}, {checked.link} link{event})"
     return _fit(request, parsed, checked, event_value, description)

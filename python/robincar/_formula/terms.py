@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TypeAlias
 
 from .._data.frames import require_columns
 from .._errors import InputError
@@ -19,7 +20,8 @@ _MAX_PRODUCTS = 100 * MAX_TERMS
 Product: TypeAlias = frozenset[str]
 
 
-class Formula(NamedTuple):
+@dataclass(frozen=True)
+class Formula:
     text: str
     outcome: Node
     # By their text, in order of appearance. The treatment is not among them.
@@ -28,12 +30,14 @@ class Formula(NamedTuple):
     terms: dict[Product, bool]
     offsets: tuple[Node, ...] = ()
 
+    @cached_property
     def covariate_columns(self) -> tuple[str, ...]:
         return tuple(name for node in self.variables.values() for name in node.columns())
 
+    @cached_property
     def columns(self) -> tuple[str, ...]:
         others = (name for node in (self.outcome, *self.offsets) for name in node.columns())
-        return tuple(dict.fromkeys((*others, *self.covariate_columns())))
+        return tuple(dict.fromkeys((*others, *self.covariate_columns)))
 
 
 def read_formula(text: object, treatment: str, column_names: Iterable[str]) -> Formula:

@@ -14,7 +14,7 @@ from .irls import Fitter
 def aliased_names(fitter: Fitter, arms: Sequence[Label]) -> list[str]:
     """The dropped columns in the formula's order, with the arm where only some arms lost one."""
     matrix = fitter.matrix
-    lost = [column for column in matrix.free if not fitter.kept[:, column].all()]
+    lost = [column for column in matrix.layout.free if not fitter.kept[:, column].all()]
     names = matrix.names() if lost else []
     found = []
     for column in lost:
@@ -31,9 +31,9 @@ def unseen_levels(fitter: Fitter, arms: Sequence[Label]) -> list[str]:
     names = matrix.names()
     return [
         f"{names[column]} in arm {arms[arm]!r}"
-        for term in matrix.terms
+        for term in matrix.layout.terms
         if term.by_arm and term.factors and not term.numeric
-        for column in matrix.spans[term.key]
+        for column in matrix.layout.spans[term.key]
         if present[:, column].any()
         for arm in np.flatnonzero(~present[:, column]).tolist()
     ]
@@ -46,16 +46,16 @@ def without_level_order(fitter: Fitter, coefficients: Floats) -> Floats:
     an arm has no patients. This choice treats all levels alike; a level that an arm lacks gets the
     arm's weighted mean of the others.
     """
-    matrix, kept, equations = fitter.matrix, fitter.kept, fitter.start
-    lost = matrix.traded_with_levels() & ~kept.all(axis=0)
-    if not lost[matrix.free].any():
+    layout, kept, equations = fitter.matrix.layout, fitter.kept, fitter.start
+    lost = layout.traded_with_levels() & ~kept.all(axis=0)
+    if not lost[layout.free].any():
         return coefficients
     lengths = np.sqrt(equations.diagonal)
-    weights = lengths * (np.arange(matrix.size) >= matrix.dense_size)
+    weights = lengths * (np.arange(layout.size) >= layout.dense_size)
     directions = []
     for column in np.flatnonzero(lost):
-        own = [[arm] for arm in range(matrix.arms)]
-        for arms in own if matrix.by_arm[column] else [list(range(matrix.arms))]:
+        own = [[arm] for arm in range(layout.arms)]
+        for arms in own if layout.by_arm[column] else [list(range(layout.arms))]:
             if kept[arms[0], column] or not lengths[arms, column].any():
                 continue
             products = np.zeros(kept.shape)

@@ -27,7 +27,8 @@ def conditional_covariance(fitted: FittedGLM, form: str) -> Floats:
         lambda part: part.prediction_gradient(family.fit(coefficients), threads_for(size))
     )
     gradients = [
-        np.outer(unit, row / size) for unit, row in zip(np.eye(matrix.arms), gradient, strict=True)
+        np.outer(unit, row / size)
+        for unit, row in zip(np.eye(matrix.layout.arms), gradient, strict=True)
     ]
     _require_estimable(fitted, gradients)
     solver = weighted_solver(matrix, kept, equations)
@@ -47,7 +48,7 @@ def conditional_covariance(fitted: FittedGLM, form: str) -> Floats:
 def _require_estimable(fitted: FittedGLM, gradients: list[Floats]) -> None:
     """An arm's mean has no model-based variance if it leans on a parameter that was dropped."""
     fitter, matrix = fitted.fitter, fitted.matrix
-    lost = [column for column in matrix.free if not fitter.kept[:, column].all()]
+    lost = [column for column in matrix.layout.free if not fitter.kept[:, column].all()]
     if not lost:
         return
     spread = np.sqrt(fitter.start.diagonal.sum(axis=0) / fitted.trial.size)
@@ -56,7 +57,7 @@ def _require_estimable(fitted: FittedGLM, gradients: list[Floats]) -> None:
         scale = np.max(np.abs(gradient) / np.where(spread > 0, spread, np.inf))
         for column in lost:
             excess = (fitter.start.column(column) * direction).sum(axis=1) - gradient[:, column]
-            excess = excess if matrix.by_arm[column] else excess.sum()
+            excess = excess if matrix.layout.by_arm[column] else excess.sum()
             if np.max(np.abs(excess)) > 1e-6 * scale * spread[column]:
                 raise InputError(
                     f"The conditional variance is undefined: {matrix.names()[column]} cannot be "

@@ -61,11 +61,15 @@ class GLM(WorkingModel):
     def coefficients(self) -> pd.DataFrame:
         """Each arm's linear predictor: a row for each term's column, and a column for each arm."""
         matrix = self._matrix
-        values, names, free = matrix.uncentred(self._coefficients), matrix.names(), set(matrix.free)
+        values, names, free = (
+            matrix.uncentred(self._coefficients),
+            matrix.names(),
+            set(matrix.layout.free),
+        )
         shown = [
             column
-            for term in matrix.terms
-            for column in matrix.spans[term.key]
+            for term in matrix.layout.terms
+            for column in matrix.layout.spans[term.key]
             if column in free or values[:, column].any()
         ]
         return pd.DataFrame(values.T[shown], index=[names[i] for i in shown], columns=self._arms)
@@ -85,7 +89,7 @@ class FittedGLM:
         solution = self.fitter.solve()
         notes += _fit_notes(self.fitter, solution, family)
         self.aliased: list[str] = []
-        if self.fitter.kept.sum() < len(self.matrix.free) * len(trial.arms):
+        if self.fitter.kept.sum() < len(self.matrix.layout.free) * len(trial.arms):
             self.aliased = aliased_names(self.fitter, trial.arms)
             notes += _aliasing_notes(self.aliased, unseen_levels(self.fitter, trial.arms))
             invariant = without_level_order(self.fitter, solution.coefficients)
@@ -115,8 +119,10 @@ class FittedGLM:
         )
         weights = (self.fitter.kept, self.equations()) if with_leverage else None
         parts = self._parts.map(partial(_predict, matrix, solution, weights))
-        separate = all(matrix.by_arm) and matrix.intercept is not None and not matrix.offsets
-        only_means = separate and matrix.size == 1
+        separate = (
+            all(matrix.layout.by_arm) and matrix.layout.intercept is not None and not matrix.offsets
+        )
+        only_means = separate and matrix.layout.size == 1
         orthogonal = only_means or (separate and family.is_least_squares)
         return Predictions(model, parts, orthogonal=orthogonal, only_means=only_means)
 
@@ -147,7 +153,7 @@ def _model_matrix(
         raise InputError("The outcome and an offset must each be one column, not a basis.")
     exact = {name for node in (formula.outcome, *formula.offsets) for name in node.columns()}
     profiles = profile_columns(
-        trial, formula.columns(), fillable=set(formula.covariate_columns()) - exact
+        trial, formula.columns, fillable=set(formula.covariate_columns) - exact
     )
     nodes = [formula.outcome, *formula.offsets, *formula.variables.values()]
     settled = settle(nodes, trial.patients)

@@ -55,14 +55,16 @@ class Fitter:
         )
         if not math.isfinite(self.start.diagonal.sum() + self.start.score.sum()):
             raise InputError("The outcome or a term is too large to square. Rescale it.")
-        self.unweighted = _core.Solver(self.start, matrix.free, matrix.by_arm, None, _ALIASED)
+        self.unweighted = _core.Solver(
+            self.start, matrix.layout.free, matrix.layout.by_arm, None, _ALIASED
+        )
         self.kept = self.unweighted.kept
 
     def solve(self) -> Solution:
         family = self._family
         null = np.zeros(self.kept.shape)
-        if self.matrix.intercept is not None:
-            null[:, self.matrix.intercept] = self._level
+        if self.matrix.layout.intercept is not None:
+            null[:, self.matrix.layout.intercept] = self._level
         # With these links the first step cannot overshoot far, and the pass can be spared.
         bounded = family.link == "logit" or family.is_least_squares
         deviance = math.inf if bounded else self.equations(family, null).deviance
@@ -213,4 +215,4 @@ class Fitter:
 def weighted_solver(
     matrix: ModelMatrix, kept: Floats, equations: _core.NormalEquations
 ) -> _core.Solver:
-    return _core.Solver(equations, matrix.free, matrix.by_arm, kept, _VANISHED)
+    return _core.Solver(equations, matrix.layout.free, matrix.layout.by_arm, kept, _VANISHED)

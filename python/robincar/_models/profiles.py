@@ -25,23 +25,19 @@ class Profile(NamedTuple):
     # One for each numeric column of the expression. Booleans have both a summary and levels.
     summaries: list[_core.Summary]
     levels: Levels | None
+    missing: int
+    infinite: int
 
     def merge(self, other: Profile) -> Profile:
         # A part in which a column of labels is all missing may have read it as numbers.
         summaries = [a + b for a, b in zip(self.summaries, other.summaries, strict=False)]
         levels = self.levels.merge(other.levels) if self.levels and other.levels else None
         return Profile(
-            summaries or self.summaries or other.summaries, levels or self.levels or other.levels
+            summaries or self.summaries or other.summaries,
+            levels or self.levels or other.levels,
+            self.missing + other.missing,
+            self.infinite + other.infinite,
         )
-
-    @property
-    def missing(self) -> int:
-        numbers = max((summary.missing for summary in self.summaries), default=0)
-        return max(numbers, self.levels.missing) if self.levels else numbers
-
-    @property
-    def infinite(self) -> int:
-        return max((summary.infinite for summary in self.summaries), default=0)
 
 
 def factor_of(node: Node, batch: Batch, settled: Settled) -> Factor:
@@ -122,11 +118,13 @@ def _profile_batch(nodes: Sequence[Node], settled: Settled, patients: Patients) 
     profiles = []
     for node in nodes:
         column = evaluate(node, batch, settled)
-        discrete = isinstance(column, Labels) or column.meaning is bool
-        levels = factor_of(node, batch, settled).levels if discrete else None
         if isinstance(column, Labels):
-            profiles.append(Profile([], levels))
-        else:
-            rows = [column.values] if column.values.ndim == 1 else list(column.values)
-            profiles.append(Profile(_core.summarize(rows, batch.size, batch.threads), levels))
+            levels = factor_of(node, batch, settled).levels
+            profiles.append(Profile([], levels, levels.missing, 0))
+            continue
+        rows = [column.values] if column.values.ndim == 1 else list(column.values)
+        summaries = _core.summarize(rows, batch.size, batch.threads)
+        truths = factor_of(node, batch, settled).levels if column.meaning is bool else None
+        # A basis has its gaps in every column, and overflows first in its last.
+        profiles.append(Profile(summaries, truths, summaries[-1].missing, summaries[-1].infinite))
     return profiles
