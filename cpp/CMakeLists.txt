@@ -4,6 +4,7 @@ add_library(robincar_core
   src/affine_map.cpp
   src/aipw.cpp
   src/assignment.cpp
+  src/c_api.cpp
   src/calibration.cpp
   src/cell_table.cpp
   src/columns.cpp
@@ -19,12 +20,14 @@ add_library(robincar_core
   src/variance.cpp
   src/whitening.cpp)
 add_library(robincar::core ALIAS robincar_core)
-set_target_properties(robincar_core PROPERTIES POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF)
+set_target_properties(robincar_core PROPERTIES
+  OUTPUT_NAME robincar EXPORT_NAME core POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF
+  WINDOWS_EXPORT_ALL_SYMBOLS ON)
 target_compile_features(robincar_core PUBLIC cxx_std_17)
 target_include_directories(robincar_core PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 target_link_libraries(robincar_core PRIVATE Threads::Threads $<BUILD_INTERFACE:Eigen3::Eigen>)
 target_compile_definitions(robincar_core PRIVATE
-  EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY
+  EIGEN_DONT_PARALLELIZE EIGEN_MPL2_ONLY ROBINCAR_VERSION="${PROJECT_VERSION}"
   $<$<BOOL:${ROBINCAR_BASELINE_ONLY}>:ROBINCAR_BASELINE_ONLY>)
 if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   # These let loops vectorize. None loosens IEEE arithmetic, and no OpenMP runtime is linked.
@@ -33,6 +36,16 @@ if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
     -fno-semantic-interposition $<$<CXX_COMPILER_ID:Clang,AppleClang>:-Wno-pass-failed>)
 endif()
 robincar_warnings(robincar_core)
+
+# A project that enables only C links with the C compiler, which leaves out the C++ runtime.
+foreach(runtime IN LISTS CMAKE_CXX_IMPLICIT_LINK_LIBRARIES)
+  if(runtime MATCHES "^(stdc\\+\\+|c\\+\\+|m)$")
+    target_link_libraries(robincar_core INTERFACE $<$<LINK_LANGUAGE:C>:${runtime}>)
+  endif()
+endforeach()
+if(PROJECT_IS_TOP_LEVEL)
+  include(cmake/Install.cmake)
+endif()
 
 if(SKBUILD)
   find_package(pybind11 CONFIG REQUIRED)

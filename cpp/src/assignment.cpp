@@ -204,9 +204,11 @@ void assign(const Design& design, const std::vector<Factor>& given, std::size_t 
     case Scheme::permuted_block: return run(Blocks(ratio, design.block_sizes, factors[0].levels));
     case Scheme::urn: return run(Urn(ratio, factors[0].levels));
     case Scheme::biased_coin:
-      return run(Minimizer(ratio, factors, design.probability, Imbalance::sd, {}));
+      return run(
+          Minimizer(ratio, factors, design.probability.value_or(2.0 / 3), Imbalance::sd, {}));
     case Scheme::minimization:
-      return run(Minimizer(ratio, factors, design.probability, design.imbalance, design.weights));
+      return run(Minimizer(ratio, factors, design.probability.value_or(0.8), design.imbalance,
+                           design.weights));
   }
   throw Error("unknown randomization scheme");
 }

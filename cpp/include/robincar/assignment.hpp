@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "robincar/rows.hpp"
@@ -19,7 +20,8 @@ struct Design {
   /// For permuted blocks: the sizes to draw from. None means twice the smallest that fits.
   std::vector<std::uint32_t> block_sizes;
   /// For minimization and the biased coin: the chance of an arm that leaves the least imbalance.
-  double probability = 0.8;
+  /// By default 0.8 and 2/3.
+  std::optional<double> probability;
   Imbalance imbalance = Imbalance::range;
   /// For minimization: a weight for each factor. None means equal weights.
   std::vector<double> weights;

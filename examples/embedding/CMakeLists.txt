@@ -1,0 +1,23 @@
+cmake_minimum_required(VERSION 3.21)
+project(robincar_embedding LANGUAGES C CXX)
+
+set(ROBINCAR_SOURCE "" CACHE PATH "A checkout to build in place of an installed robincar")
+set(ROBINCAR_PYTHON "" CACHE FILEPATH "A Python with robincar, to compare the numbers with")
+
+if(ROBINCAR_SOURCE)
+  add_subdirectory(${ROBINCAR_SOURCE} robincar)
+else()
+  find_package(robincar REQUIRED)
+endif()
+
+enable_testing()
+foreach(language c cpp)
+  add_executable(analyze_${language} analyze.${language})
+  target_link_libraries(analyze_${language} PRIVATE robincar::core)
+  add_test(NAME ${language}_runs COMMAND analyze_${language})
+  set_tests_properties(${language}_runs PROPERTIES PASS_REGULAR_EXPRESSION "joint_ratio [0-9]")
+  if(ROBINCAR_PYTHON)
+    add_test(NAME ${language}_equals_python COMMAND ${ROBINCAR_PYTHON}
+             ${CMAKE_CURRENT_SOURCE_DIR}/compare.py $<TARGET_FILE:analyze_${language}>)
+  endif()
+endforeach()

@@ -1,0 +1,19 @@
+"""Where the installed package keeps the C and C++ library."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from . import _core
+
+_ROOT = Path(_core.__file__).parent
+
+
+def get_include() -> str:
+    """Return the folder to put on the include path for ``robincar/robincar.h`` and ``.hpp``."""
+    return str(_ROOT / "include")
+
+
+def get_cmake_dir() -> str:
+    """Return the value of ``robincar_DIR`` with which CMake finds ``robincar::core``."""
+    return str(_ROOT / "lib" / "cmake" / "robincar")
