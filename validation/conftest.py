@@ -3,17 +3,21 @@
 import pytest
 
 from robincar import RobinCarError
-from robincar._r.session import versions
+from robincar._r.session import r_objects, versions
 
 
 def pytest_addoption(parser):
     parser.addoption("--require-r", action="store_true", help="fail if R or RobinCar is absent")
 
 
-@pytest.fixture(scope="session", autouse=True)
+def pytest_configure(config):
+    config.addinivalue_line("markers", "r_only: needs R, but not its package RobinCar")
+
+
+@pytest.fixture(autouse=True)
 def r_session(request):
     try:
-        versions()
+        r_objects() if request.node.get_closest_marker("r_only") else versions()
     except RobinCarError as error:
         if request.config.getoption("--require-r"):
             pytest.fail(str(error), pytrace=False)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ._core import version as __version__
 from ._datasets import example_trial
 from ._designs import BiasedCoin, Design, Minimization, PermutedBlock, Simple, Urn
+from ._embedding import get_cmake_dir, get_include
 from ._errors import InputError, RobinCarError, RobinCarWarning
 from ._estimators import aipw, glm, linear, unadjusted
 from ._results.contrast import Contrast
@@ -28,6 +29,8 @@ if _TYPE_CHECKING:
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "compat":
+            return _import_module(".compat", __name__)
         if name not in _LAZY:
             raise AttributeError(f"module 'robincar' has no attribute {name!r}")
         value = globals()[name] = getattr(_import_module(f".{_LAZY[name]}", __name__), name)
@@ -55,6 +58,8 @@ __all__ = [
     "check_against_r",
     "crossfit",
     "example_trial",
+    "get_cmake_dir",
+    "get_include",
     "get_threads",
     "glm",
     "linear",

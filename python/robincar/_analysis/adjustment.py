@@ -44,6 +44,8 @@ class Adjustment(NamedTuple):
     # From the rows' features to the calibrated predictions.
     map: _core.AffineMap | None = None
     steps: tuple[Step, ...] = ()
+    # The table after the last calibration that the user asked for.
+    asked_table: _core.CellTable | None = None
 
     @classmethod
     def of(cls, trial: Trial, predictions: Predictions) -> Adjustment:
@@ -82,9 +84,11 @@ class Adjustment(NamedTuple):
             table = tabulate(trial, parts, inputs, regressors)
 
         fitted = _core.calibrate(table, CALIBRATIONS[kind], noise)
+        calibrated = table.transformed(fitted)
         return self._replace(
             predictions=self.predictions._replace(parts=parts, means=None),
-            table=table.transformed(fitted),
+            table=calibrated,
+            asked_table=self.asked_table if implied else calibrated,
             map=composed(regressors, fitted),
             steps=(
                 *self.steps,

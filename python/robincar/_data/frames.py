@@ -24,6 +24,21 @@ class Frame(ABC):
     def index(self) -> pd.Index[Any]:
         return pd.RangeIndex(self.height)
 
+    def with_column(self, name: str, values: Any) -> Frame:
+        return _Extended(self, name, values)
+
+
+class _Extended(Frame):
+    def __init__(self, frame: Frame, name: str, values: Any) -> None:
+        self._frame, self._name, self._values = frame, name, values
+        self.names, self.height = [*frame.names, name], frame.height
+
+    def column(self, name: str) -> Column:
+        return from_anything(name, self._values) if name == self._name else self._frame.column(name)
+
+    def index(self) -> pd.Index[Any]:
+        return self._frame.index()
+
 
 class PandasFrame(Frame):
     def __init__(self, data: pd.DataFrame) -> None:
@@ -119,7 +134,19 @@ def _length(name: str, values: Any) -> int:
     raise InputError(f"Column {name!r} must have a value for each patient; got {values!r}.")
 
 
+def outside_r(data: Any) -> Any:
+    """An rpy2 data frame as a pandas frame; anything else as it is."""
+    if not type(data).__module__.startswith("rpy2."):
+        return data
+    from .._r.frames import from_r
+
+    return from_r(data)
+
+
 def as_frame(data: Any) -> Frame:
+    if isinstance(data, Frame):
+        return data
+    data = outside_r(data)
     if isinstance(data, pd.DataFrame):
         return PandasFrame(data)
     if isinstance(data, Mapping):
@@ -137,7 +164,7 @@ def as_frame(data: Any) -> Frame:
         return NarwhalsFrame(wrapped.to_native())
     advice = " Collect it first." if isinstance(wrapped, narwhals.LazyFrame) else ""
     raise InputError(
-        "data must be a pandas, polars or Arrow frame, or a dict of columns; "
+        "data must be a pandas, polars or Arrow frame, an R data frame, or a dict of columns; "
         f"got a {type(data).__name__}.{advice}"
     )
 

@@ -47,9 +47,9 @@ def crossfit(
         The trial, with a row for each patient.
     learner
         A scikit-learn estimator or pipeline, which is cloned for each arm and fold; or one of the
-        names ``"mean"``, ``"linear"``, ``"logistic"``, ``"glm"``, ``"ridge"``, ``"lasso"``,
-        ``"tree"``, ``"forest"``, ``"boosting"``, ``"knn"`` and ``"svm"``; or a list of these, to
-        stack with non-negative weights.
+        names ``"mean"``, ``"linear"``, ``"logistic"``, ``"glm"``, ``"gam"``, ``"ridge"``,
+        ``"lasso"``, ``"tree"``, ``"forest"``, ``"boosting"``, ``"knn"`` and ``"svm"``; or a list of
+        these, to stack with non-negative weights.
     outcome
         The outcome's column.
     covariates

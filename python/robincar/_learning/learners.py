@@ -9,7 +9,7 @@ import numpy as np
 from sklearn import dummy, ensemble, linear_model, neighbors, svm, tree
 from sklearn.base import clone, is_classifier
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import SplineTransformer, StandardScaler
 
 from .._arguments import choice
 from .._errors import InputError
@@ -23,6 +23,10 @@ def _scaled(estimator: Any) -> Any:
 def _logistic() -> Any:
     # A trace of a penalty keeps a separated fit finite.
     return _scaled(linear_model.LogisticRegression(C=1e6, max_iter=1000))
+
+
+def _ridge() -> Any:
+    return linear_model.RidgeCV(alphas=np.logspace(-3, 4, 15))
 
 
 def _forest(binary: bool) -> Any:
@@ -46,7 +50,8 @@ SHORT_NAMES: dict[str, Callable[[bool], Any]] = {
     "linear": lambda _: _scaled(linear_model.LinearRegression()),
     "logistic": lambda _: _logistic(),
     "glm": lambda binary: SHORT_NAMES["logistic" if binary else "linear"](binary),
-    "ridge": lambda _: _scaled(linear_model.RidgeCV(alphas=np.logspace(-3, 4, 15))),
+    "gam": lambda _: make_pipeline(SplineTransformer(), _ridge()),
+    "ridge": lambda _: _scaled(_ridge()),
     "lasso": lambda _: _scaled(linear_model.LassoCV()),
     "tree": lambda _: tree.DecisionTreeRegressor(min_samples_leaf=20),
     "forest": _forest,

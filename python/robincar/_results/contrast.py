@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -167,6 +167,12 @@ class Contrast(Estimates):
         """The share of the unadjusted variance that adjustment removed; for ratios, of the log."""
         own, plain = self._on_test_scale()[1], self.unadjusted._on_test_scale()[1]
         return self._series(1 - own.diagonal() / plain.diagonal(), "variance_saved")
+
+    def to_r(self) -> Any:
+        """Return an rpy2 list like RobinCar's, with result and varcov."""
+        from .._r import shapes
+
+        return shapes.as_r(shapes.contrast_fields(self))
 
     def _at(self, means: Mapping[Label, float]) -> Floats:
         return self._origin.at(means) if self._origin else super()._at(means)

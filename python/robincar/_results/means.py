@@ -202,9 +202,8 @@ class ArmMeans(Estimates):
     def g_computation(self) -> pd.Series[float]:
         """The mean of each arm's predictions over all patients, without AIPW's correction."""
         adjustment = self._analysis.adjustment
-        asked = [step for step in adjustment.steps if not step.implied]
-        table = adjustment.table if asked else adjustment.first_table
-        if not asked and adjustment.predictions.only_means:
+        table = adjustment.asked_table or adjustment.first_table
+        if adjustment.asked_table is None and adjustment.predictions.only_means:
             # The model of an unadjusted analysis is each arm's mean.
             return self._series(table.without_strata().means[0, :, 0], "g_computation")
         return self._series(g_computation(table), "g_computation")
@@ -231,6 +230,12 @@ class ArmMeans(Estimates):
         own, plain = self.se.to_numpy(), self.unadjusted.se.to_numpy()
         ratio = np.divide(own, plain, out=np.ones(len(own)), where=plain > 0)
         return self._series(1 - ratio**2, "variance_saved")
+
+    def to_r(self) -> Any:
+        """Return an rpy2 list like RobinCar's, with result, varcov, mu_a and g.estimate."""
+        from .._r import shapes
+
+        return shapes.as_r(shapes.means_fields(self))
 
     def _rows(self, purpose: str) -> Predicted:
         adjustment = self._analysis.adjustment

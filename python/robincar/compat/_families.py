@@ -1,0 +1,57 @@
+"""Stand-ins for R's family functions, for `g_family`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._arguments import choice
+from .._models.families import Family
+
+
+def gaussian(link: str = "identity") -> Family:
+    """R's ``gaussian(link)``."""
+    return Family.checked("gaussian", link, None)
+
+
+def binomial(link: str = "logit") -> Family:
+    """R's ``binomial(link)``."""
+    return Family.checked("binomial", link, None)
+
+
+def poisson(link: str = "log") -> Family:
+    """R's ``poisson(link)``."""
+    return Family.checked("poisson", link, None)
+
+
+def Gamma(link: str = "inverse") -> Family:
+    """R's ``Gamma(link)``."""
+    return Family.checked("gamma", link, None)
+
+
+def inverse_gaussian(link: str = "1/mu^2") -> Family:
+    """R's ``inverse.gaussian(link)``."""
+    return Family.checked("inverse_gaussian", link, None)
+
+
+def negative_binomial(theta: float | None = None, link: str = "log") -> Family:
+    """R's ``MASS::negative.binomial(theta, link)``. Without `theta`, it is estimated."""
+    return Family.checked("negative_binomial", link, theta)
+
+
+# A quasi family has the same fitted means as its parent.
+_BY_NAME: dict[str, Callable[[], Family]] = {
+    "gaussian": gaussian,
+    "binomial": binomial,
+    "quasibinomial": binomial,
+    "poisson": poisson,
+    "quasipoisson": poisson,
+    "Gamma": Gamma,
+    "inverse.gaussian": inverse_gaussian,
+    "nb": negative_binomial,
+}
+
+
+def family_of(g_family: Any) -> Family:
+    given = g_family() if callable(g_family) else g_family
+    return given if isinstance(given, Family) else _BY_NAME[choice("g_family", given, _BY_NAME)]()

@@ -1,0 +1,166 @@
+"""RobinCar's SuperLearner estimators."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from .._arguments import choice, column_names, whole_number
+from .._data.batch import Batch
+from .._data.source import Source
+from .._designs import Simple
+from .._errors import InputError
+from .._learning.crossfit import crossfit
+from .._random import Seed
+from .._results.means import ArmMeans
+from ._common import RList, design_of, variance_of
+from ._means import with_contrast
+
+_LIBRARIES = {
+    "SL.mean": "mean",
+    "SL.lm": "linear",
+    "SL.glm": "glm",
+    "SL.speedglm": "glm",
+    "SL.gam": "gam",
+    "SL.glmnet": "lasso",
+    "SL.ridge": "ridge",
+    "SL.rpart": "tree",
+    "SL.randomForest": "forest",
+    "SL.ranger": "forest",
+    "SL.gbm": "boosting",
+    "SL.xgboost": "boosting",
+    "SL.knn": "knn",
+    "SL.svm": "svm",
+    "SL.ksvm": "svm",
+}
+
+
+def robincar_SL(
+    df: Any,
+    treat_col: str,
+    response_col: str,
+    car_strata_cols: Any = None,
+    covariate_cols: Any = None,
+    car_scheme: str = "simple",
+    covariate_to_include_strata: bool | None = None,
+    SL_libraries: Any = (),
+    SL_learners: Any = (),
+    k_split: int = 2,
+    g_accuracy: int = 7,
+    contrast_h: Any = None,
+    contrast_dh: Any = None,
+    variance_type: int = 1,
+    *,
+    seed: Seed = None,
+) -> RList:
+    """RobinCar's function of this name, on `robincar.crossfit`.
+
+    Parameters
+    ----------
+    df, treat_col, response_col, car_strata_cols, car_scheme, g_accuracy, variance_type
+        As in `robincar_glm`.
+    covariate_cols
+        The columns to predict from.
+    covariate_to_include_strata
+        Whether the joint stratum is a covariate too. Under simple randomization it never is, and
+        under minimization always; otherwise by default it is.
+    SL_libraries
+        Names such as ``"SL.glm"`` and ``"SL.ranger"``, which map to scikit-learn's learners.
+    SL_learners
+        Further scikit-learn estimators.
+    k_split
+        The number of folds.
+    contrast_h, contrast_dh
+        As in `robincar_contrast`.
+    seed
+        In place of R's ``set.seed``.
+    """
+    columns = treat_col, response_col, car_strata_cols, covariate_cols
+    learners = _learners(SL_libraries, SL_learners)
+    options = {"folds": k_split, "seed": seed, "variance": variance_of(variance_type)}
+    fit = _fit(df, *columns, car_scheme, covariate_to_include_strata, learners, options)
+    return with_contrast(fit, contrast_h, contrast_dh)
+
+
+def robincar_SL_median(
+    n_times: int,
+    seed: Seed,
+    df: Any,
+    treat_col: str,
+    response_col: str,
+    car_strata_cols: Any = None,
+    covariate_cols: Any = None,
+    car_scheme: str = "simple",
+    covariate_to_include_strata: bool | None = None,
+    SL_libraries: Any = (),
+    SL_learners: Any = (),
+    k_split: int = 2,
+    g_accuracy: int = 7,
+    contrast_h: Any = None,
+    contrast_dh: Any = None,
+) -> RList:
+    """RobinCar's function of this name. `mu_a` is that of the split with the median covariance.
+
+    Parameters
+    ----------
+    n_times
+        The number of splits to take the median over.
+    seed, df, treat_col, response_col, car_strata_cols, covariate_cols, car_scheme
+        As in `robincar_SL`.
+    covariate_to_include_strata, SL_libraries, SL_learners, k_split, g_accuracy
+        As in `robincar_SL`.
+    contrast_h, contrast_dh
+        As in `robincar_contrast`.
+    """
+    columns = treat_col, response_col, car_strata_cols, covariate_cols
+    learners = _learners(SL_libraries, SL_learners)
+    options = {"folds": k_split, "seed": seed, "repeats": whole_number("n_times", n_times, 1)}
+    fit = _fit(df, *columns, car_scheme, covariate_to_include_strata, learners, options)
+    return with_contrast(fit, contrast_h, contrast_dh)
+
+
+def _learners(libraries: Any, learners: Any) -> list[Any]:
+    names = [choice("SL_libraries", n, _LIBRARIES) for n in column_names("SL_libraries", libraries)]
+    own = (
+        list(learners)
+        if isinstance(learners, list | tuple)
+        else [learners] * (learners is not None)
+    )
+    if not names and not own:
+        raise InputError("Give at least one of SL_libraries or SL_learners.")
+    return [*dict.fromkeys(_LIBRARIES[name] for name in names), *own]
+
+
+def _fit(
+    df: Any,
+    treatment: str,
+    outcome: str,
+    strata: Any,
+    covariate_cols: Any,
+    scheme: str,
+    include_strata: bool | None,
+    learners: list[Any],
+    options: dict[str, Any],
+) -> ArmMeans:
+    design = design_of(scheme, strata)
+    covariates = list(column_names("covariate_cols", covariate_cols))
+    if not isinstance(design, Simple) and (include_strata is not False or scheme == "pocock-simon"):
+        source = Source(df)
+        source.require(design.strata)
+        frame = source.frames.whole("robincar_SL")
+        batch = Batch((), frame)
+        # Missing strata are left for the estimator to name.
+        if not any(batch.factor(name).levels.missing for name in design.strata):
+            joint = f"joint strata ({', '.join(design.strata)})"
+            df = frame.with_column(joint, pd.Categorical(batch.factor(*design.strata).codes))
+            covariates.append(joint)
+    return crossfit(
+        df,
+        learners,
+        outcome=outcome,
+        covariates=covariates,
+        treatment=treatment,
+        design=design,
+        **options,
+    )
