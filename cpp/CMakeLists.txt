@@ -9,6 +9,9 @@ add_library(robincar_core
   src/cell_table.cpp
   src/columns.cpp
   src/contrast.cpp
+  src/endpoints/mantel_haenszel.cpp
+  src/endpoints/risk_sets.cpp
+  src/endpoints/score_variance.cpp
   src/glm/family.cpp
   src/glm/fitted.cpp
   src/glm/normal_equations.cpp
@@ -52,6 +55,7 @@ if(SKBUILD)
   pybind11_add_module(_core NO_EXTRAS
     bindings/assignment.cpp
     bindings/convert.cpp
+    bindings/endpoints.cpp
     bindings/estimates.cpp
     bindings/glm.cpp
     bindings/intake.cpp

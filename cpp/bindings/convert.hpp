@@ -8,6 +8,7 @@
 
 #include <optional>
 
+#include "robincar/estimate.hpp"
 #include "robincar/matrix.hpp"
 #include "robincar/rows.hpp"
 
@@ -59,6 +60,19 @@ inline py::array_t<double> to_array(const std::vector<double>& values) {
   return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
 }
 
+inline py::tuple to_tuple(const Estimate& estimate) {
+  const Matrix& covariance = estimate.covariance;
+  return py::make_tuple(
+      to_array(estimate.value),
+      py::array_t<double>({covariance.rows(), covariance.cols()}, covariance.data()));
+}
+
+inline const double* for_each_row(const Doubles& values, std::size_t rows) {
+  if (static_cast<std::size_t>(values.size()) == rows) return values.data();
+  throw py::value_error("each row needs one value");
+}
+
+void bind_endpoints(py::module_& module);
 void bind_intake(py::module_& module);
 void bind_tables(py::module_& module);
 void bind_estimates(py::module_& module);

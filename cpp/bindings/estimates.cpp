@@ -6,10 +6,6 @@
 namespace robincar::bindings {
 namespace {
 
-py::tuple to_tuple(const Estimate& estimate) {
-  return py::make_tuple(to_array(estimate.value), estimate.covariance);
-}
-
 void bind_choices(py::module_& module) {
   py::enum_<Scheme>(module, "Scheme")
       .value("simple", Scheme::simple)
@@ -30,11 +26,6 @@ void bind_choices(py::module_& module) {
       .value("log_odds_ratio", Contrast::log_odds_ratio);
 }
 
-const double* for_each_row(const Doubles& values, const Borrowed<Rows>& rows) {
-  if (static_cast<std::size_t>(values.size()) == rows.view.count) return values.data();
-  throw py::value_error("each row needs one value");
-}
-
 void bind_patient_values(py::module_& module) {
   using Patients = Borrowed<Rows>;
   module.def("influence_values",
@@ -52,7 +43,8 @@ void bind_patient_values(py::module_& module) {
   });
   module.def("leave_out", [](const CellTable& table, const Patients& rows, const Doubles& retained,
                              const Doubles& otherwise, unsigned threads) {
-    const double *shares = for_each_row(retained, rows), *before = for_each_row(otherwise, rows);
+    const double *shares = for_each_row(retained, rows.view.count),
+                 *before = for_each_row(otherwise, rows.view.count);
     return filled({rows.view.count}, threads, [&](double* out, const Execution& execution) {
       std::copy_n(before, rows.view.count, out);
       detail::leave_out(table, rows.view, shares, out, execution);
@@ -60,7 +52,7 @@ void bind_patient_values(py::module_& module) {
   });
   module.def("outcomes_with", [](const CellTable& table, const Patients& rows,
                                  const Doubles& residuals, bool fitted_cells, unsigned threads) {
-    const double* values = for_each_row(residuals, rows);
+    const double* values = for_each_row(residuals, rows.view.count);
     return filled({rows.view.count}, threads, [&](double* out, const Execution& execution) {
       detail::outcomes_with(table, rows.view, values, fitted_cells, out, execution);
     });

@@ -28,5 +28,6 @@ PYBIND11_MODULE(_core, module) {
   bind_tables(module);
   bind_estimates(module);
   bind_glm(module);
+  bind_endpoints(module);
   bind_assignment(module);
 }
