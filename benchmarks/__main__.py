@@ -4,7 +4,7 @@ import argparse
 import subprocess
 import sys
 
-from . import beyond_memory, in_memory, small
+from . import beyond_memory, in_memory, small, survival
 from .measure import HEADER
 
 GROUPS = {
@@ -18,6 +18,7 @@ GROUPS = {
     "file-a": beyond_memory.job_a,
     "file-b": beyond_memory.job_b,
     "minimization": small.minimization,
+    "survival": survival.hazard_ratio,
 }
 
 

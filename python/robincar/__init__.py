@@ -16,12 +16,19 @@ from ._threads import get_threads, set_threads
 # These load on first use, which keeps the import quick.
 _LAZY = {
     "check_against_r": "_r.parity",
+    "cmh_test": "_endpoints.mantel_haenszel",
+    "cox_score": "_endpoints.survival",
+    "hazard_ratio": "_endpoints.survival",
+    "logrank": "_endpoints.survival",
+    "mantel_haenszel": "_endpoints.mantel_haenszel",
     "crossfit": "_learning.crossfit",
     "randomization_test": "_simulation.randomization_test",
     "simulate": "_simulation.simulate",
 }
 
 if _TYPE_CHECKING:
+    from ._endpoints.mantel_haenszel import cmh_test, mantel_haenszel
+    from ._endpoints.survival import cox_score, hazard_ratio, logrank
     from ._learning.crossfit import crossfit
     from ._r.parity import check_against_r
     from ._simulation.randomization_test import randomization_test
@@ -56,13 +63,18 @@ __all__ = [
     "__version__",
     "aipw",
     "check_against_r",
+    "cmh_test",
+    "cox_score",
     "crossfit",
     "example_trial",
     "get_cmake_dir",
     "get_include",
     "get_threads",
     "glm",
+    "hazard_ratio",
     "linear",
+    "logrank",
+    "mantel_haenszel",
     "randomization_test",
     "set_threads",
     "simulate",

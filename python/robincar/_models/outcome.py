@@ -12,7 +12,7 @@ from .._data.factors import Levels
 from .._data.trial import Trial
 from .._errors import InputError
 from .._formula.evaluate import Settled, evaluate
-from .._formula.syntax import Node
+from .._formula.syntax import Node, name_node
 from .._messages import some
 from .._types import Array, Label
 from .profiles import factor_of, profile_columns
@@ -70,3 +70,21 @@ def settle_outcome(trial: Trial, node: Node, settled: Settled, event_value: obje
             "Recode it, so that no value counts as a non-event by accident."
         )
     return outcome._replace(event_value=event_value)
+
+
+def binary_outcome(trial: Trial, name: str, event_value: object) -> Outcome:
+    """An outcome that is checked to be 0 or 1 for every patient."""
+    outcome = settle_outcome(trial, name_node(name), {}, event_value)
+    if event_value is None:
+        profile_columns(trial, [name])
+
+        def others(patients: Patients) -> list[float]:
+            values = outcome.values(patients.batch)
+            return [float(value) for value in values[(values != 0) & (values != 1)][:1]]
+
+        if found := trial.patients.reduce(others):
+            raise InputError(
+                f"Column {name!r} must be 0/1 or False/True, but it holds {found[0]:g}. "
+                "In a coding such as 1/2 either could be the event, so name it with event_value=."
+            )
+    return outcome

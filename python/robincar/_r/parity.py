@@ -11,15 +11,20 @@ import pandas as pd
 
 from .. import _core, _estimators
 from .._arguments import choice, column_names
+from .._endpoints.mantel_haenszel import mantel_haenszel
+from .._endpoints.survival import cox_score, hazard_ratio, logrank
 from .._errors import InputError
 from .._formula.syntax import parse
 from .._results.base import Result
 from .._results.means import ArmMeans
+from .._results.score_test import ScoreTest
 from .._types import Floats
 from . import means
+from .endpoints import Answer, endpoint_in_r
 from .session import call_robincar, plain_conversion, versions
 
 _OF_MEANS = {name: getattr(_estimators, name) for name in ("unadjusted", "linear", "glm", "aipw")}
+_ANALYSES = _OF_MEANS | {f.__name__: f for f in (mantel_haenszel, logrank, hazard_ratio, cox_score)}
 
 
 class ParityCheck(Result):
@@ -104,7 +109,8 @@ def check_against_r(
     Parameters
     ----------
     analysis
-        One of robincar's deterministic analyses, such as `glm`, or its name.
+        `unadjusted`, `linear`, `glm`, `aipw`, `mantel_haenszel`, `logrank`, `hazard_ratio` or
+        `cox_score`, or its name.
     data, *positional, **keywords
         The arguments of that analysis.
     calibrate
@@ -115,16 +121,32 @@ def check_against_r(
         Whether R iterates to convergence. With False it stops at its usual tolerances, as it does
         in your own R session.
     """
-    name = choice("analysis", getattr(analysis, "__name__", analysis), _OF_MEANS)
-    function = _OF_MEANS[name]
-    ours = function(data, *positional, **keywords)
-    arguments = inspect.signature(function).bind(data, *positional, **keywords).arguments
+    name = choice("analysis", getattr(analysis, "__name__", analysis), _ANALYSES)
+    function = _ANALYSES[name]
+    ours: Any = function(data, *positional, **keywords)
+    bound = inspect.signature(function).bind(data, *positional, **keywords)
+    bound.apply_defaults()
+    arguments = bound.arguments
     if arguments.get("missing") == "indicator":
         raise InputError('RobinCar has nothing like missing="indicator" to compare with.')
     versions()
     with plain_conversion():
+        if name not in _OF_MEANS:
+            if calibrate is not None or contrast is not None:
+                raise InputError(f"calibrate and contrast do not apply to {name}.")
+            return _check_endpoint(ours, endpoint_in_r(name, arguments, tight))
         steps = {"kind": calibrate} if isinstance(calibrate, str) else calibrate
         return _check_means(name, ours, arguments, steps, contrast, tight)
+
+
+def _check_endpoint(ours: Any, theirs: Answer) -> ParityCheck:
+    if isinstance(ours, ScoreTest):
+        table = ours.table()[["statistic"]].assign(r_statistic=theirs.value)
+        table["statistic_difference"] = difference = ours.statistic - theirs.value
+        largest = float(np.nan_to_num(abs(difference), nan=np.inf))
+    else:
+        table, largest = _compare(ours, np.array([theirs.value]), np.array([[theirs.se**2]]))
+    return ParityCheck(ours, theirs.result, table, largest, theirs.known_differences)
 
 
 def _check_means(

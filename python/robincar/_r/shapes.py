@@ -13,6 +13,7 @@ from .._data.parts import InMemory
 from .._results.contrast import Contrast
 from .._results.means import ArmMeans
 from .._results.normal import p_values
+from .._results.score_test import ScoreTest
 from .session import plain_conversion, r_frame, r_list, r_vector
 
 
@@ -31,6 +32,15 @@ def contrast_fields(contrast: Contrast, labels: Sequence[str] | None = None) -> 
     columns = (table[name].to_numpy() for name in ("estimate", "se", "p_value"))
     result = _result("contrast", labels or contrast._labels, *columns)
     return {"result": result, "varcov": contrast.vcov}
+
+
+def score_fields(test: ScoreTest) -> dict[str, Any]:
+    """RobinCar divides a log-rank score by the patients, and a Cox score not."""
+    table = test.table()
+    patients = len(test.influence) if "log-rank" in test._title else 1
+    columns = {"U": table["score"] / patients, "se": table["se"] / patients}
+    columns["statistic"] = table["statistic"]
+    return {"result": {name: column.squeeze() for name, column in columns.items()}}
 
 
 def _result(heading: str, labels: Sequence[Any], *columns: Any) -> pd.DataFrame:

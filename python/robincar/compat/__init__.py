@@ -3,6 +3,13 @@
 They are adapters on robincar's own analyses. Where RobinCar is wrong, they give the right answer.
 """
 
+from ._endpoints import (
+    robincar_covhr,
+    robincar_coxscore,
+    robincar_logrank,
+    robincar_mh,
+    robincar_tte,
+)
 from ._families import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
 from ._learners import robincar_SL, robincar_SL_median
 from ._means import robincar_calibrate, robincar_contrast, robincar_glm, robincar_linear
@@ -22,6 +29,11 @@ __all__ = [
     "robincar_SL_median",
     "robincar_calibrate",
     "robincar_contrast",
+    "robincar_covhr",
+    "robincar_coxscore",
     "robincar_glm",
     "robincar_linear",
+    "robincar_logrank",
+    "robincar_mh",
+    "robincar_tte",
 ]

@@ -1,0 +1,227 @@
+"""RobinCar's analyses of times to an event, and its Mantel-Haenszel risk difference."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from .._analysis.diagnostics import implausible_sizes
+from .._arguments import choice, number_between
+from .._data.columns import Labels
+from .._designs import Simple
+from .._endpoints import survival
+from .._endpoints.follow_up import FollowUp
+from .._endpoints.mantel_haenszel import mantel_haenszel
+from .._errors import InputError, announce
+from .._r.shapes import contrast_fields, score_fields
+from ._common import RList, design_of
+
+
+def robincar_mh(
+    df: Any,
+    treat_col: str,
+    response_col: str,
+    strata_cols: Any,
+    estimand: str = "ATE",
+    ci_type: str = "mGR",
+) -> RList:
+    """RobinCar's function of this name, on `robincar.mantel_haenszel`.
+
+    Parameters
+    ----------
+    df, treat_col, response_col, strata_cols
+        The trial, and its columns of arms, binary outcomes and strata.
+    estimand
+        ``"ATE"`` or ``"MH"``.
+    ci_type
+        ``"mGR"``, ``"GR"`` or ``"Sato"``.
+    """
+    contrast = mantel_haenszel(
+        df,
+        outcome=response_col,
+        treatment=treat_col,
+        strata=strata_cols,
+        estimand=choice("estimand", estimand, ("ATE", "MH")).lower(),
+        variance=choice("ci_type", ci_type, ("mGR", "GR", "Sato")).lower(),
+    )
+    return RList(
+        contrast_fields(contrast, [f"treat {label}" for label in contrast._labels]), contrast
+    )
+
+
+def robincar_tte(
+    df: Any,
+    treat_col: str,
+    response_col: str,
+    event_col: str,
+    adj_method: str,
+    car_strata_cols: Any = None,
+    covariate_cols: Any = None,
+    p_trt: float = 0.5,
+    ref_arm: Any = None,
+    sparse_remove: bool = True,
+    car_scheme: str = "simple",
+    return_influence: bool = False,
+    id_col: str | None = None,
+) -> RList:
+    """RobinCar's function of this name, on `robincar.logrank` and `robincar.cox_score`.
+
+    Its `result` holds `U`, `se` and `statistic`, and if asked `inf_func`.
+
+    Parameters
+    ----------
+    df, treat_col, response_col, event_col
+        The trial, and its columns of two arms, times and events.
+    adj_method
+        ``"CL"`` (log-rank), ``"CSL"`` (stratified log-rank) or ``"coxscore"``.
+    car_strata_cols, car_scheme
+        As in `robincar_glm`.
+    covariate_cols
+        The columns to adjust for.
+    p_trt
+        The share allocated to the arm that is not the reference.
+    ref_arm
+        The reference arm. By default the first.
+    sparse_remove
+        Ignored. A sparse stratum always counts as simply randomized.
+    return_influence, id_col
+        Whether to return each patient's influence value, and the column that identifies them.
+    """
+    choice("adj_method", adj_method, ("CL", "CSL", "coxscore"))
+    if adj_method == "coxscore":
+        survival.refuse_minimization(design_of(car_scheme, car_strata_cols))
+    columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols
+    follow_up = _follow_up(df, *columns, p_trt, ref_arm, car_scheme, adj_method)
+    run = survival.cox_score_of if adj_method == "coxscore" else survival.logrank_of
+    test = run(follow_up, p_trt)
+    fields = score_fields(test)["result"]
+    if return_influence:
+        if id_col is None or id_col not in follow_up.trial.column_names:
+            raise InputError(f"return_influence needs id_col to name a column; got {id_col!r}.")
+        column = follow_up.trial.patients.whole("id_col").batch.column(id_col)
+        ids = (
+            pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
+            if isinstance(column, Labels)
+            else column.values
+        )
+        fields["inf_func"] = pd.DataFrame({"id": ids, "inf_func": test.influence.to_numpy()})
+    return RList({"result": RList(fields)}, test)
+
+
+def robincar_logrank(adj_method: str, **arguments: Any) -> RList:
+    """RobinCar's function of this name.
+
+    Parameters
+    ----------
+    adj_method
+        ``"CL"`` or ``"CSL"``.
+    **arguments
+        As in `robincar_tte`.
+    """
+    return robincar_tte(adj_method=choice("adj_method", adj_method, ("CL", "CSL")), **arguments)
+
+
+def robincar_coxscore(**arguments: Any) -> RList:
+    """RobinCar's function of this name.
+
+    Parameters
+    ----------
+    **arguments
+        As in `robincar_tte`.
+    """
+    return robincar_tte(adj_method="coxscore", **arguments)
+
+
+def robincar_covhr(
+    df: Any,
+    treat_col: str,
+    response_col: str,
+    event_col: str,
+    car_strata_cols: Any = None,
+    covariate_cols: Any = None,
+    p_trt: float = 0.5,
+    ref_arm: Any = None,
+    car_scheme: str = "simple",
+    adj_method: str = "CL",
+    interval: Any = (-10, 10),
+) -> RList:
+    """RobinCar's function of this name, on `robincar.hazard_ratio`.
+
+    Its `result` holds the log hazard ratios `theta_L` (unadjusted) and `theta_CL`, with
+    `se_theta_L` and `se_theta_CL`.
+
+    Parameters
+    ----------
+    df, treat_col, response_col, event_col, car_strata_cols, covariate_cols
+        As in `robincar_tte`.
+    p_trt, ref_arm, car_scheme
+        As in `robincar_tte`.
+    adj_method
+        ``"CL"``, or ``"CSL"`` for the stratified hazard ratio.
+    interval
+        Ignored. The root is found wherever it lies.
+    """
+    choice("adj_method", adj_method, ("CL", "CSL"))
+    columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols
+    follow_up = _follow_up(df, *columns, p_trt, ref_arm, car_scheme, adj_method)
+    adjusted = survival.Hazards(follow_up, True, p_trt).contrast()
+    announce(adjusted.warnings)
+    plain = survival.hazard_ratio(
+        df,
+        time=response_col,
+        event=event_col,
+        treatment=treat_col,
+        design=Simple(follow_up.design.strata),
+        stratified=follow_up.stratified,
+        reference=ref_arm,
+        log=True,
+    )
+    fields: dict[str, float] = {}
+    for name, contrast in (("theta_L", plain), ("theta_CL", adjusted)):
+        fields |= {name: contrast.estimate.iloc[0], f"se_{name}": contrast.se.iloc[0]}
+    return RList({"result": RList(fields)}, adjusted)
+
+
+def _follow_up(
+    df: Any,
+    treatment: str,
+    time: str,
+    event: str,
+    strata: Any,
+    covariates: Any,
+    p_trt: float,
+    ref_arm: Any,
+    car_scheme: str,
+    adj_method: str,
+) -> FollowUp:
+    number_between("p_trt", p_trt, 0, 1)
+    stratified = adj_method == "CSL" and car_scheme != "simple"
+    follow_up = FollowUp(
+        "robincar_tte",
+        df,
+        time=time,
+        event=event,
+        treatment=treatment,
+        covariates=covariates,
+        design=design_of(car_scheme, strata),
+        stratified=stratified,
+        reference=ref_arm,
+        missing="raise",
+        event_value=None,
+    )
+    pair, *others = follow_up.pairs([])
+    if others:
+        raise InputError(
+            "p_trt describes two arms. For more, use robincar.logrank or hazard_ratio."
+        )
+    if adj_method == "CSL" and not stratified:
+        follow_up.notes.append("As in RobinCar, CSL is not stratified under simple randomization.")
+    if implausible_sizes(
+        [float(pair.treated.sum()), float((~pair.treated).sum())], [p_trt, 1 - p_trt]
+    ):
+        follow_up.notes.append(
+            f"p_trt is {p_trt:g}, but arm {pair.arms[0]!r} has {pair.share:.2f} of the patients, "
+            "so the variance is wrong. Pass the trial's allocation."
+        )
+    return follow_up
