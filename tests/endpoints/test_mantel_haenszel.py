@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -31,36 +33,63 @@ def test_published_formulas_on_sparse_strata(variance):
     assert_same(result, ([estimate], [[total / weight**2]]))
 
 
-@pytest.mark.parametrize("strata", [4, 150])
-def test_covariance_of_the_average_effects_by_simulation(strata):
+def simulate_three_arms(strata, effect):
+    """The risk differences are `effect` in half of the strata, and minus that in the others."""
+    covariances = []
+
     def generate(rng, n):
         site = rng.integers(strata, size=n)
-        effect = np.where(site % 2, 0.4, -0.4)
-        outcomes = {f"y{a}": rng.random(n) < 0.5 + effect * (1 if a else -1) for a in range(3)}
+        half = np.where(site % 2, effect, -effect) / 2
+        outcomes = {f"y{a}": rng.random(n) < 0.5 + (half if a else -half) for a in range(3)}
         return {"site": site} | outcomes
-
-    found = []
 
     def analyse(trial):
         result = rc.mantel_haenszel(trial, **COLUMNS)
-        found.append(result.vcov.to_numpy())
+        covariances.append(result.vcov.to_numpy())
         return result
 
-    outcomes = {a: f"y{a}" for a in range(3)}
+    options = {
+        "outcomes": {a: f"y{a}" for a in range(3)},
+        "outcome": "event",
+        "truth": 0,
+        "seed": 1,
+    }
     simulation = rc.simulate(
-        generate,
-        rc.Simple(),
-        {"mh": analyse},
-        n=900,
-        outcomes=outcomes,
-        outcome="event",
-        truth=0,
-        replicates=1500,
-        seed=1,
+        generate, rc.Simple(), {"mh": analyse}, n=900, replicates=1500, **options
     )
+    return simulation, np.mean(covariances, axis=0)
+
+
+@pytest.mark.parametrize("strata", [4, 150])
+def test_covariance_of_the_average_effects_by_simulation(strata):
+    simulation, covariance = simulate_three_arms(strata, 0.8)
     estimates = simulation.estimates.pivot(index="replicate", columns="contrast", values="estimate")
-    np.testing.assert_allclose(np.mean(found, axis=0), estimates.cov(), rtol=0.13)
-    np.testing.assert_allclose(simulation.table().coverage, 0.95, atol=0.02)
+    np.testing.assert_allclose(covariance, estimates.cov(), rtol=0.13)
+
+
+@pytest.mark.parametrize(("strata", "effect"), [(4, 0.8), (60, 0.8), (60, 0.2)])
+def test_coverage_of_the_average_effects(strata, effect):
+    np.testing.assert_allclose(
+        simulate_three_arms(strata, effect)[0].table().coverage, 0.95, atol=0.02
+    )
+
+
+@quiet
+def test_cells_of_one_patient_warn_and_satos_variance_holds():
+    def generate(rng, n):
+        site = rng.integers(200, size=n)
+        return {"site": site} | {f"y{a}": rng.random(n) < 0.3 + 0.4 * (site % 2) for a in (0, 1)}
+
+    analyses = {
+        name: partial(rc.mantel_haenszel, estimand="mh", variance=name, **COLUMNS)
+        for name in ("mgr", "sato")
+    }
+    options = {"outcomes": {0: "y0", 1: "y1"}, "outcome": "event", "truth": 0, "seed": 1}
+    table = rc.simulate(generate, rc.Simple(), analyses, n=400, replicates=1500, **options).table()
+    assert table.coverage["mgr"].iloc[0] < 0.93
+    assert table.coverage["sato"].iloc[0] == pytest.approx(0.95, abs=0.02)
+    with warns('one patient in an arm.*"sato"'):
+        analyses["mgr"](make_trial(n=400, arms=2, strata=200))
 
 
 def test_cochran_mantel_haenszel_test(trial):

@@ -20,8 +20,8 @@ from .._estimators import SIMPLE
 from .._messages import counted, some
 from .._models.given import sample_means
 from .._models.outcome import binary_outcome
-from .._results.comparisons import chosen_pairs, pair_labels
 from .._results.contrast import Contrast, Origin
+from .._results.contrasting import chosen_pairs, pair_labels
 from .._results.facts import patients_fact
 from .._results.score_test import ScoreTest
 from .._types import Label
@@ -56,9 +56,9 @@ def mantel_haenszel(
         ``"ate"``, the average treatment effect in the population; or ``"mh"``, the weighted mean
         of the differences in these strata.
     variance
-        ``"mgr"`` (modified Greenland-Robins), which also holds with many sparse strata. For
-        ``"mh"`` also ``"gr"`` (Greenland-Robins), which needs large strata, or ``"sato"``, which
-        needs a difference that all strata share.
+        ``"mgr"`` (modified Greenland-Robins), which holds with many small strata unless many have
+        just one patient in an arm. For ``"mh"`` also ``"gr"`` (Greenland-Robins), which needs large
+        strata, or ``"sato"``, which holds in the sparsest but needs a difference that all share.
     design
         How the patients were assigned. The variance takes no credit for a design's balance.
     reference
@@ -71,6 +71,7 @@ def mantel_haenszel(
     if estimand == "ate" and variance != "mgr":
         raise InputError(f'variance={variance!r} is for estimand="mh"; "ate" needs variance="mgr".')
     counts = _Counts(data, outcome, treatment, strata, design, reference, missing, event_value)
+    counts.notes += _sparse_note(counts, variance)
     result = _RiskDifference(counts, estimand, variance).contrast(counts.table)
     announce(result.warnings)
     return result
@@ -107,6 +108,24 @@ def cmh_test(
     announce(counts.notes)
     title = "Cochran-Mantel-Haenszel test"
     return ScoreTest(title, counts.facts, labels, scores, covariance.diagonal(), counts.notes)
+
+
+def _sparse_note(counts: _Counts, variance: str) -> list[str]:
+    """Warn where the variance misses more than a twentieth of the sampling error."""
+    sizes = counts.table.counts
+    cells = np.array(
+        np.broadcast_arrays(np.delete(sizes, counts.reference, 1), sizes[:, [counts.reference]])
+    )
+    cells = np.maximum(cells, 1)
+    parts = (cells.prod(axis=0) / cells.sum(axis=0)) ** 2 / cells * counts.shared
+    missed = {"mgr": cells == 1, "gr": 1 / cells, "sato": 0}[variance]
+    if (parts * missed).sum() <= 0.05 * parts.sum():
+        return []
+    return [
+        f"So many strata have {'one patient' if variance == 'mgr' else 'few patients'} in an arm "
+        f"that the {_VARIANCES[variance]} variance is too small. Use coarser strata, or "
+        'estimand="mh" with variance="sato".'
+    ]
 
 
 class _Counts:
@@ -146,7 +165,9 @@ class _Counts:
         self.labels = {sign: pair_labels(trial, pairs, sign) for sign in ("-", "vs")}
 
         present = self.table.counts > 0
-        shared = np.delete(present, self.reference, axis=1) & present[:, [self.reference]]
+        self.shared = shared = (
+            np.delete(present, self.reference, axis=1) & present[:, [self.reference]]
+        )
         if not shared.any(axis=0).all():
             label = self.labels["vs"][int(shared.any(axis=0).argmin())]
             raise InputError(f"No stratum holds both arms of {label!r}. Use coarser strata.")
@@ -169,6 +190,10 @@ class _RiskDifference(Origin):
     counts: _Counts
     estimand: str
     variance: str
+
+    @property
+    def patients(self) -> int:
+        return int(sum(self.counts.table.arm_sizes))
 
     def unadjusted(self) -> Contrast:
         return _RiskDifference(self.counts, "mh", self.variance).contrast(
