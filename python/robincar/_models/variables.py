@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -19,6 +20,9 @@ from .._types import Array, Label
 from .profiles import Profile, factor_of, gaps_in, profile_columns
 
 _MAX_DUMMIES = 2_000
+# A number with a currency before it or a unit after it.
+_AMOUNT = re.compile(r"-?([$\u00a3\u00a5\u20ac]?) ?-?\d[\d.,]*\s*(\D.{0,11}|)")
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|\d{1,2}[- ]?[A-Za-z]{3}[- ]?\d{4}\b")
 
 
 class Numeric(NamedTuple):
@@ -152,7 +156,14 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
     """With more than two values, a factor and a number are different models. Never guess."""
     if len(labels) <= 2:
         return
-    others = list(_not_numbers(labels))
+    if len(labels) > 10 and all(_DATE.match(str(label)) for label in labels):
+        raise InputError(
+            f"Column {name!r} holds dates stored as text ({some(labels, 3)}). Convert it with "
+            "pandas.to_datetime, or save the dates as YYYY-MM-DD."
+        )
+    units = {(found[1], found[2]) if (found := _AMOUNT.fullmatch(str(x))) else None for x in labels}
+    amounts = len(labels) > 10 and len(units) == 1 and units != {None}
+    others = [] if amounts else list(_not_numbers(labels))
     if not others or (len(labels) > 10 and 2 * len(others) < len(labels)):
         stray = f", apart from {some(others, 3)}" if others else ""
         raise InputError(

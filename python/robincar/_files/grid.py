@@ -1,0 +1,125 @@
+"""Finding the table among the rows of a text file or a sheet."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from itertools import islice
+from typing import Any
+
+from .._errors import InputError
+from .._messages import some
+from .cells import is_no_number, is_number, tidy
+from .options import Options, option
+
+Rows = dict[int, list[Any]]
+
+
+def named_columns(numbered: Rows, options: Options) -> dict[str, list[Any]]:
+    """`numbered` holds the rows by their number in the file."""
+    tidied = ((number, list(map(tidy, row))) for number, row in numbered.items())
+    rows = {n: row for n, row in tidied if _filled(row) and n not in options.skip_rows}
+    if len(rows) < 2:
+        raise InputError("It has no rows of data.")
+    header = options.header_row or _find_header(dict(islice(rows.items(), 500)))
+    if header not in rows:
+        raise InputError(f"{option('header_row')} is {header}, but that row is empty.")
+    names = rows[header]
+    body = {number: row for number, row in rows.items() if number > header}
+    if not body:
+        raise InputError("It has no rows below its header.")
+    width = _common_width(header, names, body)
+    _refuse_other_rows(names, body)
+
+    columns: dict[str, list[Any]] = {}
+    for i in range(width):
+        cells = [row[i] if i < len(row) else None for row in body.values()]
+        if i < len(names) and names[i] is not None:
+            name = (
+                str(names[i]).removesuffix(".0") if isinstance(names[i], float) else str(names[i])
+            )
+        elif _filled(cells):
+            name = f"column {i + 1}"
+        else:
+            continue
+        if name in columns:
+            raise InputError(f"Row {header} names two columns {name!r}. Rename one.")
+        columns[name] = cells
+    return columns
+
+
+def _filled(cells: list[Any]) -> int:
+    return len(cells) - cells.count(None)
+
+
+def _used_width(row: list[Any]) -> int:
+    return next((i + 1 for i in reversed(range(len(row))) if row[i] is not None), 0)
+
+
+def _common_width(header: int, names: list[Any], body: Rows) -> int:
+    """A row with too few or too many cells may have its values in the wrong columns."""
+    usual = Counter(map(len, body.values())).most_common(1)[0][0]
+    named = _used_width(names)
+    for number, row in body.items():
+        if len(row) < named or _used_width(row) > len(names) or (len(row) > usual >= named):
+            raise InputError(
+                f"Row {number} has {len(row)} cells, but the header in row {header} has {named}. "
+                f"Mend the row, or pass {option('skip_rows')} or {option('separator')}."
+            )
+    return len(names)
+
+
+def _refuse_other_rows(names: list[Any], body: Rows) -> None:
+    """Units below the header, the header again, and totals would each pass for a patient."""
+    first, last = next(iter(body)), next(reversed(body))
+    found = {number: "repeats the header" for number, row in body.items() if row == names}
+    below = list(islice(body.values(), 1, 50))
+    numeric = [i for i in _numeric_columns(below) if i < len(body[first])] if len(below) > 5 else []
+    cells = [body[first][i] for i in numeric if not is_no_number(body[first][i])]
+    if cells and not any(re.search(r"^\W*\d", str(cell)) for cell in cells):
+        found[first] = "has text where the rows below have numbers, like a row of units"
+    label = next(cell for cell in body[last] if cell is not None)
+    if re.fullmatch(r"(grand )?(totals?|sum):?", str(label), re.IGNORECASE) and not any(
+        label in row for row in islice(body.values(), len(body) - 1)
+    ):
+        found[last] = "looks like a row of totals"
+    for number, problem in found.items():
+        raise InputError(
+            f"Row {number} {problem}. Mend it, or leave it out with {option('skip_rows')}."
+        )
+
+
+def _numeric_columns(rows: Collection[list[Any]]) -> list[int]:
+    return [
+        i
+        for i in range(max(map(len, rows)))
+        if (cells := [row[i] for row in rows if i < len(row) and not is_no_number(row[i])])
+        and 2 * sum(map(is_number, cells)) >= len(cells)
+    ]
+
+
+def _find_header(rows: Rows) -> int:
+    """The last wide row before the numbers start. Titles and notes above it are narrow."""
+    most = max(map(_filled, rows.values()))
+    wide = {n: row for n, row in rows.items() if _filled(row) > most / 2}
+    numeric = _numeric_columns(wide.values())
+    if not numeric:
+        return next(iter(wide))
+    candidates: list[int] = []
+    for number, row in wide.items():
+        cells = [row[i] for i in numeric if i < len(row) and not is_no_number(row[i])]
+        numbers = sum(map(is_number, cells))
+        if numbers and 2 * numbers >= len(cells) and (candidates or _filled(row) == most):
+            break
+        candidates += [number] * (2 * numbers < len(cells))
+    if not candidates:
+        raise InputError(
+            f"No row looks like a header of names. Add one, or pass {option('header_row')}."
+        )
+    if any(_filled(wide[number]) >= _filled(wide[candidates[-1]]) for number in candidates[:-1]):
+        raise InputError(
+            f"Rows {some(candidates)} all look like headers. Pass {option('header_row')}, and "
+            f"{option('skip_rows')} for any row of units or labels below it."
+        )
+    return candidates[-1]

@@ -1,0 +1,91 @@
+"""The one way in for trial files."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from .._arguments import choice, whole_number
+from .._errors import InputError, RobinCarError, announce
+from .formats import reader_for
+from .options import Options
+
+
+def read_trial(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    skip_rows: Iterable[int] = (),
+    missing_values: str | Iterable[object] = (),
+) -> pd.DataFrame:
+    """Read a trial from CSV or TSV, Excel, Parquet, SAS (.xpt, .sas7bdat), Stata or R (.rds).
+
+    Padding is stripped. Blanks and SAS's ``.`` are missing; ``NA`` is missing only among numbers.
+    The options are needed only where an error or a warning asks for one. Formats other than text
+    need the ``files`` extra.
+
+    Parameters
+    ----------
+    path
+        The file.
+    sheet
+        The name of an Excel sheet, if several hold a table.
+    encoding
+        The code page of a file that is not Unicode, such as ``"cp1250"``.
+    separator
+        The character between the cells of a text file.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    header_row
+        The row that holds the column names, counted from 1 as in an editor.
+    skip_rows
+        Rows to leave out, such as one of units or totals, counted in the same way.
+    missing_values
+        Further cells that mean missing, such as ``["NA", "-99"]``.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file; got a {type(path).__name__}.")
+    if separator is not None and (
+        not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n'
+    ):
+        raise InputError(f"separator must be one character; got {separator!r}.")
+    listed = (
+        missing_values
+        if isinstance(missing_values, Iterable) and not isinstance(missing_values, str)
+        else [missing_values]
+    )
+    options = Options(
+        sheet,
+        encoding,
+        separator,
+        None if decimal is None else choice("decimal", decimal, (".", ",")),
+        None if header_row is None else whole_number("header_row", header_row, 1),
+        frozenset(
+            whole_number("Each of skip_rows", row, 1)
+            for row in (skip_rows if isinstance(skip_rows, Iterable) else [skip_rows])
+        ),
+        frozenset(map(str, listed)),
+    )
+    notes: list[str] = []
+    try:
+        frame = reader_for(Path(path))(Path(path), options, notes)
+    except InputError as error:
+        raise InputError(f"Cannot read {os.fspath(path)}. {error}") from None
+    except (RobinCarError, MemoryError):
+        raise
+    except Exception as error:
+        # Each library has exceptions of its own for a damaged file.
+        cause = (
+            getattr(error, "strerror", None)
+            or f"It seems damaged ({type(error).__name__}: {error})"
+        )
+        raise InputError(f"Cannot read {os.fspath(path)}. {cause}.") from error
+    announce(notes)
+    return frame
