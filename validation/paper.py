@@ -144,7 +144,7 @@ def draw_figure(estimates: pd.DataFrame, path: Path) -> None:
     left.set(xlabel="Estimated treatment effect", ylabel="Density")
     left.legend(frameon=False)
     right.hist(estimates["g-computation"] - estimates["AIPW"], bins=30, color="0.5")
-    right.set(xlabel="g-computation minus AIPW, in the same trial", ylabel="Trials")
+    right.set(xlabel="g-computation minus AIPW", ylabel="Trials")
     for axes in (left, right):
         axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(path, dpi=110)

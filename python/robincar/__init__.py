@@ -21,6 +21,8 @@ _LAZY = {
     "hazard_ratio": "_endpoints.survival",
     "logrank": "_endpoints.survival",
     "mantel_haenszel": "_endpoints.mantel_haenszel",
+    "compare": "_results.comparison",
+    "read_trial": "_files.read_trial",
     "crossfit": "_learning.crossfit",
     "randomization_test": "_simulation.randomization_test",
     "simulate": "_simulation.simulate",
@@ -29,8 +31,10 @@ _LAZY = {
 if _TYPE_CHECKING:
     from ._endpoints.mantel_haenszel import cmh_test, mantel_haenszel
     from ._endpoints.survival import cox_score, hazard_ratio, logrank
+    from ._files.read_trial import read_trial
     from ._learning.crossfit import crossfit
     from ._r.parity import check_against_r
+    from ._results.comparison import compare
     from ._simulation.randomization_test import randomization_test
     from ._simulation.simulate import simulate
 else:
@@ -64,6 +68,7 @@ __all__ = [
     "aipw",
     "check_against_r",
     "cmh_test",
+    "compare",
     "cox_score",
     "crossfit",
     "example_trial",
@@ -76,6 +81,7 @@ __all__ = [
     "logrank",
     "mantel_haenszel",
     "randomization_test",
+    "read_trial",
     "set_threads",
     "simulate",
     "unadjusted",

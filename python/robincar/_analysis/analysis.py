@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._data.trial import Trial
-from .._designs import Design
+from .._designs import Design, Simple
 from .._models.conditional import CONDITIONAL
 from .._models.working_model import Predicted, Predictions
 from .._types import Floats
@@ -45,6 +45,12 @@ class Analysis(NamedTuple):
         notes = list(self.notes)
         repeats = [repeat.calibrated(kind, covariates, notes) for repeat in self.repeats]
         return _conclude(repeats, self.design, self.variance, notes)
+
+    def naive(self) -> Analysis:
+        """The same estimates, with the variance that simple randomization would give them."""
+        if self.variance in CONDITIONAL:
+            return self
+        return _conclude(list(self.repeats), Simple(self.design.strata), self.variance, [])
 
     def unadjusted(self) -> Analysis:
         """The sample means of the same patients under the same design."""

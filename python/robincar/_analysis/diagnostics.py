@@ -33,9 +33,13 @@ def allocation_notes(trial: Trial, design: Design, sizes: list[float]) -> list[s
     urn = design._scheme == _core.Scheme.urn
     if design.allocation is None and not urn:
         return []
-    planned = {str(arm): ratio for arm, ratio in (design.allocation or {}).items()}
+    planned = {
+        str(arm).removesuffix(".0"): ratio for arm, ratio in (design.allocation or {}).items()
+    }
     ratios = [
-        design.allocation.get(arm, planned.get(str(arm), 0.0)) if design.allocation else 1.0
+        design.allocation.get(arm, planned.get(str(arm).removesuffix(".0"), 0.0))
+        if design.allocation
+        else 1.0
         for arm in trial.arms
     ]
     if unplanned := [arm for arm, ratio in zip(trial.arms, ratios, strict=True) if not ratio]:

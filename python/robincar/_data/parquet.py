@@ -7,7 +7,8 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
-from .._errors import InputError, RobinCarError
+from .._errors import InputError
+from .._extras import optional
 from .._progress import progress_bar
 from .frames import NarwhalsFrame
 from .streams import Pass
@@ -94,13 +95,8 @@ def _read(fragment: Any, fields: list[Any], size: int) -> Iterator[Any]:
 
 
 def _open(path: str) -> Any:
-    try:
-        import pyarrow
-        import pyarrow.dataset
-    except ImportError as error:
-        raise RobinCarError(
-            "Parquet needs pyarrow. Install it, or robincar's 'arrow' extra."
-        ) from error
+    pyarrow = optional("pyarrow", "files", "Reading Parquet")
+    optional("pyarrow.dataset", "files", "Reading Parquet")
     if not os.path.exists(path):
         raise InputError(f"data is {path!r}, but there is no such file or folder.")
     try:

@@ -21,7 +21,7 @@ from .._messages import counted, some
 from .._models.outcome import binary_outcome
 from .._models.profiles import profile_columns
 from .._models.variables import Covariates
-from .._results.comparisons import chosen_pairs
+from .._results.contrasting import chosen_pairs
 from .._results.facts import patients_fact
 from .._types import Array, Floats, Label
 

@@ -220,6 +220,10 @@ class Hazards(Origin):
     log: bool
     share: float | None = None
 
+    @property
+    def patients(self) -> int:
+        return self.follow_up.trial.size
+
     def unadjusted(self) -> Contrast:
         return self.contrast(adjusted=False)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Literal, NamedTuple
 
 from .._errors import InputError
@@ -12,6 +12,7 @@ MAX_LENGTH = 100_000
 MAX_DEPTH = 50
 
 _NAME = r"(?:[^\W\d]|\.(?!\d))[\w.]*"
+_PLAIN_NAME = re.compile(_NAME)
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)L?
     |(?:splines::|stats::|base::)?(?P<name>{_NAME})
@@ -53,7 +54,7 @@ class Node(NamedTuple):
 
 
 def name_node(name: str) -> Node:
-    plain = name.isidentifier() or (name != "." and re.fullmatch(_NAME, name))
+    plain = name not in (".", "TRUE", "FALSE") and _PLAIN_NAME.fullmatch(name)
     return Node("name", name, (), name if plain else f"`{name}`")
 
 
@@ -76,6 +77,20 @@ def parse(text: str) -> Node:
             f"The formula has {len(text):,} characters, more than the limit of {MAX_LENGTH:,}."
         )
     return _Parser(text).whole()
+
+
+def rename_columns(text: str, rename: Callable[[str], str]) -> str:
+    """The formula with each column's name replaced, and all else as it was written."""
+    names = set(parse(text).columns())
+
+    def replace(token: re.Match[str]) -> str:
+        name = token["name"] or token["quoted"]
+        is_call_or_keyword = token["name"] and re.match(r"\s*(\(|=(?!=))", text[token.end() :])
+        if name not in names or is_call_or_keyword:
+            return token[0]
+        return token[0][: -len(token[0].lstrip())] + name_node(rename(name)).text
+
+    return _TOKEN.sub(replace, text)
 
 
 class _Token(NamedTuple):

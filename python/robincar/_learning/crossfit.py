@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ import numpy as np
 from .._arguments import whole_number
 from .._data.source import Source
 from .._designs import Design
-from .._errors import InputError, RobinCarError
+from .._errors import InputError
 from .._estimators import SIMPLE, Request, checked_covariates
+from .._extras import optional
 from .._models.profiles import profile_columns
 from .._models.variables import Covariates
 from .._random import Seed, resolve_seed
@@ -67,8 +67,7 @@ def crossfit(
     treatment, design, variance, missing, event_value
         As in `glm`.
     """
-    if find_spec("sklearn") is None:
-        raise RobinCarError("crossfit needs scikit-learn. Install it, or robincar's 'ml' extra.")
+    optional("sklearn", "ml", "crossfit")
     from .cross_fitting import Plan, cross_fit
 
     names = checked_covariates(covariates, outcome)

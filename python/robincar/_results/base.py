@@ -42,14 +42,7 @@ class Result(ABC):
         return self.table(), [f"Warning: {note}" for note in self._notes]
 
     def __repr__(self) -> str:
-        title, facts = self._heading()
-        table, remarks = self._shown()
-        width = max(map(len, facts), default=0) + 1
-        lines = [title, *(f"  {name + ':':<{width}} {value}" for name, value in facts.items()), ""]
-        lines.append(table.to_string(float_format=format_number, index_names=False, na_rep="-"))
-        lines += [""] * bool(remarks)
-        lines += [textwrap.fill(remark, 100, subsequent_indent="  ") for remark in remarks]
-        return "\n".join(lines)
+        return as_text(*self._heading(), *self._shown())
 
     def _repr_html_(self) -> str:
         title, facts = self._heading()
@@ -133,6 +126,15 @@ class Estimates(Inference):
 def _index(name: str, *labels: Label) -> pd.Index[Any]:
     """Building an index takes as long as a small analysis, and simulations repeat the same."""
     return pd.Index(labels, name=name, tupleize_cols=False)
+
+
+def as_text(title: str, facts: Mapping[str, str], table: pd.DataFrame, remarks: list[str]) -> str:
+    width = max(map(len, facts), default=0) + 1
+    lines = [title, *(f"  {name + ':':<{width}} {value}" for name, value in facts.items()), ""]
+    lines.append(table.to_string(float_format=format_number, index_names=False, na_rep="-"))
+    lines += [""] * bool(remarks)
+    lines += [textwrap.fill(remark, 100, subsequent_indent="  ") for remark in remarks]
+    return "\n".join(lines)
 
 
 def format_number(value: float) -> str:

@@ -14,7 +14,7 @@ from .._arguments import choice, number_between
 from .._errors import InputError
 from .._messages import some
 from .._types import Floats, Label
-from . import normal
+from . import normal, plots
 from .base import INFERENCE_COLUMNS, Estimates
 
 
@@ -31,6 +31,14 @@ class Origin(ABC):
 
     @abstractmethod
     def unadjusted(self) -> Contrast: ...
+
+    @property
+    @abstractmethod
+    def patients(self) -> int: ...
+
+    def naive(self) -> Contrast | None:
+        """With the variance of simple randomization, where that is defined."""
+        return None
 
     def at(self, means: Mapping[Label, float]) -> Floats:
         """The contrasts of these arm means; NaN if they are not a function of the means."""
@@ -167,6 +175,24 @@ class Contrast(Estimates):
         """The share of the unadjusted variance that adjustment removed; for ratios, of the log."""
         own, plain = self._on_test_scale()[1], self.unadjusted._on_test_scale()[1]
         return self._series(1 - own.diagonal() / plain.diagonal(), "variance_saved")
+
+    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+        """Draw a forest plot, with a log axis for ratios, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        ax
+            The matplotlib axes to draw on. By default those of a new figure.
+        """
+        return self._forest(ax, self.table(level), self._labels, self._title, level)
+
+    def _forest(
+        self, ax: Any, table: pd.DataFrame, labels: Sequence[object], title: str, level: float
+    ) -> Any:
+        caption, log = f"{title} ({100 * level:g}% interval)", self._is_ratio
+        return plots.forest(ax, table, labels, caption, line=float(log), log=log)
 
     def to_r(self) -> Any:
         """Return an rpy2 list like RobinCar's, with result and varcov."""

@@ -21,7 +21,7 @@ from .._formula.syntax import name_node
 from .._models.conditional import CONDITIONAL
 from .._models.working_model import Predicted, WorkingModel
 from .._types import Floats, Label
-from . import comparisons
+from . import contrasting, plots
 from .base import Estimates
 from .contrast import Contrast, Origin
 from .facts import analysis_facts
@@ -162,13 +162,13 @@ class ArmMeans(Estimates):
             raise InputError("jacobian belongs with a function of the means.")
         if isinstance(kind, str):
             pairs = list(pairs) if isinstance(pairs, Iterator) else pairs
-            compared = comparisons.standard(analysis, kind, reference, pairs)
+            compared = contrasting.standard(analysis, kind, reference, pairs)
         elif reference is not None or pairs is not None:
             raise InputError("reference and pairs do not apply to a matrix or a function.")
         elif callable(kind):
-            compared = comparisons.of_function(analysis, kind, jacobian)
+            compared = contrasting.of_function(analysis, kind, jacobian)
         else:
-            compared = comparisons.weighted(analysis, kind)
+            compared = contrasting.weighted(analysis, kind)
         return Contrast(
             title=compared.title,
             facts=partial(analysis_facts, analysis, compared.reference),
@@ -231,6 +231,17 @@ class ArmMeans(Estimates):
         ratio = np.divide(own, plain, out=np.ones(len(own)), where=plain > 0)
         return self._series(1 - ratio**2, "variance_saved")
 
+    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+        """Draw each arm's mean and interval, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        level, ax
+            As in `Contrast.plot`.
+        """
+        caption = f"Mean of {self.model.outcome} ({100 * level:g}% interval)"
+        return plots.forest(ax, self.table(level), self._labels, caption)
+
     def to_r(self) -> Any:
         """Return an rpy2 list like RobinCar's, with result, varcov, mu_a and g.estimate."""
         from .._r import shapes
@@ -261,6 +272,13 @@ class _OfMeans(Origin):
 
     def unadjusted(self) -> Contrast:
         return self._of(self.means.unadjusted)
+
+    @property
+    def patients(self) -> int:
+        return self.means._analysis.trial.size
+
+    def naive(self) -> Contrast:
+        return self._of(ArmMeans(self.means._analysis.naive()))
 
     def at(self, means: Mapping[Label, float]) -> Floats:
         values = self.means._at(means)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._designs import Design
+from .._results import plots
 from .._results.base import INFERENCE_COLUMNS, Result
 from .._types import Label
 
@@ -92,6 +93,31 @@ class Simulation(Result):
             rows[name, ""] = [*[math.nan] * 7, 0.0, 0.0, 0.0, 0.0, self._count, 0]
         index = pd.MultiIndex.from_tuples(list(rows), names=["analysis", "contrast"])
         return pd.DataFrame(list(rows.values()), index, _COLUMNS)
+
+    def plot(self) -> Any:
+        """Draw bias, SD, coverage and power with 95% Monte Carlo intervals; return the figure."""
+        table = self.table()
+        lines = {"bias": 0.0, "sd": None, "coverage": self._level, "power": None}
+        shown = [name for name in lines if table[name].notna().any()]
+        panels = np.atleast_1d(plots.new_axes(len(table), len(shown)))
+        for ax, name in zip(panels, shown, strict=True):
+            value, margin = table[name], 1.96 * table[f"{name}_mcse"]
+            bounds = pd.DataFrame(
+                {"estimate": value, "lower": value - margin, "upper": value + margin}
+            )
+            caption = "SD (circles: mean SE)" if name == "sd" else name.capitalize()
+            labels = plots.row_labels(table.index)
+            figure = plots.forest(ax, bounds, labels, caption, line=lines[name], numbers=False)
+            ax.locator_params(axis="x", nbins=4)
+            if name == "sd":
+                ax.plot(
+                    table["mean_se"].to_numpy(),
+                    range(len(table)),
+                    "o",
+                    color="C1",
+                    fillstyle="none",
+                )
+        return figure
 
     def _measures(self, group: pd.DataFrame, truth: float) -> list[float]:
         estimate, se, done = group["estimate"], group["se"], len(group)

@@ -1,0 +1,131 @@
+"""The analysis that the options describe."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from .._arguments import choice
+from .._data.trial import Trial
+from .._designs import Design, Simple
+from .._endpoints.survival import Hazards, hazard_ratio
+from .._errors import InputError, announce
+from .._estimators import glm
+from .._formula.syntax import name_node, rename_columns
+from .._results.contrast import Contrast
+from .._results.means import ArmMeans
+from .inputs import column_of, design_of, required_value
+
+
+class Outcome(NamedTuple):
+    contrast: Contrast
+    # None for a time to an event.
+    means: ArmMeans | None
+    trial: Trial
+    design: Design
+
+
+def analyze(data: pd.DataFrame, options: Namespace) -> Outcome:
+    given = [name for name in ("formula", "outcome", "time") if getattr(options, name) is not None]
+    if len(given) != 1 or (options.time is None) != (options.event is None):
+        raise InputError("Give one of --formula, --outcome, or --time with --event.")
+    if options.design != "simple" and not options.strata:
+        raise InputError(
+            f"--design {options.design} needs --strata. Without any, analyse as simple."
+        )
+    design, treatment = design_of(options, data), column_of(data, options.treatment)
+    if (
+        isinstance(design, Simple)
+        and design.strata
+        and not options.stratified
+        and options.calibrate not in ("joint", "strata")
+    ):
+        announce(
+            ["--strata has no effect under simple randomization. Did you mean to give --design?"]
+        )
+    reference = options.reference and required_value(data[treatment], options.reference)
+    shared = {"treatment": treatment, "design": design, "missing": options.missing}
+    covariates = [column_of(data, name) for name in options.covariates]
+    run = _of_times if options.time else _of_means
+    return run(data, options, covariates, reference, shared)
+
+
+def _refuse(options: Namespace, names: list[str], other: str) -> None:
+    for name in names:
+        if getattr(options, name) not in (None, False, []):
+            raise InputError(f"--{name} does not go with {other}.")
+
+
+def _event_value(data: pd.DataFrame, options: Namespace, column: str) -> Any:
+    return options.event_value and required_value(data[column], options.event_value)
+
+
+def _of_means(
+    data: pd.DataFrame,
+    options: Namespace,
+    covariates: list[str],
+    reference: Any,
+    shared: dict[str, Any],
+) -> Outcome:
+    _refuse(options, ["stratified"], "--formula or --outcome")
+    if options.outcome is None:
+        _refuse(options, ["covariates"], "--formula")
+        formula = rename_columns(options.formula, partial(column_of, data))
+    else:
+        outcome, arm, *terms = (
+            name_node(name).text
+            for name in (column_of(data, options.outcome), shared["treatment"], *covariates)
+        )
+        formula = f"{outcome} ~ {arm}" + f" * ({' + '.join(terms)})" * bool(terms)
+    event = None
+    if options.event_value is not None:
+        event = _event_value(data, options, column_of(data, formula.partition("~")[0].strip(" `")))
+    means = glm(
+        data,
+        formula,
+        family=options.family or "gaussian",
+        link=options.link,
+        theta=options.theta,
+        variance=options.variance or "decomposed",
+        event_value=event,
+        **shared,
+    )
+    means = means.calibrate(options.calibrate) if options.calibrate else means
+    contrast = means.contrast(options.contrast or "difference", reference)
+    return Outcome(contrast, means, means._analysis.trial, means.design)
+
+
+def _of_times(
+    data: pd.DataFrame,
+    options: Namespace,
+    covariates: list[str],
+    reference: Any,
+    shared: dict[str, Any],
+) -> Outcome:
+    _refuse(options, ["family", "link", "theta", "calibrate", "variance"], "--time")
+    kind = choice(
+        "With --time, --contrast",
+        options.contrast or "hazard_ratio",
+        ("hazard_ratio", "log_hazard_ratio"),
+    )
+    event = column_of(data, options.event)
+    if event.upper() == "CNSR" and options.event_value is None:
+        raise InputError(
+            "In ADaM, CNSR is 0 for an event and 1 for censoring. Add --event-value 0."
+        )
+    contrast = hazard_ratio(
+        data,
+        time=column_of(data, options.time),
+        event=event,
+        covariates=covariates,
+        stratified=options.stratified,
+        reference=reference,
+        log=kind == "log_hazard_ratio",
+        event_value=_event_value(data, options, event),
+        **shared,
+    )
+    assert isinstance(contrast._origin, Hazards)
+    return Outcome(contrast, None, contrast._origin.follow_up.trial, shared["design"])

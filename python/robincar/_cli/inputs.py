@@ -1,0 +1,96 @@
+"""From the user's words to the file's rows, columns and values."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from argparse import Namespace
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from .._data.frames import require_columns
+from .._designs import Design
+from .._errors import InputError
+from .._files.read_trial import read_trial
+from .._messages import nearest, some
+from .parser import DESIGNS, READING
+
+
+def load(options: Namespace) -> pd.DataFrame:
+    data = read_trial(options.file, **{name: getattr(options, name) for name in READING})
+    keep = pd.Series(True, data.index)
+    for condition in options.where:
+        keep &= _matches(data, condition)
+    if options.where and not keep.any():
+        raise InputError(f"No row meets all of {some(options.where)}.")
+    return data[keep]
+
+
+def column_of(data: pd.DataFrame, name: str) -> str:
+    """The column's own spelling. The wrong case will do if only one column fits."""
+    name = unicodedata.normalize("NFC", name)
+    fitting = [column for column in data.columns if column == name]
+    fitting = fitting or [column for column in data.columns if column.casefold() == name.casefold()]
+    if len(fitting) > 1:
+        raise InputError(f"The name {name!r} fits the columns {some(fitting)}. It must fit one.")
+    require_columns(data.columns, fitting or [name])
+    return fitting[0]
+
+
+def value_of(column: pd.Series[Any], text: str) -> Any:
+    """The column's value that the user spelled, or None."""
+    text = unicodedata.normalize("NFC", text.strip())
+    values = column.dropna().unique().tolist()
+    if column.dtype.kind == "b":
+        wanted: Any = {"true": True, "1": True, "false": False, "0": False}.get(text.casefold())
+        return wanted if wanted in values else None
+    spelled = {str(value).removesuffix(" 00:00:00"): value for value in values}
+    if text in spelled:
+        return spelled[text]
+    number = pd.to_numeric(text, errors="coerce")
+    return next((value for value in values if value == number), None)
+
+
+def required_value(column: pd.Series[Any], text: str) -> Any:
+    if (value := value_of(column, text)) is None:
+        values = column.dropna().unique().tolist()
+        hint = nearest(text, values) if column.dtype.kind == "O" else ""
+        raise InputError(
+            f"Column {column.name!r} never holds {text!r}; it holds {some(values, 8)}.{hint}"
+        )
+    return value
+
+
+def _matches(data: pd.DataFrame, condition: str) -> pd.Series[bool]:
+    parts = re.fullmatch(r"([^=<>]+?)(!=|==?)(.*)", condition, re.DOTALL)
+    if not parts:
+        raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE; got {condition!r}.")
+    column, text = data[column_of(data, parts[1].strip())], parts[3]
+    listed = [text] if value_of(column, text) is not None else text.split(",")
+    found = column.isin([required_value(column, one) for one in listed if one.strip()])
+    if not all(one.strip() for one in listed):
+        found |= column.isna()
+    return ~found if parts[2] == "!=" else found
+
+
+def design_of(options: Namespace, data: pd.DataFrame, **settings: Any) -> Design:
+    strata = [column_of(data, name) for name in options.strata]
+    allocation = _allocation(options.allocation) if options.allocation else None
+    design: Design = DESIGNS[options.design](strata, allocation=allocation, **settings)
+    return design
+
+
+def _allocation(items: Iterable[str]) -> dict[str, float]:
+    ratios: dict[str, float] = {}
+    for item in items:
+        arm, _, ratio = item.rpartition("=") if "=" in item else (item, "", "1")
+        try:
+            number = float(ratio)
+        except ValueError:
+            arm = ""
+        if not arm or arm in ratios:
+            raise InputError(f"--allocation takes each arm once, as ARM=RATIO; got {item!r}.")
+        ratios[arm] = int(number) if number.is_integer() else number
+    return ratios

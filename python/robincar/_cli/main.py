@@ -1,0 +1,110 @@
+"""The entry point: runs a command, and turns a user's mistake into one line."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import os
+import shlex
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from importlib.resources import as_file, files
+
+from .._errors import RobinCarError, RobinCarWarning
+from .._files.writing import as_csv, check_targets, write_whole
+from .._results.base import as_text
+from .._results.contrast import Contrast
+from .analyze import analyze
+from .inputs import load
+from .parser import make_parser
+from .randomize import assignment_list
+from .report import report_page
+
+_DEMO = (
+    "--treatment arm --reference placebo --formula 'response ~ arm * (age + bmi + hba1c)' "
+    "--family binomial --design permuted-block --strata region insulin --calibrate joint"
+)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    notes: list[str] = []
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        notes.append(str(message))
+        _tell("warning", message)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", RobinCarWarning)
+            warnings.showwarning = show
+            _run(arguments, notes)
+    except BrokenPipeError:
+        # The reader has gone. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except (RobinCarError, OSError, MemoryError) as error:
+        _tell("error", str(error) or "Out of memory.")
+        return 2
+    return 0
+
+
+def _tell(kind: str, message: object) -> None:
+    text = " ".join(str(message).splitlines())
+    for python, flag in {
+        'missing="': '--missing "',
+        'variance="': '--variance "',
+        "event_value=": "--event-value",
+        "stratified=True": "--stratified",
+    }.items():
+        text = text.replace(python, flag)
+    print(f"robincar: {kind}: {text}", file=sys.stderr)
+
+
+def _run(arguments: list[str], notes: list[str]) -> None:
+    options = make_parser().parse_args(arguments)
+    if options.command == "demo":
+        with as_file(files("robincar") / "example_trial.csv") as path:
+            print(f"robincar analyze {shlex.quote(str(path))} {_DEMO}\n", file=sys.stderr)
+            return _run(["analyze", str(path), *shlex.split(_DEMO), *arguments[1:]], notes)
+    check_targets([options.output, getattr(options, "report", None)], options.file)
+    if options.command == "randomize":
+        return _deliver(as_csv(assignment_list(options)), options)
+    outcome = analyze(load(options), options)
+    table = _formatted(outcome.contrast, options)
+    if options.report:
+        write_whole(options.report, report_page(outcome, options, list(notes), arguments))
+    return _deliver(table, options)
+
+
+def _formatted(contrast: Contrast, options: Namespace) -> str:
+    table = contrast.table(options.level, options.null, options.alternative, options.adjust)
+    if options.format == "csv":
+        return as_csv(table.reset_index())
+    if options.format == "json":
+        # JSON has no infinity, which a one-sided interval has.
+        records = table.reset_index().astype(object).to_dict("records")
+        finite = [
+            {k: None if v in (math.inf, -math.inf) else v for k, v in r.items()} for r in records
+        ]
+        return json.dumps(finite, indent=2) + "\n"
+    asked = {"Null": options.null, "Multiplicity": options.adjust}
+    asked["Alternative"] = None if options.alternative == "two-sided" else options.alternative
+    facts = contrast._facts() | {name: str(v) for name, v in asked.items() if v is not None}
+    title = f"{contrast._title}, with {100 * options.level:g}% intervals"
+    return as_text(title, facts, table, []) + "\n"
+
+
+def _deliver(text: str, options: Namespace) -> None:
+    if options.output:
+        return write_whole(options.output, text)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        for_people = getattr(options, "format", "csv") == "text"
+        sys.stdout.reconfigure(encoding=None if for_people else "utf-8", errors="backslashreplace")
+    print(text, end="", flush=True)
+    return None

@@ -1,0 +1,101 @@
+"""Several analyses side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import InputError
+from . import plots
+from .base import Result
+from .contrast import Contrast
+from .means import ArmMeans
+
+
+class Comparison(Result):
+    """Analyses side by side, as in the paper's table 2. It is made by `compare`."""
+
+    _contrasts: dict[str, Contrast]
+
+    def __init__(self, contrasts: dict[str, Contrast]) -> None:
+        notes = [f"{name}: {note}" for name, own in contrasts.items() for note in own.warnings]
+        vars(self).update(_contrasts=contrasts, _notes=tuple(notes))
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """Return a row for each analysis and contrast.
+
+        Beside estimate, se, lower, upper and p_value, the columns are: naive_se and naive_p_value,
+        which take the randomization for simple; variance_saved, against the unadjusted analysis
+        under the same design; and extra_patients, which that analysis would need to be as precise.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        """
+        tables = {name: _rows(own, level) for name, own in self._contrasts.items()}
+        return pd.concat(tables, names=["analysis", "contrast"])
+
+    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+        """Draw a forest plot, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        level, ax
+            As in `Contrast.plot`.
+        """
+        first, *others = self._contrasts.values()
+        if any(other._is_ratio != first._is_ratio for other in others):
+            raise InputError("Ratios and differences cannot share one axis.")
+        table = pd.concat({name: own.table(level) for name, own in self._contrasts.items()})
+        shared = all(other._title == first._title for other in others)
+        title = first._title if shared else "Estimate"
+        if len(labels := set(table.index.get_level_values(1))) == 1:
+            title += f", {labels.pop()}"
+        return first._forest(ax, table, plots.row_labels(table.index), title, level)
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        titles = dict.fromkeys(own._title for own in self._contrasts.values())
+        return "Comparison of analyses, with 95% intervals", {"Contrast": "; ".join(titles)}
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        table, remarks = super()._shown()
+        shown = table.drop(columns="naive_p_value").assign(
+            variance_saved=table["variance_saved"].map(lambda share: f"{round(share, 3) + 0:.1%}"),
+            extra_patients=table["extra_patients"].map(lambda count: f"{round(count):,}"),
+        )
+        return shown.set_axis(plots.row_labels(table.index)), remarks
+
+
+def _rows(contrast: Contrast, level: float) -> pd.DataFrame:
+    table = contrast.table(level).drop(columns="statistic")
+    origin = contrast._origin
+    naive = origin.naive() if origin else None
+    for column in ("se", "p_value"):
+        table[f"naive_{column}"] = np.nan if naive is None else naive.table()[column]
+    saved = contrast.variance_saved
+    patients = origin.patients if origin else 0
+    return table.assign(variance_saved=saved, extra_patients=patients * saved / (1 - saved))
+
+
+def compare(results: Mapping[str, ArmMeans | Contrast]) -> Comparison:
+    """Set analyses side by side, with the variance that each saves and the patients it is worth.
+
+    Parameters
+    ----------
+    results
+        Contrasts by name. Arm means stand for their differences from the first arm.
+    """
+    if not isinstance(results, Mapping) or not results:
+        raise InputError("compare takes a dict of results by name, with at least one.")
+    contrasts = {}
+    for name, result in results.items():
+        if not isinstance(result, ArmMeans | Contrast):
+            raise InputError(
+                f"{name!r} must be arm means or a contrast; got a {type(result).__name__}."
+            )
+        contrasts[name] = result.contrast() if isinstance(result, ArmMeans) else result
+    return Comparison(contrasts)
