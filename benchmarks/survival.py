@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,17 +43,16 @@ def _job(trial: dict[str, Any]) -> tuple[Any, Any]:
 
 
 def hazard_ratio(with_r: bool) -> Iterator[Row]:
-    trial, larger = _trial(100_000), _trial(1_000_000)
+    trial = _trial(100_000)
     _job(_trial(1000))
-    ours, large = measure(lambda: _job(trial), 15), measure(lambda: _job(larger))
+    ours = previous = measure(lambda: _job(trial), 15)
     yield Row("Stratified hazard ratio, 100,000 patients, 5 covariates, 10 strata", ours)
-    growth, n_log_n = large.seconds / ours.seconds, 10 * math.log(1e6) / math.log(1e5)
-    yield Row(
-        "That at ten times the size",
-        large,
-        f"{growth:.1f} times the time",
-        f"n log n is {n_log_n:.0f}",
-    )
+    for n in (10**6, 10**7):
+        large = measure(partial(_job, _trial(n)), 3)
+        growth, n_log_n = large.seconds / previous.seconds, 10 * math.log(n) / math.log(n / 10)
+        ratio = f"{growth:.1f} times the row above"
+        yield Row(f"That with {n:,} patients", large, ratio, f"n log n gives {n_log_n:.0f}")
+        previous = large
     if with_r:
         arguments = {
             "df": r_data(trial),

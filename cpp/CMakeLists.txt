@@ -9,6 +9,7 @@ add_library(robincar_core
   src/cell_table.cpp
   src/columns.cpp
   src/contrast.cpp
+  src/encode_bytes.cpp
   src/endpoints/mantel_haenszel.cpp
   src/endpoints/risk_sets.cpp
   src/endpoints/score_variance.cpp

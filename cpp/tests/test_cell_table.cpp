@@ -1,3 +1,4 @@
+#include "encode_bytes.hpp"
 #include "intake.hpp"
 #include "support.hpp"
 
@@ -64,7 +65,16 @@ void integers_get_ascending_codes() {
   CHECK(!detail::encode_integers(far, 2, codes, {}));
 }
 
+void strings_get_codes_in_order_of_appearance() {
+  const char* texts[] = {"ab", "abc", "abcde", "abcdefghi", "", "ab", "ab", "abcde"};
+  std::int16_t codes[8];
+  const auto first = detail::encode_bytes([&](std::size_t i) { return texts[i]; }, 8, codes);
+  CHECK(first == std::vector<std::size_t>({0, 1, 2, 3, 4}));
+  CHECK(codes[5] == 0 && codes[6] == 0 && codes[7] == 2);
+}
+
 int main() {
+  strings_get_codes_in_order_of_appearance();
   moments_by_hand_despite_a_large_mean();
   parts_merge_into_the_whole();
   mapping_the_table_equals_mapping_the_rows();

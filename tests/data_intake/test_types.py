@@ -9,6 +9,9 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
+from robincar._data.batch import Batch
+from robincar._data.frames import as_frame
+
 from ..support import assert_same, fit, given, refuses
 
 FORMULA = "y ~ arm * (x1 + x2 + group)"
@@ -127,3 +130,28 @@ def test_numbers_stored_as_text_are_refused(trial):
         fit(trial.assign(x1=trial.x1.astype(object).mask(trial.index == 5, ".")))
     coded = trial.assign(group=trial.group.map({"p": "01", "q": "02", "r": "10"}))
     assert_same(fit(coded, "y ~ arm * factor(group)"), fit(trial, "y ~ arm * group"))
+
+
+LONG_COLUMNS = {
+    "pandas": lambda labels: pd.DataFrame(
+        {"z": pd.array(["sliced off", *labels], "string[pyarrow]")}
+    )[1:],
+    "python strings": lambda labels: pd.DataFrame({"z": pd.array(labels, "string[python]")}),
+    "objects": lambda labels: {"z": np.array(labels, object)},
+    "equal objects": lambda labels: {"z": np.array([x and (x + "!")[:-1] for x in labels], object)},
+    "numpy": lambda labels: {"z": np.array(labels)},
+    "polars": lambda labels: pl.DataFrame({"z": labels}),
+    "arrow chunks": lambda labels: pa.table({"z": pa.chunked_array([labels[:7], labels[7:]])}),
+}
+
+
+@pytest.mark.parametrize("name", LONG_COLUMNS)
+@pytest.mark.parametrize(("count", "gap"), [(0, []), (0, [None]), (20_000, [])])
+def test_long_columns_of_labels(name, count, gap):
+    # One character differs, at every position of every length.
+    distinct = ["a" * i + "\u00e9" + "a" * j for i in range(20) for j in range(20)]
+    distinct += ["", "a", "b", "ab", "ba", *map(str, range(count)), *gap]
+    labels = [distinct[i] for i in np.random.default_rng(0).integers(len(distinct), size=60_000)]
+    codes, levels = Batch((), as_frame(LONG_COLUMNS[name](labels))).factor("z")
+    assert len(set(levels.present)) == len(levels.present)
+    assert [levels.present[code] if code >= 0 else None for code in codes] == labels

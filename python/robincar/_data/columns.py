@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._types import Array, Floats, Label
+from .strings import distinct_elements, distinct_strings
 
 _BORROWED = frozenset(map(np.dtype, ["f8", "f4", "i8", "i4", "i2", "i1", "u1", "bool"]))
 _DAY = np.timedelta64(1, "D")
@@ -84,6 +85,10 @@ def from_pandas(name: str, array: Any) -> Column:
     if dtype.kind == "m":
         return from_numpy(name, np.asarray(array.astype("timedelta64[ns]")))
     if isinstance(dtype, pd.StringDtype) or dtype.kind == "U":
+        if getattr(dtype, "storage", None) == "python":
+            return _from_objects(name, np.asarray(array))
+        if quick := distinct_strings(array.__arrow_array__()):
+            return Labels(*quick)
         codes, levels = array.factorize()
         return Labels(codes, levels.to_numpy(object).tolist())
     return _from_objects(name, array.to_numpy(object))
@@ -112,6 +117,12 @@ def _from_dates(name: str, values: Any) -> Column:
 
 
 def _from_objects(name: str, values: Array) -> Column:
+    if quick := distinct_elements(values):
+        return _from_each_object(name, quick[1]).take(quick[0])
+    return _from_each_object(name, values)
+
+
+def _from_each_object(name: str, values: Array) -> Column:
     values = values.astype(object, copy=False)
     try:
         codes, levels = pd.factorize(values)

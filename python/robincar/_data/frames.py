@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 from .._errors import InputError
 from .._messages import nearest, some
 from .columns import Column, Labels, Numbers, from_anything, from_numpy, from_pandas
+from .strings import distinct_strings
 
 
 class Frame(ABC):
@@ -105,6 +107,12 @@ class NarwhalsFrame(Frame):
             return from_pandas(name, series.to_native().to_pandas().array)
         if dtype == nw.Enum:
             return _coded(series, list(dtype.categories), declared=True)
+        if dtype == nw.String and "pyarrow" in sys.modules:
+            chunked = series.to_native()
+            if not series.implementation.is_pyarrow():
+                chunked = sys.modules["pyarrow"].chunked_array([series.to_arrow()])
+            if quick := distinct_strings(chunked):
+                return Labels(*quick)
         if dtype in (nw.String, nw.Categorical):
             return _coded(series, series.unique().drop_nulls().to_list(), declared=False)
         return from_numpy(name, series.to_numpy())
