@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -45,6 +44,8 @@ class Result(ABC):
         return as_text(*self._heading(), *self._shown())
 
     def _repr_html_(self) -> str:
+        import html
+
         title, facts = self._heading()
         table, remarks = self._shown()
         lines = [f"<strong>{html.escape(title)}</strong>"]
@@ -98,7 +99,7 @@ class Estimates(Inference):
         return pd.DataFrame(self._covariance.copy(), self._index(), self._index(), copy=False)
 
     def _index(self) -> pd.Index[Any]:
-        return _index(self._index_name, *self._labels).view()
+        return labelled(self._index_name, *self._labels)
 
     def _series(self, values: Any, name: str) -> pd.Series[Any]:
         return pd.Series(np.array(values), self._index(), name=name, copy=False)
@@ -122,8 +123,12 @@ class Estimates(Inference):
             return self.estimate.to_frame(), remarks
 
 
+def labelled(name: str | None, *labels: Label) -> pd.Index[Any]:
+    return _index(name, *labels).view()
+
+
 @lru_cache(maxsize=256, typed=True)
-def _index(name: str, *labels: Label) -> pd.Index[Any]:
+def _index(name: str | None, *labels: Label) -> pd.Index[Any]:
     """Building an index takes as long as a small analysis, and simulations repeat the same."""
     return pd.Index(labels, name=name, tupleize_cols=False)
 

@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._messages import some
 from .._types import Floats, Label
 from . import normal, plots
-from .base import INFERENCE_COLUMNS, Estimates
+from .base import INFERENCE_COLUMNS, Estimates, labelled
 
 
 class JointTest(NamedTuple):
@@ -109,7 +109,7 @@ class Contrast(Estimates):
             Holm's are Bonferroni's.
         """
         values = self._inference(number_between("level", level, 0, 1), null, alternative, adjust)
-        return pd.DataFrame(values, self._index(), _COLUMNS.view(), copy=False)
+        return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS), copy=False)
 
     def _inference(
         self,
@@ -232,6 +232,3 @@ class Contrast(Estimates):
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         return f"{self._title}, with 95% intervals", self._facts()
-
-
-_COLUMNS = pd.Index(INFERENCE_COLUMNS)

@@ -22,12 +22,10 @@ from .._models.conditional import CONDITIONAL
 from .._models.working_model import Predicted, WorkingModel
 from .._types import Floats, Label
 from . import contrasting, plots
-from .base import Estimates
+from .base import INFERENCE_COLUMNS, Estimates, labelled
 from .contrast import Contrast, Origin
 from .facts import analysis_facts
 from .normal import critical_value
-
-_COLUMNS = pd.Index(["estimate", "se", "lower", "upper"])
 
 
 class Guarantees(NamedTuple):
@@ -93,7 +91,7 @@ class ArmMeans(Estimates):
             The confidence level.
         """
         values = self._inference(number_between("level", level, 0, 1))[:, :4]
-        return pd.DataFrame(values, self._index(), _COLUMNS.view())
+        return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS[:4]))
 
     def _inference(self, level: float) -> Floats:
         errors = self._errors(self._covariance)
