@@ -11,7 +11,7 @@ from ._data.source import Source
 from ._data.trial import Trial, open_trial
 from ._designs import Design, Simple, checked_design
 from ._errors import InputError, NonFiniteError, announce
-from ._formula.syntax import name_node
+from ._formula.syntax import Node, name_node
 from ._formula.terms import Formula, linear_formula, read_formula
 from ._models.conditional import CONDITIONAL, conditional_covariance
 from ._models.families import Family
@@ -224,7 +224,12 @@ class Request:
         self._is_glm = is_glm
 
     def outcome(self, name: str, event_value: object) -> Outcome:
+        self.require_baseline_strata(name_node(name))
         return settle_outcome(self.trial, name_node(name), {}, event_value)
+
+    def require_baseline_strata(self, outcome: Node) -> None:
+        if set(outcome.columns()).issubset(self.design.strata):
+            raise InputError(f"The outcome {outcome.text} cannot also be one of the strata.")
 
     def result(self, repeats: Sequence[Predictions], conditional: Floats | None = None) -> ArmMeans:
         try:
@@ -253,6 +258,7 @@ class Request:
 def _fit(
     request: Request, formula: Formula, family: Family, event_value: object, description: str
 ) -> ArmMeans:
+    request.require_baseline_strata(formula.outcome)
     fitted = FittedGLM(request.trial, formula, family, event_value, request.notes)
     variance = request.variance
     predictions = fitted.predictions(description, with_leverage=variance == "leave-one-out")

@@ -80,6 +80,7 @@ def test_unusable_data(trial, change, message):
         ({"variance": "within_arm"}, "Did you mean 'within-arm'"),
         ({"variance": "conditional"}, "needs a model's coefficients"),
         ({"missing": None}, "missing must be one of"),
+        ({"outcome": "site"}, "outcome site cannot also be one of the strata"),
         ({"outcome": "arm"}, "cannot also be the outcome"),
         ({"outcome": ["y"]}, "name of a column"),
     ],

@@ -173,6 +173,12 @@ def test_results_are_immutable_and_picklable(means):
     )
 
 
+def test_a_contrast_by_a_lambda_is_picklable(means):
+    copy = pickle.loads(pickle.dumps(means.contrast(lambda m: m[1:] - m[0])))
+    assert_same(copy, means.contrast(), 1e-8)
+    assert_same(copy.unadjusted, means.contrast().unadjusted, 1e-8)
+
+
 def test_header_says_what_was_done():
     means = fit(make_trial(), variance="residual").calibrate()
     assert means.n.tolist() == [300, 300, 300]

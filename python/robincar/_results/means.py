@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -166,6 +167,7 @@ class ArmMeans(Estimates):
         elif callable(kind):
             compared = contrasting.of_function(analysis, kind, jacobian)
         else:
+            kind = deepcopy(kind)
             compared = contrasting.weighted(analysis, kind)
         return Contrast(
             title=compared.title,
@@ -284,5 +286,39 @@ class _OfMeans(Origin):
             return super().at(means)
         return self._of(ArmMeans(self.means._analysis._replace(means=values)))._values
 
+    def __reduce__(self) -> Any:
+        """A function may not be picklable, so what it would give is stored in its place."""
+        if not callable(self.kind):
+            return _OfMeans, (self.means, self.kind, self.reference, self.pairs, self.jacobian)
+        return _Stored, (self.patients, _detached(self.unadjusted), _detached(self.naive))
+
     def _of(self, means: ArmMeans) -> Contrast:
         return means.contrast(self.kind, self.reference, self.pairs, jacobian=self.jacobian)
+
+
+@dataclass(frozen=True)
+class _Stored(Origin):
+    size: int
+    plain: Contrast | InputError
+    simple: Contrast | InputError
+
+    @property
+    def patients(self) -> int:
+        return self.size
+
+    def unadjusted(self) -> Contrast:
+        if isinstance(self.plain, InputError):
+            raise self.plain
+        return self.plain
+
+    def naive(self) -> Contrast | None:
+        return None if isinstance(self.simple, InputError) else self.simple
+
+
+def _detached(make: Callable[[], Contrast]) -> Contrast | InputError:
+    try:
+        contrast = make()
+    except InputError as error:
+        return error
+    vars(contrast)["_origin"] = None
+    return contrast
