@@ -32,7 +32,7 @@ def test_missing_values_are_named_and_counted(trial, estimator, column):
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("column", ["y", "mu0", "arm", "site"])
 def test_infinite_values_are_named_and_counted(trial, estimator, column):
-    trial[column] = trial[column].mask(trial.index < 2, -np.inf)
+    trial[column] = trial[column].astype(float).mask(trial.index < 2, -np.inf)
     with refuses(f"Column '{column}' has .*infinite value"):
         ESTIMATORS[estimator](trial)
 

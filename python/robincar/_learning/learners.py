@@ -22,7 +22,10 @@ def _scaled(estimator: Any) -> Any:
 
 def _logistic() -> Any:
     # A trace of a penalty keeps a separated fit finite.
-    return _scaled(linear_model.LogisticRegression(C=1e6, max_iter=1000))
+    model = linear_model.LogisticRegression(max_iter=1000)
+    # scikit-learn 1.10 replaced C with alpha.
+    penalty = {"alpha": 1e-6} if "alpha" in model.get_params() else {"C": 1e6}
+    return _scaled(model.set_params(**penalty))
 
 
 def _ridge() -> Any:
