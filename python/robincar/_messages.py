@@ -1,4 +1,4 @@
-"""Pieces of error messages."""
+"""Pieces of messages and labels."""
 
 from __future__ import annotations
 
@@ -10,6 +10,11 @@ def some(items: Iterable[object], most: int = 5, *, quote: bool = True) -> str:
     listed = list(items)
     shown = ", ".join(repr(item) if quote else str(item) for item in listed[:most])
     return shown if len(listed) <= most else f"{shown} and {len(listed) - most:,} more"
+
+
+def spelled(value: object) -> str:
+    """As text, with a whole float written as R and spreadsheets write it: 1, not 1.0."""
+    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

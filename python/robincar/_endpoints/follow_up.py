@@ -118,11 +118,12 @@ class FollowUp:
     ) -> Iterator[Pair]:
         """`share` replaces the observed allocation."""
         batch, arm, stratum = self._patients
-        strata = len(self.trial.strata) if self.uses_strata else 1
+        stratum = stratum if self.uses_strata else None
+        strata = 1 if stratum is None else len(self.trial.strata)
         for own, base in self._pairs:
             labels = self.trial.arms[own], self.trial.arms[base]
             chosen = (arm == own) | (arm == base)
-            if self.uses_strata and stratum is not None:
+            if stratum is not None:
                 counts = [np.bincount(stratum[arm == a], minlength=strata) for a in (own, base)]
                 lacking = (counts[0] == 0) != (counts[1] == 0)
                 notes += self._lacking_note(labels, lacking)
@@ -138,7 +139,7 @@ class FollowUp:
                 self._time[rows],
                 self._event[rows],
                 treated,
-                stratum[rows] if self.uses_strata and stratum is not None else None,
+                None if stratum is None else stratum[rows],
                 strata,
                 [x[rows] for x in self._covariates if adjusted],
                 float(treated.mean()) if share is None else share,

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._messages import some
+from .._messages import some, spelled
 from .._types import Array
 from .options import Options, option
 
@@ -93,10 +93,8 @@ class _Column:
         return self._text()
 
     def _text(self) -> Array:
-        spelled = [
-            c if c is None or isinstance(c, str) else str(c).removesuffix(".0") for c in self._cells
-        ]
-        return np.array(spelled, object)[self._codes]
+        texts = [None if cell is None else spelled(cell) for cell in self._cells]
+        return np.array(texts, object)[self._codes]
 
 
 def _number(cell: Any, mark: str) -> float:

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from .._errors import InputError
-from .._messages import some
+from .._messages import some, spelled
 from .cells import is_no_number, is_number, tidy
 from .options import Options, option
 
@@ -36,9 +36,7 @@ def named_columns(numbered: Rows, options: Options) -> dict[str, list[Any]]:
     for i in range(width):
         cells = [row[i] if i < len(row) else None for row in body.values()]
         if i < len(names) and names[i] is not None:
-            name = (
-                str(names[i]).removesuffix(".0") if isinstance(names[i], float) else str(names[i])
-            )
+            name = spelled(names[i])
         elif _filled(cells):
             name = f"column {i + 1}"
         else:

@@ -11,7 +11,7 @@ from .._data.batch import Batch
 from .._data.columns import Column, Labels, Numbers
 from .._data.factors import as_factor
 from .._errors import InputError
-from .._messages import some
+from .._messages import some, spelled
 from .._types import Array, Floats
 from .calls import ELEMENTWISE, FACTORS, constant, options
 from .syntax import Node
@@ -101,15 +101,11 @@ def _chain(node: Node, left: Column, batch: Batch, settled: Settled) -> Column:
     return left
 
 
-def _spelling(label: Any) -> str:
-    """R compares labels with numbers as text."""
-    return repr(label).removesuffix(".0") if isinstance(label, float) else str(label)
-
-
 def _among(column: Column, members: list[Any]) -> Array:
+    """R compares labels with numbers as text."""
     codes, levels = as_factor(column)
-    wanted = set(map(_spelling, members))
-    found = [label in members or _spelling(label) in wanted for label in levels.present]
+    wanted = set(map(spelled, members))
+    found = [label in members or spelled(label) in wanted for label in levels.present]
     return np.array([*found, False])[codes]
 
 
@@ -118,7 +114,7 @@ def _same_labels(left: Column, right: Column) -> Array:
 
     def identify(column: Column) -> Array:
         codes, levels = as_factor(column)
-        own = [ids.setdefault(_spelling(label), len(ids)) for label in levels.present]
+        own = [ids.setdefault(spelled(label), len(ids)) for label in levels.present]
         return np.array([*own, -1])[codes]
 
     return np.asarray(identify(left) == identify(right))
