@@ -167,6 +167,32 @@ def test_robincars_cox_score_swaps_unequal_arms():
     assert theirs.rx2("result").rx2("se")[0] > 1.15 * ours.result.se
 
 
+def test_robincars_cox_score_drops_sparse_strata_from_its_variance():
+    data = survival_trial()
+    data.loc[:99, "site"] = 10 + data[:100].groupby("arm").cumcount()
+    check = rc.check_against_r(rc.cox_score, data, design=rc.PermutedBlock("site"), **COLUMNS)
+    ours, theirs = check.ours.table().iloc[0], check.r.rx2("result")
+    assert theirs.rx2("U")[0] == pytest.approx(ours.score)
+    sparse_part = (check.ours.influence[:100] ** 2).sum()
+    assert ours.se**2 - theirs.rx2("se")[0] ** 2 == pytest.approx(sparse_part)
+
+
+def test_robincars_cox_score_takes_arms_as_equal_under_simple_randomization():
+    data = survival_trial(ratio=2)
+    check, share = rc.check_against_r(rc.cox_score, data, **COLUMNS), data.arm.mean()
+    gap = np.ptp(check.ours.influence.groupby(data.arm).mean())
+    excess = check.r.rx2("result").rx2("se")[0] ** 2 - check.ours.table().se.iloc[0] ** 2
+    assert excess == pytest.approx(len(data) * (0.25 - share * (1 - share)) * gap**2)
+
+
+def test_times_equal_up_to_rounding_are_ties():
+    data = survival_trial(digits=0)
+    wobbled = data.assign(time=data.time + 1e-12 * data.arm)
+    exact, near = (rc.check_against_r(rc.logrank, d, **COLUMNS) for d in (data, wobbled))
+    assert near.ours.statistic == pytest.approx(exact.table().r_statistic.iloc[0])
+    assert not near.agrees(0.1)
+
+
 def test_robincars_hazard_ratio_stops_early():
     options = COLUMNS | {"covariates": "x1"}
     loose = [
