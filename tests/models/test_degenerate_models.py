@@ -3,7 +3,7 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import LinearConstraint, minimize
 
 from .. import naive
 from ..support import arrays, assert_same, fit, given, make_trial, quiet, warns
@@ -64,22 +64,20 @@ def test_binomial_fit_at_its_boundary_is_the_constrained_maximum(link, seed):
     x = np.c_[1 - arm, arm, trial.x1]
     inverse = np.exp if link == "log" else np.positive
 
-    def deviance(beta):
-        mu = np.clip(inverse(x @ beta), 1e-300, 1)
-        return -2 * np.log(np.maximum(np.where(y == 1, mu, 1 - mu), 1e-300)).sum()
+    def mean_deviance(beta):
+        mu = inverse(x @ beta)
+        likelihood = np.maximum(np.where(y == 1, mu, 1 - mu), 1e-100)
+        slope = (2 * y - 1) * (mu if link == "log" else 1) / likelihood
+        return -2 * np.log(likelihood).mean(), -2 * slope @ x / len(y)
 
-    limits = (lambda b: -x @ b) if link == "log" else (lambda b: np.append(x @ b, 1 - x @ b))
+    bounds = LinearConstraint(x, *((-np.inf, 0) if link == "log" else (0, 1)))
     start = np.array([-0.5, -0.5, 0]) if link == "log" else np.array([0.6, 0.6, 0])
-    best = minimize(
-        deviance,
-        start,
-        constraints={"type": "ineq", "fun": limits},
-        tol=1e-14,
-        options={"maxiter": 999},
-    )
+    best = minimize(mean_deviance, start, jac=True, constraints=bounds, tol=1e-14)
+    # Just outside the bounds the deviance is lower, so the reference must be inside them.
+    assert np.min(bounds.residual(best.x)) > -1e-10
     with warns("at its boundary"):
         result = fit(trial, "event ~ arm + x1", family="binomial", link=link)
-    assert result.model.deviance == pytest.approx(best.fun, abs=1e-5)
+    assert result.model.deviance == pytest.approx(best.fun * len(y), abs=1e-5)
     mu = inverse(best.x[:2] + best.x[2] * x[:, 2:])
     assert_same(result, naive.aipw(y, arm, site, mu, 0), 1e-4)
 
