@@ -190,3 +190,13 @@ def test_awkward_column_names(trial, names):
 def test_a_column_and_a_function_may_share_a_name(trial):
     data = trial.assign(log=np.exp(trial.x1), âge=trial.x2)
     assert_same(fit(data, "y ~ arm * (log(log) + âge)"), expected_for(trial))
+
+
+@pytest.mark.parametrize("held", [int, float, str])
+@pytest.mark.parametrize("named", [int, float, str])
+def test_an_arm_is_found_by_its_text(trial, held, named):
+    design = rc.Simple(allocation={named(arm): 1 for arm in range(3)})
+    means = rc.unadjusted(trial.astype({"arm": held}), outcome="y", treatment="arm", design=design)
+    expected = trial.groupby("arm").y.mean()
+    found = means.contrast(reference=named(1)).estimate
+    assert list(found) == pytest.approx(list(expected[[0, 2]] - expected[1]))

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from .. import _core
+from .._data.factors import find_label
 from .._data.trial import Trial
 from .._designs import Design
 from .._errors import InputError
@@ -33,16 +34,12 @@ def allocation_notes(trial: Trial, design: Design, sizes: list[float]) -> list[s
     urn = design._scheme == _core.Scheme.urn
     if design.allocation is None and not urn:
         return []
-    planned = {
-        str(arm).removesuffix(".0"): ratio for arm, ratio in (design.allocation or {}).items()
-    }
-    ratios = [
-        design.allocation.get(arm, planned.get(str(arm).removesuffix(".0"), 0.0))
-        if design.allocation
-        else 1.0
-        for arm in trial.arms
-    ]
-    if unplanned := [arm for arm, ratio in zip(trial.arms, ratios, strict=True) if not ratio]:
+    planned = design.allocation or dict.fromkeys(trial.arms, 1.0)
+    labels = list(planned)
+    found = [find_label(arm, labels) for arm in trial.arms]
+    ratios = [planned[labels[position]] for position in found if position is not None]
+    if len(ratios) < len(found):
+        unplanned = [arm for arm, at in zip(trial.arms, found, strict=True) if at is None]
         raise InputError(
             f"The design's allocation {design.allocation!r} lacks the arm {some(unplanned)} of "
             f"{trial.treatment!r}."
@@ -55,17 +52,17 @@ def allocation_notes(trial: Trial, design: Design, sizes: list[float]) -> list[s
     randomized = [size + trial.dropped[arm] for arm, size in zip(trial.arms, sizes, strict=True)]
     if not implausible_sizes(randomized, ratios):
         return []
-    found = ", ".join(f"{a!r}: {n:,.0f}" for a, n in zip(trial.arms, randomized, strict=True))
+    shown = ", ".join(f"{a!r}: {n:,.0f}" for a, n in zip(trial.arms, randomized, strict=True))
     return [
-        f"The arm sizes ({found}) are implausible under the allocation "
+        f"The arm sizes ({shown}) are implausible under the allocation "
         f"{design.allocation or 'of an urn, which is equal'}. The analysis uses the observed "
         "shares; check the labels and the design."
     ]
 
 
 def implausible_sizes(sizes: list[float], ratios: list[float]) -> bool:
-    total = sum(sizes)
-    shares = [ratio / sum(ratios) for ratio in ratios]
+    total, parts = sum(sizes), sum(ratios)
+    shares = [ratio / parts for ratio in ratios]
     return any(
         abs(size - total * share) > _IMPLAUSIBLE_Z * math.sqrt(total * share * (1 - share))
         for size, share in zip(sizes, shares, strict=True)

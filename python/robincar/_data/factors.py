@@ -99,6 +99,15 @@ def crossed(factors: Sequence[Factor]) -> Factor:
     return Factor(codes, Levels(labels, frozenset(), 0))
 
 
+def find_label(label: object, labels: Sequence[Label]) -> int | None:
+    """Its position. Its text will do: "1" finds 1 and 1.0, and 1 finds "1"."""
+    if isinstance(label, Label) and label in labels:
+        return labels.index(label)
+    texts = [str(other).removesuffix(".0") for other in labels]
+    text = str(label).removesuffix(".0")
+    return texts.index(text) if text in texts else None
+
+
 def lookalike_note(name: str, labels: Sequence[Label]) -> list[str]:
     """A warning about labels that print alike, such as 'Yes' and 'Yes '."""
     if str not in set(map(type, labels)):

@@ -15,7 +15,7 @@ from .._errors import InputError
 from .._messages import counted, some
 from .._types import Label
 from .batch import Batch, Patients
-from .factors import Levels, lookalike_note
+from .factors import Levels, find_label, lookalike_note
 from .parts import Parts
 from .source import Source
 
@@ -36,10 +36,9 @@ class Trial:
     dropped: Counter[Label]
 
     def arm_position(self, argument: str, label: object) -> int:
-        """Where an arm that the user names stands. Its text will do: "1" finds the arm 1."""
-        for candidates, wanted in ((self.arms, label), (list(map(str, self.arms)), str(label))):
-            if isinstance(wanted, Label) and wanted in candidates:
-                return candidates.index(wanted)  # type: ignore[arg-type]
+        """Where an arm that the user names stands."""
+        if (position := find_label(label, self.arms)) is not None:
+            return position
         raise InputError(
             f"{argument} names {label!r}, which is not an arm of {self.treatment!r}. "
             f"The arms are {some(self.arms, 10)}."
