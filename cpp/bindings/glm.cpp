@@ -1,3 +1,5 @@
+#include <numeric>
+
 #include "convert.hpp"
 #include "glm/fitted.hpp"
 
@@ -60,6 +62,7 @@ void bind_equations(py::module_& module) {
                              [](const NormalEquations& e) { return e.discrepancy.deviance; })
       .def_property_readonly("pearson",
                              [](const NormalEquations& e) { return e.discrepancy.pearson; })
+      .def_property_readonly("is_finite", &NormalEquations::is_finite)
       .def("column",
            [](const NormalEquations& e, std::size_t j) {
              if (j >= e.columns) throw py::index_error();
@@ -100,7 +103,13 @@ void bind_equations(py::module_& module) {
       }))
       .def_property_readonly("kept", &Solver::kept)
       .def_property_readonly("rank", &Solver::rank)
-      .def("solve", &Solver::solve);
+      .def("solve", &Solver::solve)
+      .def("step", [](const Solver& solver, const NormalEquations& equations) {
+        const Matrix& score = equations.score;
+        const Matrix step = solver.solve(score);
+        return py::make_tuple(
+            step, std::inner_product(score.data(), score.data() + score.size(), step.data(), 0.0));
+      });
 }
 
 // Binds pass(rows, fit, execution) as a method of the rows.

@@ -9,6 +9,8 @@ from collections.abc import Iterable
 from contextvars import ContextVar
 from types import FrameType
 
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
 
 class RobinCarError(Exception):
     """The root of all errors that robincar raises."""
@@ -40,10 +42,9 @@ def announce(notes: Iterable[str]) -> None:
     """Raise each note as a warning at the user's own line."""
     if silenced.get():
         return
-    package = os.path.dirname(__file__) + os.sep
     for note in notes:
         level = 1
         frame: FrameType | None = sys._getframe()
-        while frame is not None and frame.f_code.co_filename.startswith(package):
+        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame, level = frame.f_back, level + 1
         warnings.warn(note, RobinCarWarning, stacklevel=level)

@@ -56,6 +56,15 @@ def test_model_reports_each_arms_coefficients(trial):
     )
 
 
+@pytest.mark.parametrize("shares", [0, 1, 3000])
+def test_binomial_deviance_of_events_and_shares(shares):
+    trial = make_trial(n=3000).astype({"event": float})
+    trial.loc[trial.index[:shares], "event"] = 0.2 + 0.5 * trial.event[:shares]
+    expected = smf.glm("event ~ C(arm) + x1", trial, family=sm.families.Binomial()).fit(tol=1e-13)
+    model = fit(trial, "event ~ arm + x1", family="binomial").model
+    assert model.deviance == pytest.approx(expected.deviance, rel=1e-10)
+
+
 def test_theta_is_the_maximum_likelihood_estimate(trial):
     expected = smf.negativebinomial("count ~ C(arm) + x1", trial).fit(disp=0, method="newton")
     model = fit(trial, "count ~ arm + x1", family="negative_binomial").model

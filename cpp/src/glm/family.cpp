@@ -25,6 +25,14 @@ ROBINCAR_INLINE void invert(const double* eta, std::size_t count, Means out, Inv
 // y log(y / mu), which is 0 at y = 0.
 ROBINCAR_INLINE double y_log_ratio(double y, double mu) { return y * vector_log(y / mu); }
 
+// For outcomes between 0 and 1.
+ROBINCAR_INLINE bool is_binary(const double* y, std::size_t count) {
+  double inside = 0;
+#pragma omp simd reduction(+ : inside)
+  for (std::size_t i = 0; i < count; ++i) inside += y[i] * (1 - y[i]);
+  return inside == 0;
+}
+
 // `variance` is not positive where the mean is out of range.
 template <class VarianceOf, class ResidualOf, class DevianceOf>
 ROBINCAR_INLINE Discrepancy weigh_with(const double* y, Means means, std::size_t count,
@@ -109,19 +117,25 @@ Discrepancy weigh(const Family& family, const double* outcome, const Means& mean
           outcome, means, count, weight, score, variance,
           [](double y, double mu, double) { return y - mu; }, deviance);
     };
+    const auto binomial = [&](auto deviance) {
+      result = weigh_with(
+          outcome, means, count, weight, score, [](double mu, double rest) { return mu * rest; },
+          [](double y, double mu, double rest) { return y * rest - (1 - y) * mu; }, deviance);
+    };
     const double theta = family.theta;
     switch (family.distribution) {
       case Distribution::gaussian:
         return with([](double, double) { return 1.0; },
                     [](double y, double mu, double) { return (y - mu) * (y - mu); });
       case Distribution::binomial:
-        result = weigh_with(
-            outcome, means, count, weight, score, [](double mu, double rest) { return mu * rest; },
-            [](double y, double mu, double rest) { return y * rest - (1 - y) * mu; },
-            [](double y, double mu, double rest) {
-              return 2 * (y_log_ratio(y, mu) + y_log_ratio(1 - y, rest));
-            });
-        return;
+        // With outcomes of 0 and 1 alone, one of the two logarithms can be spared.
+        if (is_binary(outcome, count)) {
+          return binomial(
+              [](double y, double mu, double rest) { return -2 * vector_log(y > 0 ? mu : rest); });
+        }
+        return binomial([](double y, double mu, double rest) {
+          return 2 * (y_log_ratio(y, mu) + y_log_ratio(1 - y, rest));
+        });
       case Distribution::poisson:
         return with(
             [](double mu, double) { return mu; },

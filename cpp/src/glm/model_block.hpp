@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <memory>
 #include <numeric>
 
 #include "../columns.hpp"
@@ -22,7 +23,9 @@ class ModelBlock {
       : rows_(rows),
         // The padding keeps columns from falling into the same cache sets.
         stride_((std::min(block_rows, rows.count) + 15) / 8 * 8),
-        storage_((rows.dense.size() + rows.blocks.size() + work_arrays) * stride_ / 8),
+        // Left unset: zeroing it would be a fifth of a small trial's pass.
+        storage_(
+            new CacheLine[(rows.dense.size() + rows.blocks.size() + work_arrays) * stride_ / 8]),
         columns_(rows.blocks.size() * block_rows),
         starts_(rows.arms + 1) {}
 
@@ -33,7 +36,11 @@ class ModelBlock {
     sort_by_arm();
     gather({rows_.outcome, 0}, outcome(), 0);
     gather({rows_.offset, 0}, offset(), 0);
-    for (std::size_t j = 0; j < rows_.dense.size(); ++j) gather(rows_.dense[j], dense(j), 1);
+    for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
+      gather(rows_.dense[j], dense(j), 1);
+      // Cross-products read on to the end of the last vector.
+      std::fill_n(dense(j) + count, 4, 0.0);
+    }
     auto first_column = static_cast<std::uint32_t>(rows_.dense.size());
     for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
       const FactorBlock& block = rows_.blocks[b];
@@ -129,7 +136,7 @@ class ModelBlock {
   };
 
   double* array(std::size_t index) {
-    return reinterpret_cast<double*>(storage_.data()) + index * stride_;
+    return reinterpret_cast<double*>(storage_.get()) + index * stride_;
   }
 
   // Four sums at once hide the adder's latency.
@@ -190,7 +197,7 @@ class ModelBlock {
 
   const ModelRows& rows_;
   std::size_t stride_;
-  std::vector<CacheLine> storage_;
+  std::unique_ptr<CacheLine[]> storage_;
   std::vector<std::uint32_t> columns_;
   std::vector<std::size_t> starts_;
   std::array<std::uint32_t, block_rows> codes_{};

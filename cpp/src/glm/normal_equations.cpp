@@ -1,5 +1,7 @@
 #include "normal_equations.hpp"
 
+#include <cmath>
+
 #include "model_block.hpp"
 
 namespace robincar::detail {
@@ -124,6 +126,14 @@ void NormalEquations::merge(const NormalEquations& other) {
 void NormalEquations::clear() {
   for (Matrix* sums : {&lower, &diagonal, &score}) std::fill_n(sums->data(), sums->size(), 0.0);
   discrepancy = {};
+}
+
+// No entry of X'WX is larger than the diagonal's.
+bool NormalEquations::is_finite() const {
+  const auto sum = [](const Matrix& m) {
+    return std::accumulate(m.data(), m.data() + m.size(), 0.0);
+  };
+  return std::isfinite(sum(diagonal) + sum(score));
 }
 
 NormalEquations scoring_pass(const ModelRows& rows, const Family& family,

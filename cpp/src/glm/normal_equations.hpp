@@ -12,6 +12,7 @@ struct NormalEquations {
 
   void merge(const NormalEquations& other);
   void clear();
+  bool is_finite() const;
   // An entry of an arm's X'WX.
   double at(std::size_t arm, std::size_t i, std::size_t j) const {
     if (i == j) return diagonal(arm, i);

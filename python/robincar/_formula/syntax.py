@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
 from .._errors import InputError
@@ -53,6 +54,7 @@ class Node(NamedTuple):
         return self.value[0] if self.kind == "call" else None
 
 
+@lru_cache(maxsize=1024)
 def name_node(name: str) -> Node:
     plain = name not in (".", "TRUE", "FALSE") and _PLAIN_NAME.fullmatch(name)
     return Node("name", name, (), name if plain else f"`{name}`")

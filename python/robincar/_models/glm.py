@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from operator import itemgetter
 
+import numpy as np
 import pandas as pd
 
 from .. import _core
@@ -89,7 +90,7 @@ class FittedGLM:
         solution = self.fitter.solve()
         notes += _fit_notes(self.fitter, solution, family)
         self.aliased: list[str] = []
-        if self.fitter.kept.sum() < len(self.matrix.layout.free) * len(trial.arms):
+        if np.count_nonzero(self.fitter.kept) < len(self.matrix.layout.free) * len(trial.arms):
             self.aliased = aliased_names(self.fitter, trial.arms)
             notes += _aliasing_notes(self.aliased, unseen_levels(self.fitter, trial.arms))
             invariant = without_level_order(self.fitter, solution.coefficients)

@@ -53,7 +53,7 @@ class Fitter:
         self.start = rows.reduce(
             lambda part: part.starting_pass(intercept, slope, threads_for(size))
         )
-        if not math.isfinite(self.start.diagonal.sum() + self.start.score.sum()):
+        if not self.start.is_finite:
             raise InputError("The outcome or a term is too large to square. Rescale it.")
         self.unweighted = _core.Solver(
             self.start, matrix.layout.free, matrix.layout.by_arm, None, _ALIASED
@@ -132,10 +132,9 @@ class Fitter:
         previous, damping, steps = math.inf, 1.0, 1
         while True:
             solver = weighted_solver(self.matrix, self.kept, equations)
-            score = equations.score
-            step = solver.solve(score)
+            step, length = solver.step(equations)
             dispersion = self._dispersion(equations)
-            length = float(np.vdot(step, score)) / dispersion
+            length /= dispersion
             if previous <= length < 1e-6:
                 # Too small for the deviance to show: an overshoot, or rounding error.
                 damping /= 2
@@ -151,7 +150,7 @@ class Fitter:
         if canonical and length <= tolerance:
             coefficients = coefficients + step
         drifting = steps > 5 and (
-            solver.rank < self.unweighted.rank or np.max(step**2 * self.start.diagonal) > 1e-3
+            solver.rank < self.unweighted.rank or (step**2 * self.start.diagonal).max() > 1e-3
         )
         return Solution(family, coefficients, equations.deviance, steps, converged, bool(drifting))
 
