@@ -100,6 +100,11 @@ class Family(NamedTuple):
         return self.variance_power is None and (log_binomial or self.link in ("identity", "sqrt"))
 
     @property
+    def takes_barrier(self) -> bool:
+        """Whether a barrier can find a maximum at the edge of that range."""
+        return self.can_leave_range and self.name != "negative_binomial" and self.link != "sqrt"
+
+    @property
     def is_least_squares(self) -> bool:
         return self.name == "gaussian" and self.link == "identity"
 

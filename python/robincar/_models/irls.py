@@ -21,6 +21,8 @@ _ALIASED = 1e-10
 _VANISHED = 1e-13
 _MAX_STEPS = 500
 _MAX_HALVINGS = 40
+# Each halving costs a pass. After this many in all, a fit that a barrier can finish is given up.
+_JAMMED = 50
 # Beyond these, theta is indistinguishable from the Poisson limit, or from zero.
 _LOG_THETA_LIMIT = math.log(1e8)
 
@@ -35,6 +37,13 @@ class Solution(NamedTuple):
     drifting: bool
     # Whether the maximum lies where a mean is at the edge of the family's range.
     at_boundary: bool = False
+
+
+class _Point(NamedTuple):
+    coefficients: Floats
+    equations: _core.NormalEquations
+    # Of the step that led here.
+    halvings: int = 0
 
 
 class Fitter:
@@ -71,17 +80,18 @@ class Fitter:
         first = self.unweighted.solve(self.start.score) - null
         found = self._descend(family, null, first, deviance)
         if found is None and math.isfinite(deviance):
-            found = null, self.equations(family, null)
+            found = self._at(family, null)
         if found is None:
             raise InputError(
                 f"No starting values keep every mean in the range of the {family.name} "
                 f"family with the {family.link} link. Add an intercept, or choose another link."
             )
-        solution = self._iterate(family, *found)
+        solution = self._iterate(family, found)
         unknown_theta = family.name == "negative_binomial" and family.theta is None
         solution = self._with_theta(solution) if unknown_theta else solution
         if family.can_leave_range and (self._at_boundary(solution) or not solution.converged):
-            return self._from_inside(solution.family, null if math.isfinite(deviance) else found[0])
+            inside = null if math.isfinite(deviance) else found.coefficients
+            return self._from_inside(solution.family, inside)
         return solution
 
     def _at_boundary(self, solution: Solution) -> bool:
@@ -91,7 +101,7 @@ class Fitter:
 
     def _from_inside(self, family: Family, coefficients: Floats) -> Solution:
         """Fisher scoring jams at the edge of the range, short of the maximum; a barrier won't."""
-        if family.name == "negative_binomial" or family.link == "sqrt":
+        if not family.takes_barrier:
             raise InputError(
                 f"The {family.name} fit with the {family.link} link is at its boundary, with a "
                 "fitted mean of 0. Use the log link."
@@ -99,7 +109,7 @@ class Fitter:
         steps = 0
         for barrier in np.logspace(-1, -9, 9).tolist():
             eased = family._replace(barrier=barrier)
-            solution = self._iterate(eased, coefficients, self.equations(eased, coefficients))
+            solution = self._iterate(eased, self._at(eased, coefficients))
             coefficients, steps = solution.coefficients, steps + solution.steps
         solution = solution._replace(family=family, steps=steps, drifting=family.link == "log")
         return solution._replace(at_boundary=self._at_boundary(solution))
@@ -119,9 +129,10 @@ class Fitter:
             lambda a, b: [min(a[0], b[0]), max(a[1], b[1])],
         )
 
-    def _iterate(
-        self, family: Family, coefficients: Floats, equations: _core.NormalEquations
-    ) -> Solution:
+    def _at(self, family: Family, coefficients: Floats, halvings: int = 0) -> _Point:
+        return _Point(coefficients, self.equations(family, coefficients), halvings)
+
+    def _iterate(self, family: Family, start: _Point) -> Solution:
         """Stop on the squared length of the step, measured in standard errors.
 
         With a canonical link the error left after a step is about that square, so the last step is
@@ -129,6 +140,8 @@ class Fitter:
         """
         canonical = family.is_canonical
         tolerance = 1e-9 if canonical else 1e-15
+        patience = _JAMMED if family.takes_barrier and not family.barrier else math.inf
+        coefficients, equations, halvings = start
         previous, damping, steps = math.inf, 1.0, 1
         while True:
             solver = weighted_solver(self.matrix, self.kept, equations)
@@ -139,14 +152,15 @@ class Fitter:
                 # Too small for the deviance to show: an overshoot, or rounding error.
                 damping /= 2
             converged = length <= tolerance or damping < 0.01
-            if converged or steps == _MAX_STEPS:
+            if converged or steps == _MAX_STEPS or halvings > patience:
                 break
             ceiling = equations.deviance * (1 + 1e-13) + 1e-8 * dispersion
             found = self._descend(family, coefficients, damping * step, ceiling)
             if found is None:
                 converged = length < 1e-4
                 break
-            (coefficients, equations), previous, steps = found, length, steps + 1
+            coefficients, equations = found.coefficients, found.equations
+            previous, steps, halvings = length, steps + 1, halvings + found.halvings
         if canonical and length <= tolerance:
             coefficients = coefficients + step
         drifting = steps > 5 and (
@@ -165,13 +179,12 @@ class Fitter:
 
     def _descend(
         self, family: Family, coefficients: Floats, step: Floats, ceiling: float
-    ) -> tuple[Floats, _core.NormalEquations] | None:
+    ) -> _Point | None:
         """Halve the step until the deviance is finite and no more than `ceiling`."""
-        for _ in range(_MAX_HALVINGS):
-            moved = coefficients + step
-            equations = self.equations(family, moved)
-            if equations.deviance <= ceiling and equations.deviance < math.inf:
-                return moved, equations
+        for halvings in range(_MAX_HALVINGS):
+            point = self._at(family, coefficients + step, halvings)
+            if (deviance := point.equations.deviance) <= ceiling and deviance < math.inf:
+                return point
             step = step / 2
         return None
 
@@ -181,10 +194,8 @@ class Fitter:
         for _ in range(100):
             previous, log_theta = log_theta, self._best_log_theta(solution.coefficients, log_theta)
             family = self._family._replace(theta=math.exp(log_theta))
-            start = solution.coefficients
-            solution = self._iterate(family, start, self.equations(family, start))._replace(
-                drifting=solution.drifting
-            )
+            start = self._at(family, solution.coefficients)
+            solution = self._iterate(family, start)._replace(drifting=solution.drifting)
             steps += solution.steps
             if log_theta == math.inf or abs(log_theta - previous) < 1e-8:
                 return solution._replace(steps=steps)
