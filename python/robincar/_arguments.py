@@ -13,9 +13,9 @@ from ._messages import nearest, some
 def choice(argument: str, value: object, options: Collection[str]) -> str:
     if isinstance(value, str) and value in options:
         return value
-    raise InputError(
-        f"{argument} must be one of {some(options, 20)}; got {value!r}.{nearest(value, options)}"
-    )
+    # Only a slip of the fingers gets a hint: 'risk_ratio' must not lead to 'odds_ratio'.
+    hint = nearest(value, options, likeness=0.8)
+    raise InputError(f"{argument} must be one of {some(options, 20)}; got {value!r}.{hint}")
 
 
 def column_name(argument: str, value: object) -> str:

@@ -142,7 +142,8 @@ def glm(
     parsed = read_formula(formula, column_name("treatment", treatment), source.names)
     request = Request(source, treatment, design, variance, missing, parsed.columns, is_glm=True)
     event = "" if event_value is None else f", event {event_value!r}"
-    description = f"{parsed.text} ({checked.name}, {checked.link} link{event})"
+    family_and_link = f"{checked.name}, {checked.link} link".replace("_", " ")
+    description = f"{parsed.text} ({family_and_link}{event})"
     return _fit(request, parsed, checked, event_value, description)
 
 

@@ -21,10 +21,10 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def nearest(given: object, known: Iterable[object]) -> str:
+def nearest(given: object, known: Iterable[object], likeness: float = 0.5) -> str:
     """A sentence that suggests the known name closest to a mistyped one, if any is close."""
     import difflib
 
     folded = {str(name).casefold(): name for name in known}
-    found = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=0.5)
+    found = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=likeness)
     return f" Did you mean {folded[found[0]]!r}?" if found else ""

@@ -102,6 +102,37 @@ def test_adam_time_to_event_and_a_named_event(run, trial):
     )
 
 
+def test_adam_with_several_parameters_visits_and_reasons(run, trial):
+    trial = trial.assign(USUBJID=range(len(trial)), PARAMCD="HBA1C", AVISIT="Week 24")
+    trial["CNSR"] = (1 - trial.rescue) * (1 + trial.index % 3)
+    trial["CRIT1FL"] = np.where(trial.response, "Y", "")
+    others = [trial.assign(AVISIT="Week 12", change=0), trial.assign(PARAMCD="CRP", change="<5")]
+    pd.concat([*others, trial]).to_csv("t.csv", index=False)
+    line = "analyze t.csv --treatment arm --reference placebo --where PARAMCD=HBA1C"
+    assert "has several rows" in (error := run(f"{line} --outcome change")[2])
+    assert error.endswith("they differ in AVISIT.\n")
+    line += " 'AVISIT=Week 24'"
+    flag = "--outcome CRIT1FL --event-value Y"
+    assert "--fill CRIT1FL=N" in run(f"{line} {flag}")[2]
+    for model, outcome in {
+        "--outcome change": "change",
+        f"{flag} --fill CRIT1FL=N": "response",
+    }.items():
+        expected = rc.unadjusted(trial, outcome=outcome, treatment="arm").contrast()
+        np.testing.assert_allclose(table_of(run, f"{line} {model}"), expected.table())
+    expected = rc.hazard_ratio(trial, time="days", event="rescue", treatment="arm")
+    found = table_of(run, f"{line} --time days --event CNSR --event-value 0")
+    np.testing.assert_allclose(found, expected.table())
+
+
+def test_repeated_options_add_up_and_the_suffix_sets_the_format(run, trial):
+    trial.assign(change=[-99, -98, *trial.change[2:]]).to_csv("t.csv", index=False)
+    run(f"{SIMPLE} --missing drop --missing-values -99 --missing-values -98 --output o.json")
+    means = trial[2:].groupby("arm").change.mean()
+    (record,) = json.loads(Path("o.json").read_text())
+    assert record["estimate"] == pytest.approx(means["placebo"] - means["drug"])
+
+
 def test_reference_and_event_may_be_zero(run, trial):
     trial.assign(arm=np.where(trial.arm == "drug", -1, 0)).to_csv("t.csv", index=False)
     table = table_of(
@@ -150,6 +181,12 @@ def test_warnings_go_to_standard_error(run):
         (f"{SIMPLE} --report ./t.csv", "is the input"),
         (f"{SIMPLE} --report a --output a", "already an output"),
         (f"{SIMPLE} --report missing/a.html", "folder does not exist"),
+        (f"{SIMPLE} --contrast risk-ratio", "got 'risk_ratio'.\n"),
+        (f"{SIMPLE} --covariates age,bmi", "Separate names with spaces"),
+        (f"{SIMPLE} --fill age=old", "cannot fill it"),
+        (f"{SIMPLE} --sheet ADSL", "no sheets"),
+        ("analyze t.csv --treatment arm --time '' --event ''", "no column ''"),
+        ("randomize --n 9 --allocation 2 1", "ARM=RATIO"),
         ("randomize", "either a FILE"),
         ("randomize t.csv", "already a column 'arm'"),
         ("randomize --n 9 --block-size 4", "does not go with"),
@@ -196,6 +233,16 @@ def test_randomize(run, trial):
     assert run(f"randomize --n 50 --seed {err.split()[-1]}")[1] == out
 
 
+def test_randomize_keeps_the_cells_and_an_earlier_list(run):
+    rows = ["id,phone,visits,done,y", "1001.1,+4915,3,TRUE,-0.50", "1001.10,+4916,,FALSE,.A"]
+    Path("p.csv").write_text("\n".join(rows))
+    assert run("randomize p.csv --output list.csv")[0] == 0
+    written = Path("list.csv").read_text()
+    assert [line.rpartition(",")[0] for line in written.splitlines()] == rows
+    assert "list.csv exists" in run("randomize p.csv --output list.csv")[2]
+    assert Path("list.csv").read_text() == written
+
+
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
@@ -237,6 +284,20 @@ def test_report(run, trial, model):
         rc.__version__,
     ):
         assert fact in page.text
+
+
+def test_the_methods_paragraph_states_the_selection_and_the_hypothesis(run):
+    run(
+        f"{SIMPLE} --where region!=Asia --alternative less --null 0.3 --adjust holm --report r.html"
+    )
+    text = Page("r.html").text
+    assert "for whom region was not Asia" in text
+    assert (
+        "one-sided 95% Wald intervals and tests, for the alternative that it is less than 0.3"
+        in text
+    )
+    assert "tests were adjusted by Holm's method and intervals by Bonferroni's" in text
+    assert "The plot's intervals are two-sided" in text
 
 
 def test_demo_as_a_program():

@@ -1,5 +1,7 @@
 """A file as people really save it reads like a clean one, or says what is unclear."""
 
+import gzip
+
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -7,6 +9,7 @@ import pytest
 import rdata
 
 import robincar as rc
+from validation.grid import DATA
 
 from ..support import fit, refuses, warns
 
@@ -95,6 +98,21 @@ def test_na_is_missing_only_among_numbers(read):
     assert read("arm,y\nNone,1\n10,2\n20,.A\n").arm.tolist() == ["None", "10", "20"]
 
 
+def test_a_bare_na_is_missing_where_r_quoted_the_labels(read):
+    frame = read('"","region","y"\n"1","NA",1e-3\n"2",NA,NA\n"3","a,NA,b",2\n')
+    assert frame.region.fillna("missing").tolist() == ["NA", "missing", "a,NA,b"]
+    assert read('"region","y"\nNA,1\nEU,2\n#N/A,3\n').region.fillna("").tolist() == ["NA", "EU", ""]
+
+
+def test_a_cell_may_hold_line_breaks(read):
+    frame = read('a,note,y\n1,"first, second,\nthird",2\n3,,4\n')
+    assert (frame.note[0], frame.y.tolist()) == ("first, second,\nthird", [2, 4])
+
+
+def test_a_title_above_text_alone(read):
+    assert list(read("Study,final,\nid,site,sex\na,x,F\nb,y,M\n")) == ["id", "site", "sex"]
+
+
 def test_types(read):
     frame = read(
         "a,b,c,d\nTRUE,2024-01-31,12345678901234567891,1e3\nfalse,,12345678901234567892,2\n"
@@ -120,6 +138,12 @@ def test_types(read):
         (TEXT + TEXT, "Row 14 repeats the header", {"skip_rows": [14]}),
         (TEXT + "None,EU\n", "Row 14 has 2 cells", {"skip_rows": [14]}),
         (TEXT.replace("1234.5", "1234,5", 1), "Row 2 has 6 cells", {"skip_rows": [2]}),
+        ('a,b,c\n"1,2",1.200,x\n"1,3",2.500,y\n', "1.200 could have a", {"decimal": "."}),
+        (
+            "a,c\nx,ND\n" + "y,1.5\n" * 9,
+            "all look like headers",
+            {"missing_values": "ND"},
+        ),
         (BODY, "No row looks like a header", {"header_row": 1}),
     ],
 )
@@ -128,7 +152,9 @@ def test_what_is_unclear_names_the_option_that_settles_it(read, content, message
         read(content)
     frame = read(content, **options)
     if "decimal" in options:
-        assert frame.b.tolist() == [1.234, 2.5]
+        assert frame.b.tolist() in ([1.234, 2.5], [1.2, 2.5])
+    elif "missing_values" in options:
+        assert (len(frame), frame.c.sum()) == (10, 13.5)
     elif "skip_rows" in options:
         assert frame.cost.dtype.kind == "f"
 
@@ -141,6 +167,10 @@ def test_what_is_unclear_names_the_option_that_settles_it(read, content, message
         ("a,a\n1,2\n", "t.csv", "two columns 'a'"),
         (TEXT + "x\0", "t.csv", "Line 14 has a NUL"),
         (TEXT.replace("None", '"None', 1) + BODY * 2, "t.csv", "quotation mark"),
+        (HEADER + "\n" + BODY.replace(",10\n", ',"\n', 2), "t.csv", "Line 4 .* up to line 7"),
+        (TEXT + 'None,EU,50,1,"see\n' + BODY, "t.csv", "Line 14 has a quotation mark"),
+        (gzip.compress(TEXT.encode(), mtime=0), "t.csv.gz", "compressed"),
+        (b"RDX3", "t.RData", "saveRDS"),
         (TEXT, "t.sas7bdat", "damaged"),
         (TEXT, "t.rds", "damaged"),
         (b"PK\x03\x04broken", "t.xlsx", "damaged"),
@@ -190,6 +220,33 @@ def test_factors_keep_their_order(tmp_path, suffix):
     )
     (rdata.write_rds(path, data) if suffix == "rds" else WRITERS[suffix](data, path))
     assert list(rc.read_trial(path).arm.cat.categories) == ["None", "Médicament"]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_a_transport_file_must_be_one_whole_table(read, tmp_path, version):
+    pyreadstat.write_xport(CLEAN, str(tmp_path / "t.xpt"), file_format_version=version)
+    content = (tmp_path / "t.xpt").read_bytes()
+    assert len(read(content, "t.xpt")) == 12
+    for lost in (93, 80):
+        with refuses("cut short"):
+            read(content[:-lost], "t.xpt")
+    with refuses("several data sets"):
+        read(content + content[240:], "t.xpt")
+    with refuses("for text and Excel files only"):
+        read(content, "t.xpt", skip_rows=[2])
+
+
+def test_rs_dates_matrices_and_missing_level():
+    """R saved a Date, a POSIXct, an addNA() factor, scale(1:3) and a Surv() in this frame."""
+    frame = rc.read_trial(DATA / "columns.rds")
+    assert frame.astype(str).where(frame.notna(), "").to_dict("list") == {
+        "day": ["2020-01-31", "", "1969-12-31"],
+        "stamp": ["2020-01-31 12:30:00"] * 3,
+        "level": ["b", "", "a"],
+        "z": ["-1", "0", "1"],
+        "pair.1": ["5", "6", "7"],
+        "pair.2": ["1", "0", "1"],
+    }
 
 
 def test_sheets(tmp_path):

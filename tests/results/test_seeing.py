@@ -76,6 +76,20 @@ def test_labels_stay_text(means):
         assert "<b>" not in page
 
 
+@pytest.mark.filterwarnings("error")
+def test_long_labels_fit_in_the_figure(trial):
+    labels = np.array([f"Dapagliflozin {dose} mg + metformin XR 1000 mg" for dose in (0, 5, 10)])
+    means = fit(trial.assign(arm=labels[trial.arm]))
+    two_arms = rc.compare({("joint", 1): means.contrast(pairs=[tuple(labels[:2])])})
+    assert f"{labels[0]} - {labels[1]}" in repr(two_arms)
+    for result in (means.contrast(), two_arms, rc.compare({"adjusted": means})):
+        figure = result.plot()
+        figure.savefig(io.BytesIO(), format="png")
+        drawn = figure.get_tightbbox()
+        assert min(drawn.min) >= 0
+        assert (drawn.max <= figure.get_size_inches()).all()
+
+
 def test_simulation_plot():
     simulation = test_simulate.run({"$a^$": lambda d: test_simulate.adjusted(d).contrast()})
     figure = simulation.plot()

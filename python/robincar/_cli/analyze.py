@@ -15,8 +15,11 @@ from .._endpoints.survival import Hazards, hazard_ratio
 from .._errors import InputError, announce
 from .._estimators import glm
 from .._formula.syntax import name_node, rename_columns
+from .._formula.terms import read_formula
 from .._results.contrast import Contrast
+from .._results.contrasting import KINDS
 from .._results.means import ArmMeans
+from . import adam
 from .inputs import column_of, design_of, required_value
 
 
@@ -36,6 +39,7 @@ def analyze(data: pd.DataFrame, options: Namespace) -> Outcome:
         raise InputError(
             f"--design {options.design} needs --strata. Without any, analyse as simple."
         )
+    adam.require_one_row_each(data)
     design, treatment = design_of(options, data), column_of(data, options.treatment)
     if (
         isinstance(design, Simple)
@@ -49,7 +53,7 @@ def analyze(data: pd.DataFrame, options: Namespace) -> Outcome:
     reference = options.reference and required_value(data[treatment], options.reference)
     shared = {"treatment": treatment, "design": design, "missing": options.missing}
     covariates = [column_of(data, name) for name in options.covariates]
-    run = _of_times if options.time else _of_means
+    run = _of_means if options.time is None else _of_times
     return run(data, options, covariates, reference, shared)
 
 
@@ -60,7 +64,15 @@ def _refuse(options: Namespace, names: list[str], other: str) -> None:
 
 
 def _event_value(data: pd.DataFrame, options: Namespace, column: str) -> Any:
-    return options.event_value and required_value(data[column], options.event_value)
+    if options.event_value is None:
+        return None
+    value = required_value(data[column], options.event_value)
+    if data[column].nunique() == 1 and data[column].hasnans:
+        raise InputError(
+            f"Column {column!r} is {value!r} or blank. If a blank is no event, say so: "
+            f"--fill {column}={'N' if isinstance(value, str) else int(not value)}."
+        )
+    return value
 
 
 def _of_means(
@@ -71,6 +83,7 @@ def _of_means(
     shared: dict[str, Any],
 ) -> Outcome:
     _refuse(options, ["stratified"], "--formula or --outcome")
+    kind = choice("--contrast", options.contrast or "difference", KINDS)
     if options.outcome is None:
         _refuse(options, ["covariates"], "--formula")
         formula = rename_columns(options.formula, partial(column_of, data))
@@ -82,7 +95,10 @@ def _of_means(
         formula = f"{outcome} ~ {arm}" + f" * ({' + '.join(terms)})" * bool(terms)
     event = None
     if options.event_value is not None:
-        event = _event_value(data, options, column_of(data, formula.partition("~")[0].strip(" `")))
+        left = read_formula(formula, shared["treatment"], data.columns).outcome
+        if left.kind != "name":
+            raise InputError(f"--event-value is for a column, not for {left.text}.")
+        event = _event_value(data, options, left.value)
     means = glm(
         data,
         formula,
@@ -94,7 +110,7 @@ def _of_means(
         **shared,
     )
     means = means.calibrate(options.calibrate) if options.calibrate else means
-    contrast = means.contrast(options.contrast or "difference", reference)
+    contrast = means.contrast(kind, reference)
     return Outcome(contrast, means, means._analysis.trial, means.design)
 
 
@@ -112,10 +128,7 @@ def _of_times(
         ("hazard_ratio", "log_hazard_ratio"),
     )
     event = column_of(data, options.event)
-    if event.upper() == "CNSR" and options.event_value is None:
-        raise InputError(
-            "In ADaM, CNSR is 0 for an event and 1 for censoring. Add --event-value 0."
-        )
+    data = adam.with_binary_censoring(data, event, options.event_value)
     contrast = hazard_ratio(
         data,
         time=column_of(data, options.time),

@@ -13,19 +13,40 @@ import pandas as pd
 from .._data.frames import require_columns
 from .._designs import Design
 from .._errors import InputError
-from .._files.read_trial import read_trial
+from .._files.read_trial import open_table
+from .._files.table import Table
 from .._messages import nearest, some
 from .parser import DESIGNS, READING
 
 
-def load(options: Namespace) -> pd.DataFrame:
-    data = read_trial(options.file, **{name: getattr(options, name) for name in READING})
+def load(options: Namespace) -> tuple[pd.DataFrame, Table]:
+    """The rows that the filters keep, and the whole file."""
+    table = open_table(options.file, **{name: getattr(options, name) for name in READING})
+    data = table.frame
     keep = pd.Series(True, data.index)
     for condition in options.where:
         keep &= _matches(data, condition)
     if options.where and not keep.any():
         raise InputError(f"No row meets all of {some(options.where)}.")
-    return data[keep]
+    return table.rows(keep), table
+
+
+def filled(data: pd.DataFrame, fills: Iterable[str]) -> pd.DataFrame:
+    data = data.copy(deep=False)
+    for fill in fills:
+        name, _, text = (part.strip() for part in fill.partition("="))
+        if not name or not text:
+            raise InputError(f"--fill takes COLUMN=VALUE; got {fill!r}.")
+        column = data[column_of(data, name)]
+        value = value_of(column, text)
+        if value is None:
+            value = text if column.dtype.kind == "O" else pd.to_numeric(text, errors="coerce")
+        if pd.isna(value):
+            raise InputError(f"Column {column.name!r} holds no text, so {text!r} cannot fill it.")
+        if isinstance(column.dtype, pd.CategoricalDtype) and value not in column.cat.categories:
+            column = column.cat.add_categories([value])
+        data[column.name] = column.fillna(value)
+    return data
 
 
 def column_of(data: pd.DataFrame, name: str) -> str:
@@ -35,6 +56,8 @@ def column_of(data: pd.DataFrame, name: str) -> str:
     fitting = fitting or [column for column in data.columns if column.casefold() == name.casefold()]
     if len(fitting) > 1:
         raise InputError(f"The name {name!r} fits the columns {some(fitting)}. It must fit one.")
+    if not fitting and "," in name:
+        raise InputError(f"The data have no column {name!r}. Separate names with spaces.")
     require_columns(data.columns, fitting or [name])
     return fitting[0]
 
@@ -63,16 +86,22 @@ def required_value(column: pd.Series[Any], text: str) -> Any:
     return value
 
 
-def _matches(data: pd.DataFrame, condition: str) -> pd.Series[bool]:
+def read_condition(condition: str) -> tuple[str, bool, str]:
+    """The column, whether the condition is negated, and its values."""
     parts = re.fullmatch(r"([^=<>]+?)(!=|==?)(.*)", condition, re.DOTALL)
     if not parts:
         raise InputError(f"--where takes COLUMN=VALUE or COLUMN!=VALUE; got {condition!r}.")
-    column, text = data[column_of(data, parts[1].strip())], parts[3]
+    return parts[1].strip(), parts[2] == "!=", parts[3]
+
+
+def _matches(data: pd.DataFrame, condition: str) -> pd.Series[bool]:
+    name, negated, text = read_condition(condition)
+    column = data[column_of(data, name)]
     listed = [text] if value_of(column, text) is not None else text.split(",")
     found = column.isin([required_value(column, one) for one in listed if one.strip()])
     if not all(one.strip() for one in listed):
         found |= column.isna()
-    return ~found if parts[2] == "!=" else found
+    return ~found if negated else found
 
 
 def design_of(options: Namespace, data: pd.DataFrame, **settings: Any) -> Design:
@@ -85,12 +114,16 @@ def design_of(options: Namespace, data: pd.DataFrame, **settings: Any) -> Design
 def _allocation(items: Iterable[str]) -> dict[str, float]:
     ratios: dict[str, float] = {}
     for item in items:
-        arm, _, ratio = item.rpartition("=") if "=" in item else (item, "", "1")
+        # A bare number could be an arm or its ratio.
+        bare = "" if re.fullmatch(r"[\d.:,]+", item) else item
+        arm, _, ratio = item.rpartition("=") if "=" in item else (bare, "", "1")
         try:
             number = float(ratio)
         except ValueError:
             arm = ""
         if not arm or arm in ratios:
-            raise InputError(f"--allocation takes each arm once, as ARM=RATIO; got {item!r}.")
+            raise InputError(
+                f"--allocation takes each arm once, as ARM=RATIO, such as A=2 B=1; got {item!r}."
+            )
         ratios[arm] = int(number) if number.is_integer() else number
     return ratios

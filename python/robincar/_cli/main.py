@@ -18,7 +18,7 @@ from .._files.writing import as_csv, check_targets, write_whole
 from .._results.base import as_text
 from .._results.contrast import Contrast
 from .analyze import analyze
-from .inputs import load
+from .inputs import filled, load
 from .parser import make_parser
 from .randomize import assignment_list
 from .report import report_page
@@ -68,6 +68,8 @@ def _tell(kind: str, message: object) -> None:
 
 def _run(arguments: list[str], notes: list[str]) -> None:
     options = make_parser().parse_args(arguments)
+    if str(options.output) == "-":
+        options.output = None
     if options.command == "demo":
         with as_file(files("robincar") / "example_trial.csv") as path:
             print(f"robincar analyze {shlex.quote(str(path))} {_DEMO}\n", file=sys.stderr)
@@ -75,7 +77,7 @@ def _run(arguments: list[str], notes: list[str]) -> None:
     check_targets([options.output, getattr(options, "report", None)], options.file)
     if options.command == "randomize":
         return _deliver(as_csv(assignment_list(options)), options)
-    outcome = analyze(load(options), options)
+    outcome = analyze(filled(load(options)[0], options.fill), options)
     table = _formatted(outcome.contrast, options)
     if options.report:
         write_whole(options.report, report_page(outcome, options, list(notes), arguments))
@@ -84,9 +86,10 @@ def _run(arguments: list[str], notes: list[str]) -> None:
 
 def _formatted(contrast: Contrast, options: Namespace) -> str:
     table = contrast.table(options.level, options.null, options.alternative, options.adjust)
-    if options.format == "csv":
+    suffix = options.output.suffix.lower()[1:] if options.output else ""
+    if (options.format or suffix) == "csv":
         return as_csv(table.reset_index())
-    if options.format == "json":
+    if (options.format or suffix) == "json":
         # JSON has no infinity, which a one-sided interval has.
         records = table.reset_index().astype(object).to_dict("records")
         finite = [
@@ -104,7 +107,7 @@ def _deliver(text: str, options: Namespace) -> None:
     if options.output:
         return write_whole(options.output, text)
     if isinstance(sys.stdout, io.TextIOWrapper):
-        for_people = getattr(options, "format", "csv") == "text"
+        for_people = getattr(options, "format", "csv") in (None, "text")
         sys.stdout.reconfigure(encoding=None if for_people else "utf-8", errors="backslashreplace")
     print(text, end="", flush=True)
     return None

@@ -21,6 +21,8 @@ DESIGNS: dict[str, Any] = {
     "urn": Urn,
 }
 READING = ("sheet", "encoding", "separator", "decimal", "header_row", "skip_rows", "missing_values")
+# An option that takes several values, and may be repeated.
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -60,9 +62,7 @@ def _analyze(parser: Any) -> None:
     add("--outcome", metavar="COLUMN", help="in place of a formula; each arm gets its own slopes")
     add(
         "--covariates",
-        nargs="+",
-        action="extend",
-        default=[],
+        **_SEVERAL,
         metavar="COLUMN",
         help="to adjust for",
     )
@@ -104,6 +104,12 @@ def _analyze(parser: Any) -> None:
         help=f"one of {', '.join(VARIANCES)}; by default the first",
     )
     add("--missing", choices=MISSING, default="raise", help="what to do about missing values")
+    add(
+        "--fill",
+        **_SEVERAL,
+        metavar="COLUMN=VALUE",
+        help="what a column's blanks stand for, such as N in a flag that is Y or blank",
+    )
     add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
     add("--null", type=float, help="the null value, such as a non-inferiority margin")
     add("--alternative", choices=ALTERNATIVES, default="two-sided", help="of the test and interval")
@@ -129,12 +135,20 @@ def _randomize(parser: Any) -> None:
         "--block-size",
         type=int,
         nargs="+",
+        action="extend",
         metavar="SIZE",
         help="one size, or several to draw from",
     )
     add("--probability", type=float, help="of the arm that balances best")
     add("--imbalance", choices=["range", "sd"], help="minimization's measure")
-    add("--weights", type=float, nargs="+", metavar="WEIGHT", help="of minimization's factors")
+    add(
+        "--weights",
+        type=float,
+        nargs="+",
+        action="extend",
+        metavar="WEIGHT",
+        help="of minimization's factors",
+    )
     _reading(parser)
 
 
@@ -143,16 +157,13 @@ def _design(parser: Any) -> Any:
     add("--design", choices=DESIGNS, default="simple", help="how patients are assigned")
     add(
         "--strata",
-        nargs="+",
-        action="extend",
-        default=[],
+        **_SEVERAL,
         metavar="COLUMN",
         help="the design's strata or factors",
     )
     add(
         "--allocation",
-        nargs="+",
-        action="extend",
+        **_SEVERAL,
         metavar="ARM=RATIO",
         help="such as placebo=1 drug=2",
     )
@@ -161,7 +172,11 @@ def _design(parser: Any) -> Any:
 
 def _output(parser: Any) -> None:
     add = parser.add_argument_group("output").add_argument
-    add("--format", choices=["text", "csv", "json"], default="text", help="of the contrast table")
+    add(
+        "--format",
+        choices=["text", "csv", "json"],
+        help="of the contrast table; by default as the output's suffix says, or text",
+    )
     add(
         "--output",
         type=Path,
@@ -175,9 +190,7 @@ def _reading(parser: Any) -> None:
     add = parser.add_argument_group("reading the file").add_argument
     add(
         "--where",
-        nargs="+",
-        action="extend",
-        default=[],
+        **_SEVERAL,
         metavar="FILTER",
         help="keep rows with COLUMN=VALUE, COLUMN=A,B or COLUMN!=VALUE; all filters must hold",
     )
@@ -190,11 +203,10 @@ def _reading(parser: Any) -> None:
     )
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--header-row", type=int, metavar="ROW", help="the row of column names, from 1")
-    add("--skip-rows", type=int, nargs="+", default=[], metavar="ROW", help="rows to leave out")
+    add("--skip-rows", type=int, **_SEVERAL, metavar="ROW", help="rows to leave out")
     add(
         "--missing-values",
-        nargs="+",
-        default=[],
+        **_SEVERAL,
         metavar="CELL",
         help="further cells that mean missing",
     )

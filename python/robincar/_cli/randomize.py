@@ -20,10 +20,20 @@ def assignment_list(options: Namespace) -> pd.DataFrame:
         raise InputError("Give either a FILE of patients or --n.")
     if options.strata and options.design == "simple":
         raise InputError("Simple randomization does not use --strata. Choose a --design.")
+    if options.where and options.file is None:
+        raise InputError("--where does not go with --n.")
+    output = options.output
+    if options.seed is None and output and output.is_file() and output.stat().st_size:
+        raise InputError(
+            f"{output} exists, and a list from a new seed would replace it. Choose another name, "
+            "or give --seed."
+        )
     if options.file is None:
-        patients = pd.DataFrame({"patient": range(1, whole_number("--n", options.n, 1, 10**8) + 1)})
+        count = whole_number("--n", options.n, 1, 10**8)
+        patients = written = pd.DataFrame({"patient": range(1, count + 1)})
     else:
-        patients = load(options)
+        patients, table = load(options)
+        written = table.as_written().loc[patients.index]
     if options.treatment in patients:
         raise InputError(
             f"There is already a column {options.treatment!r}. Name a new one with --treatment."
@@ -36,4 +46,4 @@ def assignment_list(options: Namespace) -> pd.DataFrame:
     arms = design_of(options, patients, **settings).assign(patients, seed)
     if options.seed is None:
         print(f"robincar: to repeat this list, add --seed {seed}", file=sys.stderr)
-    return patients.assign(**{options.treatment: arms})
+    return written.assign(**{options.treatment: arms})

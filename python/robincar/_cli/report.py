@@ -21,6 +21,7 @@ from .._errors import InputError
 from .._extras import optional
 from .._results.base import format_number
 from .._results.comparison import Comparison
+from .._results.plots import figure_size, row_labels
 from .analyze import Outcome
 from .methods_text import methods_paragraph
 
@@ -83,26 +84,26 @@ def _estimates(outcome: Outcome, options: Namespace) -> str:
         shares = "; ".join(f"{share:.1%} for {label}" for label, share in saved.items())
         remark = f"Variance saved against the unadjusted analysis under the same design: {shares}."
     tables = pd.concat({name: own.table(*settings) for name, own in contrasts.items()})
-    intervals = f"Intervals are {options.alternative} at {100 * options.level:g}%. "
+    sides = "two" if options.alternative == "two-sided" else "one"
+    intervals = f"Intervals are {sides}-sided, at {100 * options.level:g}%. "
+    caveat = "<p>The plot's intervals are two-sided, and not adjusted for multiplicity.</p>"
     return (
         _table(tables)
         + f"<p>{escape(intervals + remark)}</p>"
-        + _picture(Comparison(contrasts), len(tables), options.level)
+        + _picture(Comparison(contrasts), row_labels(tables.index), options.level)
+        + caveat * bool(sides == "one" or options.adjust)
     )
 
 
-def _picture(comparison: Comparison, rows: int, level: float) -> str:
+def _picture(comparison: Comparison, labels: list[str], level: float) -> str:
     figure = optional("matplotlib.figure", "plot", "A report").Figure(
-        (8, 1.1 + 0.38 * rows), layout="constrained"
+        figure_size(labels), layout="constrained"
     )
     comparison.plot(level, figure.subplots())
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=200)
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    description = (
-        "Forest plot of the estimates, with two-sided intervals not adjusted for multiplicity"
-    )
-    return f'<img width="800" alt="{description}" title="{description}" src="{source}">'
+    return f'<img width="800" alt="Forest plot of the estimates" src="{source}">'
 
 
 def _patients(trial: Trial) -> pd.DataFrame:

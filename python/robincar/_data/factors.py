@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -122,6 +122,15 @@ def lookalike_note(name: str, labels: Sequence[Label]) -> list[str]:
         f"Column {name!r} has labels that differ only by surrounding spaces or by type: "
         f"{some(alike, 6)}. They are kept apart; strip them if they mean the same."
     ]
+
+
+def not_numbers(labels: Sequence[Label]) -> Iterable[Label]:
+    for label in labels:
+        text = str(label).replace(",", ".")
+        try:
+            float(text.replace("_", "x"))
+        except ValueError:
+            yield label
 
 
 def _encode(values: Array) -> tuple[Array, list[Any]]:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import date
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,10 @@ from .._errors import InputError
 from .._messages import some, spelled
 from .._types import Array
 from .options import Options, option
+from .table import Table
 
 # Missing among numbers only: in a column of text, NA may be North America.
-_NO_NUMBER = re.compile(r"NA|N/A|n/a|NaN|nan|NULL|null|#N/A|\.[A-Z_a-z]")
+_NO_NUMBER = re.compile(r"NA|N/A|n/a|NaN|nan|NULL|null|\.[A-Z_a-z]")
 _GROUPING = " '\u00a0\u202f\u2019"
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 # Identifiers, which would change as numbers: 007, or more digits than a float holds.
@@ -38,12 +40,12 @@ _TO_PYTHON = {
 
 
 def tidy(cell: Any) -> Any:
-    """Text without padding, in one Unicode form. None for a blank and for SAS's dot."""
+    """Text without padding, in one Unicode form. None for a blank, SAS's dot and Excel's #N/A."""
     if not isinstance(cell, str):
         return cell
     text = cell.strip()
     text = text if text.isascii() else unicodedata.normalize("NFC", text.strip("\ufeff\u200b"))
-    return None if text in ("", ".") else text
+    return None if text in ("", ".", "#N/A") else text
 
 
 def is_number(cell: Any) -> bool:
@@ -93,8 +95,11 @@ class _Column:
         return self._text()
 
     def _text(self) -> Array:
-        texts = [None if cell is None else spelled(cell) for cell in self._cells]
-        return np.array(texts, object)[self._codes]
+        return _as_text(self._cells)[self._codes]
+
+
+def _as_text(cells: Sequence[Any]) -> Array:
+    return np.array([None if cell is None else spelled(cell) for cell in cells], object)
 
 
 def _number(cell: Any, mark: str) -> float:
@@ -107,32 +112,58 @@ def whole_if_possible(values: Array) -> Array:
     return values.astype(np.int64) if whole else values
 
 
-def typed_frame(
-    cells: Mapping[str, Sequence[Any]], separator: str, options: Options, notes: list[str]
-) -> pd.DataFrame:
-    columns = {name: _Column(own, options.missing_values) for name, own in cells.items()}
-    mark = options.decimal or _decimal_mark(columns, separator)
-    codes = options.missing_numbers
-    frame = pd.DataFrame({name: column.values(mark, codes) for name, column in columns.items()})
-    with_na = [name for name, column in columns.items() if column.has_na]
-    as_label = [name for name in with_na if frame[name].dtype.kind not in "bfM"]
-    if 0 < len(as_label) < len(with_na):
-        notes.append(
-            f"NA marks missing numbers in this file, but was kept as a label in {some(as_label)}. "
-            f"If it is missing there too, pass NA in {option('missing_values')}."
-        )
-    return frame
+class TableOfCells(Table):
+    """From a text file or a sheet, whose columns declare no type."""
+
+    def __init__(
+        self, cells: Mapping[str, Sequence[Any]], separator: str, options: Options, notes: list[str]
+    ) -> None:
+        self._cells, self._options = cells, options
+        columns = {name: _Column(own, options.missing_values) for name, own in cells.items()}
+        self._mark = options.decimal or _decimal_mark(columns, separator)
+        super().__init__(pd.DataFrame(self._typed(columns)))
+        with_na = [name for name, column in columns.items() if column.has_na]
+        as_label = [name for name in with_na if self._is_text(name)]
+        if 0 < len(as_label) < len(with_na):
+            notes.append(
+                "NA marks missing numbers in this file, but was kept as a label in "
+                f"{some(as_label)}. If it is missing there too, pass NA in "
+                f"{option('missing_values')}."
+            )
+
+    def rows(self, keep: pd.Series[bool]) -> pd.DataFrame:
+        """A column may be text only because of a cell, such as <5, in a row that goes."""
+        frame = self.frame[keep]
+        columns = {
+            name: _Column(list(compress(cells, keep)), self._options.missing_values)
+            for name, cells in self._cells.items()
+            if self._is_text(name) and not keep.all()
+        }
+        return pd.DataFrame(dict(frame.items()) | self._typed(columns), frame.index)
+
+    def as_written(self) -> pd.DataFrame:
+        return pd.DataFrame({name: _as_text(cells) for name, cells in self._cells.items()})
+
+    def _is_text(self, name: str) -> bool:
+        return self.frame[name].dtype.kind == "O"
+
+    def _typed(self, columns: Mapping[str, _Column]) -> dict[str, Any]:
+        codes = self._options.missing_numbers
+        return {name: column.values(self._mark, codes) for name, column in columns.items()}
 
 
 def _decimal_mark(columns: Mapping[str, _Column], separator: str) -> str:
     """One mark for the file. A column that needs the other stays text, which analyses refuse."""
     shown = {column.marks[0] for column in columns.values() if len(column.marks) == 1}
-    if shown:
-        return shown.pop() if len(shown) == 1 else "," if separator == ";" else "."
+    mark = "," if shown == {","} or (len(shown) == 2 and separator == ";") else "."
     for name, column in columns.items():
-        if column.marked and ("," in column.marked or separator == ";"):
+        if len(column.marks) < 2 or not column.marked:
+            continue
+        # Without semicolons, a list such as 1,2 is too little to make 1.200 mean 1200.
+        doubtful = mark == "," and separator != ";" and "." in column.marked
+        if doubtful or (not shown and ("," in column.marked or separator == ";")):
             raise InputError(
                 f"In column {name!r}, {column.marked} could have a decimal mark or a thousands "
                 f"separator. Pass {option('decimal')} as '.' or ','."
             )
-    return "."
+    return mark

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,41 +13,67 @@ import pandas as pd
 from .._errors import InputError
 from .._extras import optional
 from .._messages import some
-from .cells import tidy, typed_frame, whole_if_possible
+from .cells import TableOfCells, tidy, whole_if_possible
 from .grid import named_columns
 from .options import Options, option
+from .rds import read_rds
+from .table import Table
 from .text import code_page_note, read_rows
+from .transport import require_one_whole_table
 
-Reader = Callable[[Path, Options, list[str]], pd.DataFrame]
+Reader = Callable[[Path, Options, list[str]], Table]
+
+_UNSUPPORTED = {
+    b"**COMPRESSED**": "It is a SAS CPORT file, which only SAS reads. Export it as XPORT.",
+    b"$FL": "It is an SPSS file. Export it as CSV, Excel, SAS or Stata.",
+    b"\x1f\x8b": "It is compressed. Unpack it first.",
+}
 
 
-def reader_for(path: Path) -> Reader:
+def read_table(path: Path, options: Options, notes: list[str]) -> Table:
+    reader = _reader_for(path)
+    if options.sheet is not None and reader is not _excel:
+        raise InputError(f"It has no sheets, so {option('sheet')} does not apply.")
+    if (options.header_row or options.skip_rows) and reader not in (_excel, _text):
+        raise InputError(
+            f"{option('header_row')} and {option('skip_rows')} are for text and Excel files only."
+        )
+    return reader(path, options, notes)
+
+
+def _reader_for(path: Path) -> Reader:
     """By the file's first bytes where they tell, since text is often saved as .xls."""
+    if path.is_fifo():
+        raise InputError("It is a pipe. Save its content as a file.")
     with path.open("rb") as file:
         start = file.read(64)
+    suffix = path.suffix.lower()
     if start.startswith(b"PAR1"):
         return _parquet
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return _excel
     if start.startswith(b"HEADER RECORD*******LIB"):
-        return _read_stat("read_xport")
-    if start.startswith(b"**COMPRESSED**"):
-        raise InputError("It is a SAS CPORT file, which only SAS reads. Export it as XPORT.")
-    by_suffix = {
-        ".sas7bdat": _read_stat("read_sas7bdat"),
-        ".dta": _read_stat("read_dta"),
+        return partial(_read_stat, "read_xport")
+    if suffix in (".rdata", ".rda"):
+        raise InputError("It is an R workspace. Save the data frame by itself, with saveRDS().")
+    for mark, advice in _UNSUPPORTED.items():
+        if start.startswith(mark) and suffix != ".rds":
+            raise InputError(advice)
+    by_suffix: dict[str, Reader] = {
+        ".sas7bdat": partial(_read_stat, "read_sas7bdat"),
+        ".dta": partial(_read_stat, "read_dta"),
         ".rds": _rds,
         ".parquet": _parquet,
     }
-    return by_suffix.get(path.suffix.lower(), _text)
+    return by_suffix.get(suffix, _text)
 
 
-def _text(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
+def _text(path: Path, options: Options, notes: list[str]) -> Table:
     rows, separator = read_rows(path.read_bytes(), options, notes)
-    return typed_frame(named_columns(rows, options), separator, options, notes)
+    return TableOfCells(named_columns(rows, options), separator, options, notes)
 
 
-def _excel(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
+def _excel(path: Path, options: Options, notes: list[str]) -> Table:
     calamine = optional("python_calamine", "files", "Reading Excel files")
     with path.open("rb") as file:
         book = calamine.CalamineWorkbook.from_filelike(file)
@@ -57,51 +83,41 @@ def _excel(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
     if len(chosen) != 1 or chosen[0] not in sheets:
         raise InputError(f"Its sheets are {some(sheets, 10)}. Name one with {option('sheet')}.")
     rows = dict(enumerate(sheets[chosen[0]].to_python(skip_empty_area=False), 1))
-    return typed_frame(named_columns(rows, options), "", options, notes)
+    return TableOfCells(named_columns(rows, options), "", options, notes)
 
 
-def _parquet(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
+def _parquet(path: Path, options: Options, notes: list[str]) -> Table:
     optional("pyarrow", "files", "Reading Parquet")
     frame = pd.read_parquet(path.resolve())
     return _tidied(frame.reset_index(drop=frame.index.names == [None]), options)
 
 
-def _read_stat(function: str) -> Reader:
-    def read(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
-        pyreadstat = optional("pyreadstat", "files", "Reading SAS and Stata files")
-        read_file = getattr(pyreadstat, function)
-        try:
-            frame, about = read_file(str(path), encoding=options.encoding)
-        except UnicodeError:
-            frame, about = read_file(str(path), encoding="WINDOWS-1252")
-            notes.append(code_page_note())
-        for name, labels in about.variable_value_labels.items():
-            # Where only some values have labels, the column is a number with special codes.
-            if set(frame[name].dropna()) <= set(labels) and len(set(labels.values())) == len(
-                labels
-            ):
-                order = [labels[value] for value in sorted(labels, key=_numbers_first)]
-                frame[name] = pd.Categorical(frame[name].map(labels), order)
-        return _tidied(frame, options)
-
-    return read
+def _read_stat(function: str, path: Path, options: Options, notes: list[str]) -> Table:
+    read_file = getattr(optional("pyreadstat", "files", "Reading SAS and Stata files"), function)
+    try:
+        frame, about = read_file(str(path), encoding=options.encoding)
+    except UnicodeError:
+        frame, about = read_file(str(path), encoding="WINDOWS-1252")
+        notes.append(code_page_note())
+    if function == "read_xport":
+        require_one_whole_table(path, len(frame), sum(about.variable_storage_width.values()))
+    for name, labels in about.variable_value_labels.items():
+        # Where only some values have labels, the column is a number with special codes.
+        if set(frame[name].dropna()) <= set(labels) and len(set(labels.values())) == len(labels):
+            order = [labels[value] for value in sorted(labels, key=_numbers_first)]
+            frame[name] = pd.Categorical(frame[name].map(labels), order)
+    return _tidied(frame, options)
 
 
 def _numbers_first(value: Any) -> tuple[bool, Any]:
     return isinstance(value, str), value
 
 
-def _rds(path: Path, options: Options, notes: list[str]) -> pd.DataFrame:
-    rdata = optional("rdata", "files", "Reading R files")
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        # It warns of each class that it has no constructor for, such as a tibble's.
-        frame = rdata.read_rds(path, default_encoding=options.encoding or "utf-8")
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError("It holds an R object that is not a data frame.")
-    return _tidied(frame.reset_index(drop=True), options)
+def _rds(path: Path, options: Options, notes: list[str]) -> Table:
+    return _tidied(read_rds(path, options.encoding), options)
 
 
-def _tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _tidied(frame: pd.DataFrame, options: Options) -> Table:
     """A typed file's text gets the same care as a text file's."""
 
     def label(value: Any) -> Any:
@@ -123,4 +139,4 @@ def _tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
                 values = whole_if_possible(values.to_numpy(np.float64, na_value=np.nan))
         columns.append(values)
     names = [str(name).strip() for name in frame.columns]
-    return pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
+    return Table(pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1))

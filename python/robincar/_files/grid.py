@@ -22,7 +22,8 @@ def named_columns(numbered: Rows, options: Options) -> dict[str, list[Any]]:
     rows = {n: row for n, row in tidied if _filled(row) and n not in options.skip_rows}
     if len(rows) < 2:
         raise InputError("It has no rows of data.")
-    header = options.header_row or _find_header(dict(islice(rows.items(), 500)))
+    start = _marked(dict(islice(rows.items(), 500)), options)
+    header = options.header_row or _find_header(start)
     if header not in rows:
         raise InputError(f"{option('header_row')} is {header}, but that row is empty.")
     names = rows[header]
@@ -30,6 +31,7 @@ def named_columns(numbered: Rows, options: Options) -> dict[str, list[Any]]:
     if not body:
         raise InputError("It has no rows below its header.")
     width = _common_width(header, names, body)
+    _refuse_units(_marked(dict(islice(body.items(), 50)), options))
     _refuse_other_rows(names, body)
 
     columns: dict[str, list[Any]] = {}
@@ -45,6 +47,12 @@ def named_columns(numbered: Rows, options: Options) -> dict[str, list[Any]]:
             raise InputError(f"Row {header} names two columns {name!r}. Rename one.")
         columns[name] = cells
     return columns
+
+
+def _marked(rows: Rows, options: Options) -> Rows:
+    """With NA for the user's own missing values, so that they are not taken for names or units."""
+    missing = options.missing_values
+    return {n: ["NA" if cell in missing else cell for cell in row] for n, row in rows.items()}
 
 
 def _filled(cells: list[Any]) -> int:
@@ -68,15 +76,22 @@ def _common_width(header: int, names: list[Any], body: Rows) -> int:
     return len(names)
 
 
-def _refuse_other_rows(names: list[Any], body: Rows) -> None:
-    """Units below the header, the header again, and totals would each pass for a patient."""
-    first, last = next(iter(body)), next(reversed(body))
-    found = {number: "repeats the header" for number, row in body.items() if row == names}
-    below = list(islice(body.values(), 1, 50))
-    numeric = [i for i in _numeric_columns(below) if i < len(body[first])] if len(below) > 5 else []
-    cells = [body[first][i] for i in numeric if not is_no_number(body[first][i])]
+def _refuse_units(body: Rows) -> None:
+    first, *below = body.values()
+    numeric = [i for i in _numeric_columns(below) if i < len(first)] if len(below) > 5 else []
+    cells = [first[i] for i in numeric if not is_no_number(first[i])]
     if cells and not any(re.search(r"^\W*\d", str(cell)) for cell in cells):
-        found[first] = "has text where the rows below have numbers, like a row of units"
+        raise InputError(
+            f"Row {next(iter(body))} has {some(cells, 3)} where the rows below have numbers. If it "
+            f"is a row of units, pass {option('skip_rows')}; if a patient, "
+            f"{option('missing_values')}."
+        )
+
+
+def _refuse_other_rows(names: list[Any], body: Rows) -> None:
+    """The header again, and totals, would each pass for a patient."""
+    last = next(reversed(body))
+    found = {number: "repeats the header" for number, row in body.items() if row == names}
     label = next(cell for cell in body[last] if cell is not None)
     if re.fullmatch(r"(grand )?(totals?|sum):?", str(label), re.IGNORECASE) and not any(
         label in row for row in islice(body.values(), len(body) - 1)
@@ -103,7 +118,8 @@ def _find_header(rows: Rows) -> int:
     wide = {n: row for n, row in rows.items() if _filled(row) > most / 2}
     numeric = _numeric_columns(wide.values())
     if not numeric:
-        return next(iter(wide))
+        usual = Counter(map(_used_width, wide.values())).most_common(1)[0][0]
+        return next(number for number, row in wide.items() if _used_width(row) >= usual)
     candidates: list[int] = []
     for number, row in wide.items():
         cells = [row[i] for i in numeric if i < len(row) and not is_no_number(row[i])]

@@ -10,8 +10,9 @@ import pandas as pd
 
 from .._arguments import choice, whole_number
 from .._errors import InputError, RobinCarError, announce
-from .formats import reader_for
+from .formats import read_table
 from .options import Options
+from .table import Table
 
 
 def read_trial(
@@ -50,6 +51,21 @@ def read_trial(
     missing_values
         Further cells that mean missing, such as ``["NA", "-99"]``.
     """
+    return open_table(
+        path, sheet, encoding, separator, decimal, header_row, skip_rows, missing_values
+    ).frame
+
+
+def open_table(
+    path: str | os.PathLike[str],
+    sheet: str | None,
+    encoding: str | None,
+    separator: str | None,
+    decimal: str | None,
+    header_row: int | None,
+    skip_rows: Iterable[int],
+    missing_values: str | Iterable[object],
+) -> Table:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file; got a {type(path).__name__}.")
     if separator is not None and (
@@ -75,7 +91,7 @@ def read_trial(
     )
     notes: list[str] = []
     try:
-        frame = reader_for(Path(path))(Path(path), options, notes)
+        table = read_table(Path(path), options, notes)
     except InputError as error:
         raise InputError(f"Cannot read {os.fspath(path)}. {error}") from None
     except (RobinCarError, MemoryError):
@@ -88,4 +104,4 @@ def read_trial(
         )
         raise InputError(f"Cannot read {os.fspath(path)}. {cause}.") from error
     announce(notes)
-    return frame
+    return table

@@ -39,15 +39,49 @@ def read_rows(
     if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
         separator, text = separator or declared[1], text[declared.end() :]
     separator = separator or _likeliest_separator(text)
+    text = _without_rs_missing(text, separator)
     reader, rows, line = _reader(text, separator), {}, 1
+    spanning = {}
     try:
         for row in reader:
             if reader.line_num > line + 20:
                 raise csv.Error("a quotation mark opens a cell that does not end")
+            if reader.line_num > line:
+                spanning[line] = reader.line_num
             rows[line], line = row, reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"Line {line} cannot be read: {error}.") from error
+    if spanning:
+        width = Counter(map(len, filter(None, rows.values()))).most_common(1)[0][0]
+        _refuse_swallowed_rows(text, spanning, separator, width)
     return rows, separator
+
+
+def _refuse_swallowed_rows(text: str, spanning: dict[int, int], separator: str, width: int) -> None:
+    """A cell may hold line breaks, but not if each of its lines is a whole row by itself."""
+    lines = io.StringIO(text, newline=None).readlines()
+    for first, last in spanning.items():
+        filled = [line for line in lines[first - 1 : last] if line.strip()]
+        if len(filled) > 1 and all(line.count(separator) >= width - 1 for line in filled):
+            raise InputError(
+                f"Line {first} has a quotation mark that makes one cell of the rows up to line "
+                f"{last}. Remove it, or close it."
+            )
+
+
+def _without_rs_missing(text: str, separator: str) -> str:
+    """R quotes every name and label, so there a bare NA is missing and "NA" is a label."""
+    if not text.startswith('"') or "NA" not in text:
+        return text
+    pieces = text.split('"')
+    bare = pieces[::2]
+    words = set(re.findall(r"[^\W\d_]+", " ".join(bare)))
+    if not words <= {"NA", "NaN", "Inf", "TRUE", "FALSE", "e"}:
+        return text
+    edge = re.escape(separator) + r"\r\n"
+    missing = re.compile(rf"(?<![^{edge}])NA(?![^{edge}])")
+    pieces[::2] = (missing.sub("", piece) if "NA" in piece else piece for piece in bare)
+    return '"'.join(pieces)
 
 
 def _reader(text: str, separator: str) -> Any:

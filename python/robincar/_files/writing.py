@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
@@ -60,4 +61,6 @@ def as_csv(frame: pd.DataFrame) -> str:
 
 def _inert(cell: Any) -> Any:
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{cell}" if risky else cell
+    return (
+        f"'{cell}" if risky and not re.fullmatch(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?", cell) else cell
+    )

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._data.batch import Batch, Patients
 from .._data.columns import Labels
-from .._data.factors import Levels
+from .._data.factors import Levels, not_numbers
 from .._data.trial import Trial
 from .._errors import InputError
 from .._formula.evaluate import Settled, evaluate
@@ -38,8 +38,9 @@ class Outcome(NamedTuple):
         if set(map(type, present)) <= {bool}:
             return np.array([*present, np.nan], np.float64)[codes]
         advice = "If it is binary, name the event with event_value=. " if len(present) <= 2 else ""
+        culprits = list(not_numbers(present)) or present
         raise InputError(
-            f"{self.node.text} holds labels ({some(present)}), not numbers. {advice}"
+            f"{self.node.text} holds labels ({some(culprits)}), not numbers. {advice}"
             "If these are numbers stored as text, convert them with pandas.to_numeric."
         )
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._data.batch import Batch
 from .._data.columns import Numbers
-from .._data.factors import lookalike_note
+from .._data.factors import lookalike_note, not_numbers
 from .._data.trial import Trial
 from .._errors import InputError
 from .._formula.evaluate import Settled, evaluate, numeric
@@ -163,7 +163,7 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
         )
     units = {(found[1], found[2]) if (found := _AMOUNT.fullmatch(str(x))) else None for x in labels}
     amounts = len(labels) > 10 and len(units) == 1 and units != {None}
-    others = [] if amounts else list(_not_numbers(labels))
+    others = [] if amounts else list(not_numbers(labels))
     if not others or (len(labels) > 10 and 2 * len(others) < len(labels)):
         stray = f", apart from {some(others, 3)}" if others else ""
         raise InputError(
@@ -171,12 +171,3 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
             "with pandas.to_numeric; or, if they are categories, make it categorical or write "
             f"factor({name_node(name).text})."
         )
-
-
-def _not_numbers(labels: Sequence[Label]) -> Iterable[Label]:
-    for label in labels:
-        text = str(label).replace(",", ".")
-        try:
-            float(text.replace("_", "x"))
-        except ValueError:
-            yield label

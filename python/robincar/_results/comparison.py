@@ -52,14 +52,19 @@ class Comparison(Result):
             raise InputError("Ratios and differences cannot share one axis.")
         table = pd.concat({name: own.table(level) for name, own in self._contrasts.items()})
         shared = all(other._title == first._title for other in others)
-        title = first._title if shared else "Estimate"
-        if len(labels := set(table.index.get_level_values(1))) == 1:
-            title += f", {labels.pop()}"
+        title = (first._title if shared else "Estimate") + self._shared_label()
         return first._forest(ax, table, plots.row_labels(table.index), title, level)
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         titles = dict.fromkeys(own._title for own in self._contrasts.values())
-        return "Comparison of analyses, with 95% intervals", {"Contrast": "; ".join(titles)}
+        return "Comparison of analyses, with 95% intervals", {
+            "Contrast": "; ".join(titles) + self._shared_label()
+        }
+
+    def _shared_label(self) -> str:
+        """The rows leave out a contrast that all of them have."""
+        labels = {label for own in self._contrasts.values() for label in own._labels}
+        return f", {labels.pop()}" if len(labels) == 1 else ""
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, remarks = super()._shown()
@@ -97,5 +102,7 @@ def compare(results: Mapping[str, ArmMeans | Contrast]) -> Comparison:
             raise InputError(
                 f"{name!r} must be arm means or a contrast; got a {type(result).__name__}."
             )
-        contrasts[name] = result.contrast() if isinstance(result, ArmMeans) else result
+        # pandas would spread a tuple over several levels of the index.
+        key = ", ".join(map(str, name)) if isinstance(name, tuple) else name
+        contrasts[key] = result.contrast() if isinstance(result, ArmMeans) else result
     return Comparison(contrasts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,9 +15,21 @@ _INK, _FAINT = "#1f4e79", "0.55"
 _PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def new_axes(rows: int, panels: int = 1) -> Any:
+def figure_size(labels: Sequence[object], panels: int = 1) -> tuple[float, float]:
+    """In inches, with room for the longest label."""
+    wrapped = [_wrapped(label).split("\n") for label in labels]
+    width = max(len(line) for lines in wrapped for line in lines)
+    row_height = 0.2 + 0.18 * max(map(len, wrapped))
+    return 4.5 + 2 * panels + 0.085 * max(width, 12), 1.2 + row_height * len(labels)
+
+
+def _wrapped(label: object, width: int = 44) -> str:
+    return textwrap.fill(str(label), width, max_lines=4, placeholder="...")
+
+
+def new_axes(labels: Sequence[object], panels: int = 1) -> Any:
     pyplot = optional("matplotlib.pyplot", "plot", "Plotting")
-    size = (5.5 + 2 * panels, 1.1 + 0.38 * rows)
+    size = figure_size(labels, panels)
     return pyplot.subplots(1, panels, figsize=size, layout="constrained", sharey=True)[1]
 
 
@@ -31,16 +44,16 @@ def forest(
     numbers: bool = True,
 ) -> Any:
     """Draws the columns estimate, lower and upper, and returns the figure."""
-    ax = new_axes(len(table)) if ax is None else ax
+    ax = new_axes(labels) if ax is None else ax
     rows = np.arange(len(table))
     estimate, lower, upper = (table[name].to_numpy() for name in ("estimate", "lower", "upper"))
     if line is not None:
         ax.axvline(line, color=_FAINT, linewidth=1, linestyle="--")
     ax.hlines(rows, lower, upper, color=_INK, linewidth=1.8)
     ax.plot(estimate, rows, "s", color=_INK)
-    ax.set_yticks(rows, [str(label) for label in labels], **_PLAIN)
+    ax.set_yticks(rows, list(map(_wrapped, labels)), **_PLAIN)
     ax.set_ylim(len(table) - 0.4, -0.6)
-    ax.set_xlabel(caption, **_PLAIN)
+    ax.set_xlabel(_wrapped(caption, 64), **_PLAIN)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.margins(x=0.08)

@@ -99,14 +99,14 @@ class Simulation(Result):
         table = self.table()
         lines = {"bias": 0.0, "sd": None, "coverage": self._level, "power": None}
         shown = [name for name in lines if table[name].notna().any()]
-        panels = np.atleast_1d(plots.new_axes(len(table), len(shown)))
+        labels = plots.row_labels(table.index)
+        panels = np.atleast_1d(plots.new_axes(labels, len(shown)))
         for ax, name in zip(panels, shown, strict=True):
             value, margin = table[name], 1.96 * table[f"{name}_mcse"]
             bounds = pd.DataFrame(
                 {"estimate": value, "lower": value - margin, "upper": value + margin}
             )
             caption = "SD (circles: mean SE)" if name == "sd" else name.capitalize()
-            labels = plots.row_labels(table.index)
             figure = plots.forest(ax, bounds, labels, caption, line=lines[name], numbers=False)
             ax.locator_params(axis="x", nbins=4)
             if name == "sd":
