@@ -8,6 +8,7 @@ import dask.dataframe as dd
 import joblib
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow.dataset as ds
 import pytest
 from distributed import Client, LocalCluster
@@ -101,6 +102,50 @@ def test_folders_and_filtered_datasets(trial, file, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    "centre",
+    [
+        lambda site: site * 2.5,
+        lambda site: site > 1,
+        lambda site: site.astype(str),
+        lambda site: site.map({0: "01", 1: "1", 2: "001", 3: "a/b c"}),
+        lambda site: (site * 4).astype("category"),
+    ],
+)
+def test_partition_columns_keep_their_kind(trial, tmp_path, centre):
+    data = trial.assign(centre=centre(trial.site), arm=5 * trial.arm)
+    data.to_parquet(tmp_path, partition_cols=["arm", "centre"])
+    formula = "y ~ arm + " + ("factor(centre)" if data.centre.dtype.kind == "O" else "centre")
+    formula = "y ~ arm + centre" if data.centre.dtype == "category" else formula
+    assert_same(fit(tmp_path, formula), fit(data, formula))
+    assert list(fit(tmp_path, formula).estimate.index) == [0, 5, 10]
+
+
+def test_polars_keeps_its_partition_column_in_the_files(trial, tmp_path):
+    pl.from_pandas(trial).write_parquet(tmp_path, partition_by=["group", "site"])
+    assert_same(fit(tmp_path, "y ~ arm * group"), fit(trial, "y ~ arm * group"))
+
+
+def test_files_with_different_types_and_a_stored_index(trial, tmp_path):
+    data = trial[["y", "arm", "site", "count", "label"]].sample(frac=1, random_state=0)
+    first = data[:500].assign(label=None).astype({"count": "int8", "y": "float32"})
+    second = data[500:].assign(count=data["count"] + 0.5)
+    first.to_parquet(tmp_path / "0.parquet")
+    second.to_parquet(tmp_path / "1.parquet")
+    options = {"formula": "y ~ .", "missing": "indicator"}
+    assert_same(fit(tmp_path, **options), fit(pd.concat([first, second]), **options))
+    first.assign(count=first["count"] > 0).to_parquet(tmp_path / "0.parquet")
+    with refuses("'count' has different types in the files: bool, double"):
+        fit(tmp_path, **options)
+    assert fit(tmp_path, "y ~ arm").n.sum() == len(data)
+
+
+def test_dask_frame_after_categorize(trial):
+    with dask.config.set(scheduler="synchronous"):
+        data = dd.from_pandas(trial, 3).categorize(["group"])
+        assert_same(fit(data, "y ~ arm + group"), fit(trial, "y ~ arm + group"))
+
+
 def test_declared_order_survives(trial, tmp_path):
     order = ["Placebo", "Low", "High"]
     data = trial.assign(arm=pd.Categorical.from_codes(2 - trial.arm, order))
@@ -151,6 +196,9 @@ def test_unreadable_and_changing_files(trial, tmp_path):
         fit(path)
     trial.to_parquet(path)
     result = fit(path)
+    trial.assign(y=trial.y + 1).to_parquet(path)
+    with refuses("changed in place|cannot be read as one table"):
+        result.calibrate("joint", "mu0")
     trial[5:].to_parquet(path)
     with refuses("changed between two passes|cannot be read as one table"):
         result.calibrate("joint", "mu0")

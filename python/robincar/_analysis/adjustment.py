@@ -11,7 +11,7 @@ import numpy as np
 from .. import _core
 from .._data.parts import InMemory, Parts
 from .._data.trial import Trial
-from .._errors import InputError
+from .._errors import InputError, NonFiniteError
 from .._models.variables import Covariates
 from .._models.working_model import Predicted, Predictions
 from .._types import Floats
@@ -99,17 +99,16 @@ class Adjustment(NamedTuple):
     def unchanged_parts(self) -> Parts[Predicted]:
         """The rows, for another pass. They are borrowed, so their owner may have changed them."""
         parts, first = self.predictions.parts, self.first_table
-        if isinstance(parts, InMemory):
-            try:
-                again = tabulate(self.trial, parts, len(self.trial.arms))
-                same = _agree(again.means, first.means) and _agree(again.comoments, first.comoments)
-            except InputError:
-                same = False
-            if not same:
-                raise InputError(
-                    "The data were changed in place after this result was made. Analyse them "
-                    "again, or pass a copy."
-                )
+        changed = InputError(
+            "The data were changed in place after this result was made. Analyse them again, or "
+            "pass a copy."
+        )
+        try:
+            again = tabulate(self.trial, parts, len(self.trial.arms))
+        except NonFiniteError:
+            raise changed from None
+        if not (_agree(again.means, first.means) and _agree(again.comoments, first.comoments)):
+            raise changed
         return parts
 
 

@@ -25,7 +25,12 @@ class DaskReader:
 
         task = _Task(work)
         summarize, merge = (dask.delayed(f, pure=False) for f in (task.summarize, task.merge))
-        level = [summarize(partition) for partition in self._data[columns].to_delayed()]
+        try:
+            partitions = self._data[columns].to_delayed()
+        except ValueError:
+            # Dask's optimizer fails to select columns after categorize().
+            partitions = self._data[columns].to_delayed(optimize_graph=False)
+        level = [summarize(partition) for partition in partitions]
         while len(level) > 1:
             starts = range(0, len(level), _MERGED_AT_ONCE)
             level = [merge(*level[start : start + _MERGED_AT_ONCE]) for start in starts]

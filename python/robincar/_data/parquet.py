@@ -7,10 +7,12 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from .._errors import InputError
-from .._extras import optional
 from .._progress import progress_bar
 from .frames import NarwhalsFrame
+from .parquet_folder import Files, open_files
 from .streams import Pass
 
 # Values in a batch: 32 MB of doubles.
@@ -21,14 +23,18 @@ class ParquetReader:
     kind = "files read in batches"
 
     def __init__(self, data: Any) -> None:
-        self._dataset = _open(os.fspath(data)) if isinstance(data, str | os.PathLike) else data
-        self.names: list[str] = self._dataset.schema.names
+        is_path = isinstance(data, str | os.PathLike)
+        self._files = open_files(os.fspath(data)) if is_path else Files(data, {}, {})
+        self._dataset = self._files.dataset
+        # pandas stores its row labels under such a name.
+        self.names = [n for n in self._dataset.schema.names if not n.startswith("__index_level_")]
         self._seconds = 0.0
         self._rows: int | None = None
 
     def run(self, columns: list[str], work: Pass) -> Any:
         import pyarrow
 
+        self._files.require_one_type(columns)
         total, start = None, time.monotonic()
         try:
             self._rows = self._rows or self._dataset.count_rows()
@@ -70,43 +76,35 @@ class ParquetReader:
         if not plain:
             yield from dataset.to_batches(columns=columns, batch_size=size, use_threads=False)
             return
+        fields = [dataset.schema.field(name) for name in columns]
         for fragment in fragments:
-            yield from _read(fragment, [dataset.schema.field(name) for name in columns], size)
+            yield from _read(fragment, fields, self._keys(fragment), size)
+
+    def _keys(self, fragment: Any) -> dict[str, Any]:
+        """The columns that a file's folders give it, each as an array of one value."""
+        import pyarrow as pa
+        from pyarrow.dataset import get_partition_keys
+
+        given = get_partition_keys(fragment.partition_expression)
+        keys = {name: pa.array([value]) for name, value in given.items()}
+        path = fragment.path
+        return keys | {name: own[path] for name, own in self._files.keys.items() if path in own}
 
 
-def _read(fragment: Any, fields: list[Any], size: int) -> Iterator[Any]:
+def _read(fragment: Any, fields: list[Any], keys: dict[str, Any], size: int) -> Iterator[Any]:
     """A column that the file lacks comes from the name of its folder, or else is missing."""
     import pyarrow as pa
-    from pyarrow.dataset import get_partition_keys
     from pyarrow.parquet import ParquetFile
 
-    keys = get_partition_keys(fragment.partition_expression)
     with fragment.open() as source:
         file = ParquetFile(source, buffer_size=2**20, pre_buffer=False)
         stored = [field.name for field in fields if field.name in file.schema_arrow.names]
         groups = [group.id for group in fragment.row_groups]
         for batch in file.iter_batches(size, groups, stored) if groups else ():
+            first = np.zeros(batch.num_rows, np.int8)
             arrays = [
-                batch[f.name] if f.name in stored else pa.repeat(keys.get(f.name), batch.num_rows)
+                batch[f.name] if f.name in stored else keys.get(f.name, pa.nulls(1)).take(first)
                 for f in fields
             ]
             typed = [array.cast(field.type) for array, field in zip(arrays, fields, strict=True)]
             yield pa.RecordBatch.from_arrays(typed, schema=pa.schema(fields))
-
-
-def _open(path: str) -> Any:
-    pyarrow = optional("pyarrow", "files", "Reading Parquet")
-    optional("pyarrow.dataset", "files", "Reading Parquet")
-    if not os.path.exists(path):
-        raise InputError(f"data is {path!r}, but there is no such file or folder.")
-    try:
-        dataset = pyarrow.dataset.dataset(
-            os.path.abspath(path), format="parquet", partitioning="hive"
-        )
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(
-            f"{path!r} cannot be read as Parquet; for other formats, use read_trial. ({error})"
-        ) from error
-    if not dataset.files:
-        raise InputError(f"The folder {path!r} holds no Parquet files.")
-    return dataset

@@ -1,0 +1,110 @@
+"""The columns of Parquet files, whose types may differ by file or stand in the folders' names."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from .._errors import InputError
+from .._extras import optional
+from .._messages import some
+
+_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
+
+
+class Files(NamedTuple):
+    dataset: Any
+    # By column and file, the one value that a folder's name gives it, as an Arrow array.
+    keys: dict[str, dict[str, Any]]
+    # The columns whose types no one type can hold.
+    conflicts: dict[str, list[Any]]
+
+    def require_one_type(self, columns: list[str]) -> None:
+        for name in self.conflicts.keys() & columns:
+            types = some(self.conflicts[name], quote=False)
+            raise InputError(f"Column {name!r} has different types in the files: {types}.")
+
+
+def open_files(path: str) -> Files:
+    pa = optional("pyarrow", "files", "Reading Parquet")
+    optional("pyarrow.dataset", "files", "Reading Parquet")
+    if not os.path.exists(path):
+        raise InputError(f"data is {path!r}, but there is no such file or folder.")
+    root = os.path.abspath(path)
+    try:
+        dataset = pa.dataset.dataset(root, format="parquet")
+        schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(
+            f"{path!r} cannot be read as Parquet; for other formats, use read_trial. ({error})"
+        ) from error
+    if not schemas:
+        raise InputError(f"The folder {path!r} holds no Parquet files.")
+
+    # Arrow by itself would cast every file to the first one's types, whatever is lost.
+    found: dict[str, dict[Any, None]] = defaultdict(dict)
+    for schema in schemas:
+        for field in schema:
+            found[field.name][field.type] = None
+    types = {name: _common_type(list(own)) for name, own in found.items()}
+    conflicts = {name: list(found[name]) for name in found if types[name] is None}
+    types |= {name: own[0] for name, own in conflicts.items()}
+
+    described = (schemas[0].pandas_metadata or {}).get("columns", [])
+    kinds = {column["name"]: column["pandas_type"] for column in described}
+    keys = {}
+    for name, texts in _folder_keys(root, dataset.files).items():
+        if name not in types:
+            values = _typed_keys(list(texts.values()), kinds.get(name))
+            keys[name] = {file: values.slice(i, 1) for i, file in enumerate(texts)}
+            types[name] = values.type
+    schema = pa.schema(types.items())
+    return Files(pa.dataset.dataset(dataset.files, schema, format="parquet"), keys, conflicts)
+
+
+def _common_type(types: list[Any]) -> Any:
+    import pyarrow as pa
+
+    plain = [own.value_type if pa.types.is_dictionary(own) else own for own in types]
+    for candidates in (types, plain):
+        schemas = [pa.schema([("column", own)]) for own in candidates]
+        try:
+            return pa.unify_schemas(schemas, promote_options="permissive").types[0]
+        except pa.ArrowException:
+            continue
+    return None
+
+
+def _folder_keys(root: str, files: list[str]) -> dict[str, dict[str, str | None]]:
+    """The name=value pairs of the folders below the root."""
+    keys: dict[str, dict[str, str | None]] = defaultdict(dict)
+    for file in files:
+        for folder in Path(os.path.relpath(file, root)).parts[:-1]:
+            name, sign, text = map(unquote, folder.partition("="))
+            if sign:
+                keys[name][file] = None if text == _NO_KEY else text
+    return keys
+
+
+def _typed_keys(texts: list[str | None], pandas_type: str | None) -> Any:
+    """Numbers only where pandas did not record text, and no spelling such as 001 is lost."""
+    import pyarrow as pa
+    from pyarrow.compute import index_in
+
+    values = spelled = pa.array(texts, pa.string())
+    for kind in (pa.int64(), pa.float64(), pa.bool_()) if pandas_type != "unicode" else ():
+        try:
+            typed = spelled.cast(kind)
+        except pa.ArrowException:
+            continue
+        whole = [text and text.removesuffix(".0").lower() for text in texts]
+        if typed.cast(pa.string()).to_pylist() == whole:
+            values = typed
+            break
+    if pandas_type != "categorical" or pa.types.is_string(values.type):
+        return values
+    levels = values.unique().drop_null().sort()
+    return pa.DictionaryArray.from_arrays(index_in(values, levels), levels)
