@@ -134,3 +134,12 @@ def test_refusals(trial, options, message):
 def test_no_events_have_no_test(trial):
     with refuses("undefined"):
         rc.cmh_test(trial.assign(event=0), **COLUMNS)
+
+
+@pytest.mark.parametrize("strata", ["site", "group"])
+def test_variance_saved_is_against_the_same_design(strata):
+    trial = make_trial()
+    shared = {"outcome": "event", "treatment": "arm", "design": rc.PermutedBlock("site")}
+    result = rc.mantel_haenszel(trial, strata=strata, reference=1, **shared)
+    plain = rc.unadjusted(trial, **shared).contrast(reference=1)
+    np.testing.assert_allclose(result.variance_saved, 1 - (result.se / plain.se) ** 2)

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._analysis.adjustment import Adjustment
+from .._analysis.analysis import analyse
 from .._analysis.diagnostics import allocation_notes
 from .._arguments import choice, column_name, column_names
 from .._data.source import Source
 from .._data.trial import open_trial
-from .._designs import Design, checked_design
+from .._designs import Design, Simple, checked_design
 from .._errors import InputError, announce
-from .._estimators import SIMPLE
+from .._estimators import SIMPLE, Request
 from .._messages import counted, some
 from .._models.given import sample_means
-from .._models.outcome import binary_outcome
+from .._models.outcome import Outcome, binary_outcome
 from .._results.contrast import Contrast, Origin
 from .._results.contrasting import chosen_pairs, pair_labels
 from .._results.facts import patients_fact
+from .._results.means import ArmMeans
 from .._results.score_test import ScoreTest
 from .._types import Label
 
@@ -149,8 +152,9 @@ class _Counts:
         if column_name("outcome", outcome) in names:
             raise InputError(f"The outcome {outcome!r} cannot also be one of the strata.")
         self.notes: list[str] = []
+        source = Source(data)
         trial = open_trial(
-            Source(data),
+            source,
             treatment=treatment,
             strata=names,
             columns=[outcome],
@@ -162,6 +166,15 @@ class _Counts:
         self.notes += allocation_notes(trial, design, self.table.arm_sizes)
         pairs = chosen_pairs(trial, reference, None)
         self.reference = pairs[0][1]
+        self.by_design: Callable[[], Contrast] | None = None
+        if not isinstance(design, Simple):
+            # With these strata among its columns, it drops the same patients.
+            request = partial(
+                Request, source, treatment, design, "decomposed", missing, [outcome, *names]
+            )
+            self.by_design = partial(
+                _sample_differences, request, event, trial.arms[self.reference]
+            )
         self.labels = {sign: pair_labels(trial, pairs, sign) for sign in ("-", "vs")}
 
         present = self.table.counts > 0
@@ -185,6 +198,14 @@ class _Counts:
         }
 
 
+def _sample_differences(make: Callable[[], Request], event: Outcome, reference: Label) -> Contrast:
+    """Unlike the pooled table's variance, theirs takes credit for the design's balance."""
+    request = make()
+    means = [sample_means(request.trial, event)]
+    analysis = analyse(request.trial, means, request.design, request.variance, request.notes)
+    return ArmMeans(analysis).contrast(reference=reference)
+
+
 @dataclass(frozen=True)
 class _RiskDifference(Origin):
     counts: _Counts
@@ -196,6 +217,8 @@ class _RiskDifference(Origin):
         return int(sum(self.counts.table.arm_sizes))
 
     def unadjusted(self) -> Contrast:
+        if self.counts.by_design:
+            return self.counts.by_design()
         return _RiskDifference(self.counts, "mh", self.variance).contrast(
             self.counts.table.without_strata(), stratified=False
         )
