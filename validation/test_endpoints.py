@@ -159,6 +159,13 @@ def test_robincars_cox_score_depends_on_row_order():
     assert np.ptp([check.r_statistic for check in checks]) > 1
 
 
+def test_compat_takes_rs_positional_arguments():
+    data, columns = survival_trial(), ("arm", "time", "event")
+    theirs = call_robincar("robincar_logrank", adj_method="CL", df=to_r(data), **R_COLUMNS)
+    ours = compat.robincar_logrank("CL", data, *columns)
+    assert ours.result.statistic == pytest.approx(theirs.rx2("result").rx2("statistic")[0])
+
+
 def test_robincars_cox_score_swaps_unequal_arms():
     data = survival_trial(n=3000, ratio=2)
     ours, theirs = both("robincar_coxscore", data, p_trt=2 / 3, **R_COLUMNS)
@@ -212,3 +219,8 @@ def test_a_stratum_with_one_arm_takes_nothing_from_the_stratified_variance():
     assert not check.agrees(1e-3)
     without = rc.check_against_r(rc.logrank, data[data.site > 0], **options)
     assert check.ours.statistic == pytest.approx(without.table().r_statistic.iloc[0])
+
+
+def test_the_reference_reaches_r_when_named_by_its_text():
+    data = survival_trial().astype({"arm": float})
+    assert rc.check_against_r(rc.logrank, data, reference="1", **COLUMNS).agrees()

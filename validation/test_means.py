@@ -88,3 +88,8 @@ def test_nearly_collinear_predictions(gap):
     )
     assert check.agrees(EXACT), check
     assert np.isfinite(check.table().to_numpy()).all()
+
+
+def test_a_boolean_reaches_r_as_a_factor():
+    data = rc.example_trial().assign(old=lambda trial: trial.age > 60)
+    assert rc.check_against_r(rc.glm, data, "change ~ arm + old:hba1c", treatment="arm").agrees()

@@ -13,7 +13,8 @@ pytestmark = pytest.mark.r_only
 
 COLON = """transform(subset(survival::colon, etype == 2),
   nodes = as.integer(nodes), poor = differ > 2, grade = c("a", "NA", "c")[differ],
-  ordered = factor(differ, 3:1), day = as.Date("2020-01-01") + nodes, listed = I(as.list(age)))"""
+  ordered = factor(differ, 3:1), day = as.Date("2020-01-01") + nodes, listed = I(as.list(age))) |>
+  within(scaled <- scale(nodes))"""
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,7 @@ COLON = """transform(subset(survival::colon, etype == 2),
     [
         ("nodes", "nodes", 18),
         ("day", "nodes", 18),
+        ("scaled", "nodes", 18),
         ("differ", "differ", 23),
         ("poor", "I(differ > 2)", 23),
         ("grade", "factor(differ)", 23),
@@ -41,6 +43,8 @@ def test_factors_and_na_are_kept(column, plain, gaps):
 def test_what_is_not_a_column_or_a_frame_is_refused():
     with refuses("'listed' must hold numbers or labels"):
         rc.glm(r_objects().r(COLON), "status ~ rx + listed", treatment="rx")
+    with refuses("no rows"):
+        rc.glm(r_objects().r("MASS::anorexia[0, ]"), "Postwt ~ Treat", treatment="Treat")
     with refuses("must be a data frame"):
         fit(r_objects().r("1:3"))
 

@@ -34,6 +34,8 @@ def column_names(argument: str, value: str | Iterable[str] | None) -> tuple[str,
 
 
 def whole_number(argument: str, value: object, least: int, most: float = math.inf) -> int:
+    # In R, 4 is a double.
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
     if isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most:
         return int(value)
     bounds = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"

@@ -10,6 +10,7 @@ import numpy as np
 from .._arguments import column_names
 from .._data.batch import Batch
 from .._data.columns import Numbers
+from .._data.factors import find_label
 from .._data.frames import as_frame
 from .._designs import PermutedBlock, Simple
 from .._errors import InputError
@@ -42,7 +43,7 @@ def endpoint_in_r(name: str, given: Mapping[str, Any], tight: bool) -> Answer:
     arms = batch.factor(treatment).levels.ordered()
     if len(arms) != 2:
         raise InputError(f"RobinCar's {name} takes two arms; compare them a pair at a time.")
-    base = int(given["reference"] in (arms[1], str(arms[1])))
+    base = int(given["reference"] is not None and find_label(given["reference"], arms) == 1)
     events = Outcome(name_node(binary), {}, given["event_value"]).values(batch)
     treated = batch.factor(treatment).coded(arms) != base
     if name == "mantel_haenszel":

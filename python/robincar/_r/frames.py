@@ -31,7 +31,8 @@ def _column(ro: Any, vector: Any, rows: int) -> Any:
         return [[]] * rows
     if kind == "STRSXP":
         return pd.Series([None if x is ro.NA_Character else x for x in vector], dtype=object)
-    values = np.array(vector.memoryview())
+    # scale() makes a matrix of one column.
+    values = np.array(vector.memoryview()).ravel() if rows else np.zeros(0, np.int32)
     if "integer64" in classes:
         values = values.view(np.int64)
         return pd.arrays.IntegerArray(values, values == -(2**63))

@@ -135,7 +135,7 @@ def check_against_r(
             if calibrate is not None or contrast is not None:
                 raise InputError(f"calibrate and contrast do not apply to {name}.")
             return _check_endpoint(ours, endpoint_in_r(name, arguments, tight))
-        steps = {"kind": calibrate} if isinstance(calibrate, str) else calibrate
+        steps = calibrate if isinstance(calibrate, Mapping | None) else {"kind": calibrate}
         return _check_means(name, ours, arguments, steps, contrast, tight)
 
 

@@ -6,9 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
-from .._data.columns import Column, Labels
+from .._data.columns import Column, Numbers
 from .._data.factors import as_factor
 from .._errors import RobinCarError
 
@@ -45,8 +43,9 @@ def versions() -> dict[str, str]:
 def r_vector(column: Column, *, numbered: bool = False) -> Any:
     """Labels become a factor with our order. `numbered` makes one with the levels 0, 1, ..."""
     ro = r_objects()
-    if not (numbered or isinstance(column, Labels)):
-        return ro.FloatVector(np.asarray(column[0], np.float64))
+    if isinstance(column, Numbers) and not numbered:
+        numbers = ro.FloatVector(column.floats())
+        return ro.r("as.logical")(numbers) if column.meaning is bool else numbers
     own = as_factor(column)
     order = own.levels.ordered()
     make = ro.r("function(codes, labels) factor(codes, seq_along(labels) - 1L, labels)")

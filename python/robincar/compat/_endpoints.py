@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from typing import Any
 
 import pandas as pd
@@ -109,28 +110,35 @@ def robincar_tte(
     return RList({"result": RList(fields)}, test)
 
 
-def robincar_logrank(adj_method: str, **arguments: Any) -> RList:
+def robincar_logrank(adj_method: str, *positional: Any, **arguments: Any) -> RList:
     """RobinCar's function of this name.
 
     Parameters
     ----------
     adj_method
         ``"CL"`` or ``"CSL"``.
-    **arguments
+    *positional, **arguments
         As in `robincar_tte`.
     """
-    return robincar_tte(adj_method=choice("adj_method", adj_method, ("CL", "CSL")), **arguments)
+    return _tte_with(choice("adj_method", adj_method, ("CL", "CSL")), positional, arguments)
 
 
-def robincar_coxscore(**arguments: Any) -> RList:
+def robincar_coxscore(*positional: Any, **arguments: Any) -> RList:
     """RobinCar's function of this name.
 
     Parameters
     ----------
-    **arguments
+    *positional, **arguments
         As in `robincar_tte`.
     """
-    return robincar_tte(adj_method="coxscore", **arguments)
+    return _tte_with("coxscore", positional, arguments)
+
+
+def _tte_with(adj_method: str, positional: tuple[Any, ...], arguments: dict[str, Any]) -> RList:
+    """As in R, positional arguments fill the places that named ones leave."""
+    named: dict[str, Any] = arguments | {"adj_method": adj_method}
+    places = [name for name in inspect.signature(robincar_tte).parameters if name not in named]
+    return robincar_tte(**dict(zip(places[: len(positional)], positional, strict=True)), **named)
 
 
 def robincar_covhr(
