@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from statistics import NormalDist
 
 import numpy as np
@@ -11,6 +12,7 @@ from .._types import Floats
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 ADJUSTMENTS = ("bonferroni", "holm", "max-t")
+_DRAWN_VALUES = 2**20
 
 
 def upper_tail(z: float) -> float:
@@ -33,7 +35,8 @@ def p_values(
     if adjust is None or count == 1:
         return raw
     if adjust == "max-t":
-        return np.array([_chance_of_any_beyond(z, covariance, sides) for z in extremes])
+        chance = _chance_of_any_beyond(covariance, sides)
+        return np.array([max(p, chance(z)) for p, z in zip(raw, extremes, strict=True)])
     if adjust == "bonferroni":
         return np.asarray(np.minimum(raw * count, 1.0))
     order = np.argsort(raw, kind="stable")
@@ -53,37 +56,35 @@ def critical_value(level: float, covariance: Floats, alternative: str, adjust: s
         return bonferroni
     from scipy.optimize import brentq
 
-    def excess(z: float) -> float:
-        return _chance_of_any_beyond(z, covariance, sides) - (1 - level)
-
-    return float(brentq(excess, single - 0.01, bonferroni + 0.01, xtol=1e-6))
+    chance = _chance_of_any_beyond(covariance, sides)
+    return float(brentq(lambda z: chance(z) - (1 - level), single - 0.1, bonferroni + 0.01))
 
 
-def _chance_of_any_beyond(z: float, covariance: Floats, sides: int) -> float:
-    """Summed over which statistic is the first beyond z, so small chances keep their digits."""
-    from scipy.stats import multivariate_normal
+def _chance_of_any_beyond(covariance: Floats, sides: int) -> Callable[[float], float]:
+    """A function of z, summed over which statistic is the largest.
 
-    spread = np.sqrt(covariance.diagonal())
-    correlation = covariance / np.outer(spread, spread)
-    single = upper_tail(z)
-    if single == 0 or (sides == 2 and z <= 0):
-        return sides * single
+    Given what the others hold apart from it, a statistic is the largest once it passes some
+    threshold. Thresholds are drawn once for every z, and small chances keep their digits.
+    """
+    from scipy.special import ndtr, ndtri
+    from scipy.stats import qmc
+
     # The paper's covariance need not be positive semi-definite.
-    values, vectors = np.linalg.eigh(correlation)
-    correlation = (vectors * np.maximum(values, 1e-12)) @ vectors.T
-    total = single
-    for size in range(2, len(spread) + 1):
-        lower, upper = np.full(size, -z), np.full(size, z if sides == 2 else np.inf)
-        lower[-1], upper[-1] = -np.inf, -z
-        total += float(
-            multivariate_normal.cdf(
-                upper,
-                cov=correlation[:size, :size],
-                allow_singular=True,
-                abseps=1e-4 * single,
-                maxpts=200_000,
-                lower_limit=lower,
-                rng=np.random.default_rng(0),
-            )
-        )
-    return min(sides * min(max(total, single), len(spread) * single), 1.0)
+    spread = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    loadings = (vectors * np.sqrt(np.abs(values)))[:, values > 1e-10][:, ::-1]
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+    alike = np.abs(loadings @ loadings.T) if sides == 2 else loadings @ loadings.T
+    loadings = loadings[~np.tril(alike > 1 - 1e-9, -1).any(axis=1)]
+
+    log_draws = int(np.clip(math.log2(_DRAWN_VALUES / len(loadings)), 10, 17))
+    points = qmc.Sobol(loadings.shape[1], bits=52, rng=0).random_base2(log_draws)
+    statistics = loadings @ ndtri(points).T
+    tails = np.empty_like(statistics)
+    for j, own in enumerate(statistics):
+        slopes = np.delete(loadings @ loadings[j], j)[:, None]
+        rest = np.delete(statistics, j, axis=0) - slopes * own
+        passes = rest / (1 - slopes)
+        passes = np.maximum(passes, -rest / (1 + slopes)) if sides == 2 else passes
+        tails[j] = ndtr(-passes.max(axis=0, initial=-np.inf))
+    return lambda z: min(sides * float(np.minimum(tails, upper_tail(z)).mean(axis=1).sum()), 1.0)
