@@ -163,3 +163,13 @@ def test_refusals(trial, learner, options, message):
 def test_a_learners_failure_names_arm_and_fold(trial):
     with pytest.raises(rc.RobinCarError, match="failed in arm 0, fold 1"):
         crossfit(trial, RandomForestRegressor(-1))
+
+
+@pytest.mark.parametrize("name", ["tree", "forest", "svm"])
+def test_named_learners_do_not_depend_on_units(name):
+    trial = make_trial(arms=2, n=400)
+    plain = crossfit(trial, name, folds=2).contrast()
+    rescaled = trial.assign(x1=trial.x1 * 1e-9, x2=trial.x2 * 1e9, y=trial.y * 1e3 + 1e11)
+    found = crossfit(rescaled, name, folds=2).contrast()
+    # A tree's ties, and an SVM's stopping point, may fall otherwise after rounding.
+    assert_same(plain, (found.estimate / 1e3, found.vcov / 1e6), 0.05)

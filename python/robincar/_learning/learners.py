@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn import dummy, ensemble, linear_model, neighbors, svm, tree
 from sklearn.base import clone, is_classifier
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
@@ -18,6 +19,13 @@ from .._types import Array, Floats
 
 def _scaled(estimator: Any) -> Any:
     return make_pipeline(StandardScaler(), estimator)
+
+
+def _in_any_units(estimator: Any) -> Any:
+    """Trees lose an outcome's digits to a large mean, and an SVM's margin is in its units."""
+    if is_classifier(estimator):
+        return estimator
+    return TransformedTargetRegressor(estimator, transformer=StandardScaler(), check_inverse=False)
 
 
 def _logistic() -> Any:
@@ -33,9 +41,9 @@ def _ridge() -> Any:
 
 
 def _forest(binary: bool) -> Any:
-    if binary:
-        return ensemble.RandomForestClassifier(min_samples_leaf=5)
-    return ensemble.RandomForestRegressor(min_samples_leaf=5)
+    kind = ensemble.RandomForestClassifier if binary else ensemble.RandomForestRegressor
+    # Trees work in single precision, and take values within 1e-7 for equal.
+    return _scaled(kind(min_samples_leaf=5))
 
 
 def _boosting(binary: bool) -> Any:
@@ -56,7 +64,7 @@ SHORT_NAMES: dict[str, Callable[[bool], Any]] = {
     "gam": lambda _: make_pipeline(SplineTransformer(), _ridge()),
     "ridge": lambda _: _scaled(_ridge()),
     "lasso": lambda _: _scaled(linear_model.LassoCV()),
-    "tree": lambda _: tree.DecisionTreeRegressor(min_samples_leaf=20),
+    "tree": lambda _: _scaled(tree.DecisionTreeRegressor(min_samples_leaf=20)),
     "forest": _forest,
     "random_forest": _forest,
     "boosting": _boosting,
@@ -71,10 +79,8 @@ class Learner:
 
     def __init__(self, given: Any, binary: bool) -> None:
         if isinstance(given, str):
-            self.name, self._estimator = (
-                given,
-                SHORT_NAMES[choice("learner", given, SHORT_NAMES)](binary),
-            )
+            self.name = choice("learner", given, SHORT_NAMES)
+            self._estimator = _in_any_units(SHORT_NAMES[given](binary))
         elif isinstance(given, type) or not all(hasattr(given, m) for m in ("fit", "get_params")):
             raise InputError(
                 "learner must be a scikit-learn estimator such as RandomForestRegressor(), a short "
