@@ -26,6 +26,20 @@ void bind_choices(py::module_& module) {
       .value("log_odds_ratio", Contrast::log_odds_ratio);
 }
 
+// Binds a pass that changes residuals in place as one that returns new ones.
+template <class Pass>
+auto on_residuals(Pass pass) {
+  return [pass](const CellTable& table, const Borrowed<Rows>& rows, const Doubles& by_patient,
+                const Doubles& residuals, unsigned threads) {
+    const double *given = for_each_row(by_patient, rows.view.count),
+                 *before = for_each_row(residuals, rows.view.count);
+    return filled({rows.view.count}, threads, [&](double* out, const Execution& execution) {
+      std::copy_n(before, rows.view.count, out);
+      pass(table, rows.view, given, out, execution);
+    });
+  };
+}
+
 void bind_patient_values(py::module_& module) {
   using Patients = Borrowed<Rows>;
   module.def("influence_values",
@@ -41,15 +55,8 @@ void bind_patient_values(py::module_& module) {
       detail::slope_leverage(maps, rows.view, out, execution);
     });
   });
-  module.def("leave_out", [](const CellTable& table, const Patients& rows, const Doubles& retained,
-                             const Doubles& otherwise, unsigned threads) {
-    const double *shares = for_each_row(retained, rows.view.count),
-                 *before = for_each_row(otherwise, rows.view.count);
-    return filled({rows.view.count}, threads, [&](double* out, const Execution& execution) {
-      std::copy_n(before, rows.view.count, out);
-      detail::leave_out(table, rows.view, shares, out, execution);
-    });
-  });
+  module.def("leave_out", on_residuals(&detail::leave_out));
+  module.def("leave_out_of_model", on_residuals(&detail::leave_out_of_model));
   module.def("outcomes_with", [](const CellTable& table, const Patients& rows,
                                  const Doubles& residuals, bool fitted_cells, unsigned threads) {
     const double* values = for_each_row(residuals, rows.view.count);

@@ -18,12 +18,19 @@ std::vector<AffineMap> slope_leverage_maps(const CellTable& table, Calibration k
 void slope_leverage(const std::vector<AffineMap>& maps, const Rows& rows, double* out,
                     const Execution& execution);
 
-// In the next two, `rows` holds the predictions, and `table` is their table over the whole trial.
+// In the next three, `rows` holds the predictions, and `table` is their table over the whole trial.
 
 // Divides each patient's residual by `retained`, one minus their leverage. A patient who alone
 // decides a parameter has no residual, and keeps the value that `residuals` holds on entry.
 void leave_out(const CellTable& table, const Rows& rows, const double* retained, double* residuals,
                const Execution& execution);
+
+// Adds to each residual how far the working model's prediction would move without the patient,
+// beyond the move of an arm's intercept. It is a multiple of the model's own residual, which
+// vanishes as the leverage nears one; a shifted or calibrated residual does not. Whom the model
+// fits exactly gets their distance from the arm's mean.
+void leave_out_of_model(const CellTable& table, const Rows& rows, const double* leverage,
+                        double* residuals, const Execution& execution);
 
 // Writes the outcomes that have these residuals. `fitted_cells` says that the predictions have an
 // intercept for each cell.

@@ -9,6 +9,9 @@
 namespace robincar::detail {
 namespace {
 
+// With less than this left of one minus the leverage, a patient is fitted exactly.
+constexpr double least_retained = 1e-6;
+
 struct Patient {
   std::size_t row;
   std::size_t stratum;
@@ -66,8 +69,25 @@ void leave_out(const CellTable& table, const Rows& rows, const double* retained,
                const Execution& execution) {
   for_each_patient(table, Aipw(table), rows, execution, [&](const Patient& patient, const auto&) {
     const double share = retained[patient.row];
-    if (share > 1e-6) residuals[patient.row] = patient.residual / share;
+    if (share > least_retained) residuals[patient.row] = patient.residual / share;
   });
+}
+
+void leave_out_of_model(const CellTable& table, const Rows& rows, const double* leverage,
+                        double* residuals, const Execution& execution) {
+  const Aipw aipw(table);
+  for_each_patient(
+      table, aipw, rows, execution, [&](const Patient& patient, const auto& prediction) {
+        const double share = 1 - leverage[patient.row];
+        const double of_intercept = 1 - 1 / aipw.by_arm.count(0, patient.arm);
+        double& residual = residuals[patient.row];
+        if (share > least_retained) {
+          residual += (patient.residual + aipw.shift[patient.arm]) * (1 / share - 1 / of_intercept);
+        } else {
+          residual =
+              patient.residual + (prediction(patient.arm) - aipw.by_arm.mean(0, patient.arm)[0]);
+        }
+      });
 }
 
 void outcomes_with(const CellTable& table, const Rows& rows, const double* residuals,

@@ -106,6 +106,9 @@ def slope_leverage(maps: Sequence[AffineMap], rows: Rows, threads: int, /) -> Fl
 def leave_out(
     table: CellTable, rows: Rows, retained: Floats, otherwise: Floats, threads: int, /
 ) -> Floats: ...
+def leave_out_of_model(
+    table: CellTable, rows: Rows, leverage: Floats, residuals: Floats, threads: int, /
+) -> Floats: ...
 def outcomes_with(
     table: CellTable, rows: Rows, residuals: Floats, fitted_cells: bool, threads: int, /
 ) -> Floats: ...

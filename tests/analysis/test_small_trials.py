@@ -84,6 +84,49 @@ def test_leave_one_out_uses_the_glms_hat_values(centres):
     assert_same(result, influence_of(y, arm, site, mu, left_out, True), 1e-8)
 
 
+def with_a_rare_level(seed, n=120, arms=2, intercept=-1.5):
+    rng = np.random.default_rng(seed)
+    x, level = rng.normal(size=n), rng.choice(list("pqra"), n, p=[0.5, 0.3, 0.15, 0.05])
+    event = rng.random(n) < 1 / (1 + np.exp(-intercept - 0.8 * x))
+    return pd.DataFrame({"arm": np.arange(n) % arms, "x": x, "level": level, "y": event})
+
+
+@quiet
+@pytest.mark.parametrize("link", ["logit", "probit"])
+@pytest.mark.parametrize("seed", [3, 11, 17, 19])
+def test_leave_one_out_with_a_separated_level(seed, link):
+    trial = with_a_rare_level(seed)
+    options = {"family": "binomial", "link": link, "design": rc.Simple()}
+    first, last = (
+        fit(data, "y ~ arm * (x + level)", variance="leave-one-out", **options)
+        for data in (trial, trial[::-1].replace({"level": {"a": "s"}}))
+    )
+    plain = np.sqrt(trial.groupby("arm").y.var().sum() / 60)
+    for one, other in ((first, last), (first.calibrate("linear"), last.calibrate("linear"))):
+        assert_same(one, other, 1e-6)
+        assert 0.8 * plain < one.contrast().se.iloc[0] < 1.3 * plain
+
+
+def test_leave_one_out_adds_the_models_move_to_a_calibrated_residual():
+    trial = make_trial(n=150)
+    y, arm, site = arrays(trial)
+    model = smf.ols("y ~ C(arm) + x1", trial).fit()
+    mu = np.column_stack([model.predict(trial.assign(arm=a)) for a in range(3)])
+    move = model.get_influence().resid_press - model.resid / (1 - 1 / 50)
+    left_out = refitted_residuals(y, arm, np.c_[np.ones(150), mu[:, 0], trial.x2]) + move
+    mu = naive.calibrate(y, arm, site, np.c_[mu[:, 0], trial.x2, trial.x2], "linear")
+    result = fit(trial, "y ~ arm + x1", variance="leave-one-out").calibrate("linear", "x2")
+    assert_same(result, influence_of(y, arm, site, mu, left_out.to_numpy(), True))
+
+
+def test_a_calibration_that_extrapolates_warns():
+    trial = with_a_rare_level(277, arms=3, intercept=-2)
+    options = {"family": "binomial", "design": rc.Simple(), "variance": "leave-one-out"}
+    means = fit(trial, "y ~ arm + x + level", **options)
+    with warns("moved the mean of arm 1 by over 4 standard errors"):
+        assert means.calibrate("linear").estimate[1] > 1
+
+
 def test_given_predictions_have_no_leverage(trial):
     simple = rc.Simple()
     assert_same(

@@ -44,7 +44,11 @@ class Analysis(NamedTuple):
     def calibrated(self, kind: str, covariates: Sequence[str]) -> Analysis:
         notes = list(self.notes)
         repeats = [repeat.calibrated(kind, covariates, notes) for repeat in self.repeats]
-        return _conclude(repeats, self.design, self.variance, notes)
+        result = _conclude(repeats, self.design, self.variance, notes)
+        found = diagnostics.extrapolation_note(
+            result.adjustment, result.means, self.means, self.covariance
+        )
+        return result._replace(notes=(*result.notes, *found)) if found else result
 
     def naive(self) -> Analysis:
         """The same estimates, with the variance that simple randomization would give them."""

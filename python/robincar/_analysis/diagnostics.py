@@ -12,6 +12,7 @@ from .._data.trial import Trial
 from .._designs import Design
 from .._errors import InputError
 from .._messages import counted, some
+from .._types import Floats
 from .adjustment import Adjustment
 from .guarantees import model_fits_cells
 
@@ -79,6 +80,24 @@ def incomplete_strata_note(trial: Trial, table: _core.CellTable) -> list[str]:
         f"{some(lacking, 3)}. The variance treats them as simply randomized, and calibration "
         "gives the absent arm its mean intercept there."
     ]
+
+
+def extrapolation_note(
+    adjustment: Adjustment, means: Floats, before: Floats, covariance_before: Floats
+) -> list[str]:
+    """For a mean that calibration took far from both its earlier value and the sample mean."""
+    moved = (means - before) ** 2 > _IMPLAUSIBLE_Z**2 * covariance_before.diagonal()
+    if not any(moved.tolist()):
+        return []
+    by_arm = adjustment.table.without_strata()
+    errors = np.sqrt(by_arm.comoments[0, :, 0, 0]) / by_arm.counts[0]
+    far = (np.abs(means - by_arm.means[0, :, 0]) > _IMPLAUSIBLE_Z * errors) & (errors > 0)
+    arms = [adjustment.trial.arms[arm] for arm in np.flatnonzero(far & moved)]
+    return [
+        f"Calibration moved the mean of arm {some(arms)} by over {_IMPLAUSIBLE_Z:g} standard "
+        "errors. It extrapolates, as it can from a rare level or nearly equal predictions, so "
+        "neither that mean nor its variance can be trusted. Use a smaller model."
+    ] * bool(arms)
 
 
 def small_sample_note(adjustment: Adjustment, *, uses_cells: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""The leave-one-out variance: one more pass, with each residual divided by 1 - leverage."""
+"""The leave-one-out variance: a pass, with each residual as if its patient were left out."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ def leave_one_out_covariance(adjustment: Adjustment, scheme: _core.Scheme) -> Fl
         adjustment.table,
         adjustment.map,
         in_model,
-        (intercepts - in_model) / (1 - in_model),
+        intercepts,
         [(step.inputs, _slope_maps(step)) for step in steps if step.kind != "strata"],
         fitted_cells,
     )
@@ -49,30 +49,28 @@ class _Inflation:
     first_table: _core.CellTable
     table: _core.CellTable
     map: _core.AffineMap | None
-    # By cell, the leverage of intercepts: in a model that has nothing else, and in the
-    # calibrations beyond what the model already counts.
+    # By cell, the leverage of intercepts: in a model that has nothing else, and after calibration.
     in_model: Floats
-    in_calibration: Floats
+    calibrated: Floats
     slopes: list[tuple[int, list[_core.AffineMap]]]
     fitted_cells: bool
 
     def __call__(self, part: Predicted) -> Predicted:
         batch, arm, stratum = part.patients
         cells = (0 if stratum is None else stratum, arm)
-        of_model = self.in_model[cells] if part.leverage is None else part.leverage
-        remaining = 1 - self.in_calibration[cells]
+        retained, threads = 1 - self.in_model[cells], batch.threads
+        remaining = 1 - self.calibrated[cells]
         for inputs, maps in self.slopes:
-            remaining = remaining - _core.slope_leverage(maps, part.rows(inputs), batch.threads)
-        # Whom a stage fits exactly keeps the residual of the stage before: the model's, or the
-        # distance from the arm's mean.
-        residuals = part.outcome - self.first_table.without_strata().means[0, arm, 0]
+            remaining = remaining - _core.slope_leverage(maps, part.rows(inputs), threads)
+        # Whom the calibration fits exactly keeps the model's residual.
         raw = part.rows(self.in_model.shape[1])
-        retained = np.maximum(1 - of_model, 0.0)
-        residuals = _core.leave_out(self.first_table, raw, retained, residuals, batch.threads)
+        residuals = _core.leave_out(self.first_table, raw, retained, np.zeros(batch.size), threads)
         calibrated = calibrated_predictions(self.map, part)
         rows = calibrated.rows()
-        residuals = _core.leave_out(
-            self.table, rows, retained * remaining, residuals, batch.threads
-        )
-        outcome = _core.outcomes_with(self.table, rows, residuals, self.fitted_cells, batch.threads)
+        residuals = _core.leave_out(self.table, rows, remaining, residuals, threads)
+        if part.leverage is not None:
+            residuals = _core.leave_out_of_model(
+                self.first_table, raw, part.leverage, residuals, threads
+            )
+        outcome = _core.outcomes_with(self.table, rows, residuals, self.fitted_cells, threads)
         return calibrated._replace(outcome=outcome)

@@ -118,8 +118,9 @@ class FittedGLM:
             _coefficients=solution.coefficients,
             _arms=self.trial.arms,
         )
-        weights = (self.fitter.kept, self.equations()) if with_leverage else None
-        parts = self._parts.map(partial(_predict, matrix, solution, weights))
+        fitter = self.fitter
+        sums = (fitter.kept, self.equations(), fitter.start) if with_leverage else None
+        parts = self._parts.map(partial(_predict, matrix, solution, sums))
         separate = (
             all(matrix.layout.by_arm) and matrix.layout.intercept is not None and not matrix.offsets
         )
@@ -135,15 +136,37 @@ def _with_rows(matrix: ModelMatrix, patients: Patients) -> tuple[Patients, _core
 def _predict(
     matrix: ModelMatrix,
     solution: Solution,
-    weights: tuple[Floats, _core.NormalEquations] | None,
+    sums: tuple[Floats, _core.NormalEquations, _core.NormalEquations] | None,
     part: tuple[Patients, _core.ModelRows],
 ) -> Predicted:
     patients, rows = part
     threads = patients.batch.threads
     fit = solution.family.fit(solution.coefficients)
-    leverage = rows.leverage(fit, weighted_solver(matrix, *weights), threads) if weights else None
+    leverage = _leverage(matrix, solution, rows, threads, *sums) if sums else None
     outcome = matrix.outcome.values(patients.batch)
     return Predicted(patients, outcome, list(rows.predict(fit, threads)), leverage)
+
+
+def _leverage(
+    matrix: ModelMatrix,
+    solution: Solution,
+    rows: _core.ModelRows,
+    threads: int,
+    kept: Floats,
+    weighted: _core.NormalEquations,
+    unweighted: _core.NormalEquations,
+) -> Floats:
+    def under(family: Family, equations: _core.NormalEquations) -> Floats:
+        solver = weighted_solver(matrix, kept, equations)
+        return rows.leverage(family.fit(solution.coefficients), solver, threads)
+
+    leverage = under(solution.family, weighted)
+    if not solution.drifting:
+        return leverage
+    # Separated patients weigh next to nothing, so their leverages keep few digits. Whether one
+    # alone decides a parameter does not depend on the weights.
+    alone = under(Family("gaussian", "identity"), unweighted) > 1 - 1e-6
+    return np.where(alone, 1.0, np.minimum(leverage, 1 - 1e-4))
 
 
 def _model_matrix(
