@@ -234,3 +234,14 @@ def test_compat(trial):
 def test_a_small_version_of_the_type_one_error_study(design):
     rates = type_one_error.rejections(type_one_error.DESIGNS[design], 400, n_jobs=1)
     assert type_one_error.is_nominal(rates.drop(type_one_error.NAIVE), 400)
+
+
+@pytest.mark.filterwarnings("error::robincar.RobinCarWarning")
+def test_few_events_in_the_smaller_arm_warn():
+    rng, rows = np.random.default_rng(0), np.arange(400)
+    data = {"time": rng.exponential(size=400), "event": rows >= 0, "site": rows // 20}
+    options = {"time": "time", "event": "event", "treatment": "arm"}
+    options["design"] = rc.PermutedBlock("site")
+    assert rc.logrank(data | {"arm": rows % 2}, **options).warnings == ()
+    with warns("An arm has fewer than 5 events"):
+        rc.logrank(data | {"arm": rows % 5 > 0}, **options)

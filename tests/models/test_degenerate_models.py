@@ -100,3 +100,8 @@ def test_covariates_scaled_by_1e9_and_1e_minus_9(trial, right):
         return fit(data, f"event ~ {right}", family="binomial").calibrate("joint", ["x1", "x2"])
 
     assert_same(analyse(trial.assign(x1=trial.x1 * 1e9, x2=trial.x2 * 1e-9)), analyse(trial), 1e-8)
+
+
+def test_a_constant_factor_is_named(trial):
+    with warns("is False for every patient"):
+        assert_same(fit(trial, "y ~ arm + x1 + I(group == 'P')"), fit(trial, "y ~ arm + x1"))

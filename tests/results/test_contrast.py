@@ -192,3 +192,30 @@ def test_header_says_what_was_done():
         "Patients: 900 (0: 300, 1: 300, 2: 300)",
     ):
         assert fact in text
+
+
+@pytest.mark.filterwarnings("ignore::robincar.RobinCarWarning")
+@pytest.mark.parametrize("right", ["arm + x1", "arm * x1"])
+def test_two_arms_without_events_do_not_differ(trial, right):
+    means = fit(
+        trial.assign(event=trial.event * (trial.arm == 2)), f"event ~ {right}", family="binomial"
+    )
+    assert means.contrast().estimate["1 - 0"] == 0
+    with refuses("'1 - 0' has a standard error of 0"):
+        means.contrast().table()
+    assert means.contrast(reference=2).table().p_value.max() < 1e-6
+
+
+def test_a_functions_derivative_survives_a_large_shift(trial):
+    def relative(means):
+        return (means[2] - means[0]) / (means[1] - means[0])
+
+    shifted = fit(trial.assign(y=trial.y + 1e8)).contrast(relative)
+    np.testing.assert_allclose(shifted.se, fit(trial).contrast(relative).se, rtol=1e-5)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater"])
+def test_max_t_with_repeated_and_opposite_contrasts(alternative):
+    contrast = independent_means([0, 2.5]).contrast([[-1, 1], [-2, 2], [1, -1]])
+    found = contrast.table(adjust="max-t", alternative=alternative).p_value.iloc[0]
+    assert found == pytest.approx(contrast.table().p_value.iloc[0])

@@ -142,3 +142,8 @@ def test_a_small_version_of_the_papers_figure(tmp_path):
     )
     paper.draw_figure(estimates, tmp_path / "figure.png")
     assert (tmp_path / "figure.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_transformed_outcome_has_no_default_truth():
+    logged = run({"log": lambda d: rc.glm(d, "log(y + 9) ~ arm", treatment="arm").contrast()})
+    assert logged.table()[["truth", "bias", "coverage"]].isna().all(axis=None)

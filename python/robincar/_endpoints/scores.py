@@ -12,7 +12,8 @@ from .._errors import InputError
 from .._types import Floats
 from .follow_up import Pair
 
-_EVENTS_PER_PARAMETER = 10
+# In each arm, since each has a regression of its own.
+_EVENTS_PER_PARAMETER = 5
 
 
 class Scored(NamedTuple):
@@ -66,9 +67,10 @@ def _adjusted(
             f"The adjusted variance of {pair.label('vs')!r} is negative: there are too few events "
             f"for {parameters} covariate columns and strata. Use fewer, or stratified=True."
         )
-    if np.count_nonzero(pair.event) < _EVENTS_PER_PARAMETER * parameters:
+    events = np.bincount(pair.treated, pair.event, minlength=2)
+    if events.min() < _EVENTS_PER_PARAMETER * parameters:
         notes.append(
-            f"There are fewer than {_EVENTS_PER_PARAMETER} events for each covariate column or "
+            f"An arm has fewer than {_EVENTS_PER_PARAMETER} events for each covariate column or "
             "stratum adjusted for, so the variance tends to be too small."
         )
     return Scored(shift, variance - explained, influence)

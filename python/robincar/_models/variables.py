@@ -108,6 +108,8 @@ def make_variable(
         stratifies = node.value in trial.strata_columns
         if node.kind == "name" and not profile.levels.declared and not stratifies:
             _refuse_numbers_as_text(node.value, labels)
+        if len(labels) == 1 and not profile.missing:
+            notes.append(f"{node.text} is {labels[0]!r} for every patient, so it adjusts nothing.")
         return Categorical(node, settled, labels, profile.missing > 0)
     means = tuple(summary.sum / max(summary.finite, 1) for summary in profile.summaries)
     if not profile.missing:

@@ -69,8 +69,8 @@ class Inference(Result):
     def _inference(self, level: float) -> Floats:
         """A row for each label, with the INFERENCE_COLUMNS. What does not apply is NaN."""
 
-    def _at(self, means: Mapping[Label, float]) -> Floats:
-        """What it would estimate if these were the arms' means; NaN if they do not say."""
+    def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
+        """What it would estimate if a column had these arm means; NaN if they do not say."""
         return np.full(len(self._labels), np.nan)
 
 

@@ -40,7 +40,7 @@ class Origin(ABC):
         """With the variance of simple randomization, where that is defined."""
         return None
 
-    def at(self, means: Mapping[Label, float]) -> Floats:
+    def at(self, column: str, means: Mapping[Label, float]) -> Floats:
         """The contrasts of these arm means; NaN if they are not a function of the means."""
         return np.array(np.nan)
 
@@ -200,8 +200,8 @@ class Contrast(Estimates):
 
         return shapes.as_r(shapes.contrast_fields(self))
 
-    def _at(self, means: Mapping[Label, float]) -> Floats:
-        return self._origin.at(means) if self._origin else super()._at(means)
+    def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
+        return self._origin.at(column, means) if self._origin else super()._at(column, means)
 
     def _on_test_scale(self) -> tuple[Floats, Floats]:
         values, covariance = self._values, self._covariance

@@ -57,15 +57,25 @@ def standard(analysis: Analysis, kind: object, reference: object, pairs: object)
     chosen = chosen_pairs(analysis.trial, reference, pairs)
     if kind != "difference":
         _check_domain(analysis, kind, chosen)
-    values, covariance = _core.contrast(
-        analysis.means.tolist(), analysis.covariance, KINDS[kind], chosen
-    )
+    values, covariance = _core.contrast(*_without_noise(analysis), KINDS[kind], chosen)
     labels = pair_labels(analysis.trial, chosen, "-" if kind == "difference" else "/")
     bases = {base for _, base in chosen}
     title = f"{kind.replace('_', ' ').capitalize()} of means".replace(
         "dds ratio of means", "dds ratio"
     )
     return Compared(title, labels, values, covariance, bases.pop() if len(bases) == 1 else None)
+
+
+def _without_noise(analysis: Analysis) -> tuple[list[float], Floats]:
+    """Between two arms without events, a test would otherwise compare what the fit left over."""
+    means, covariance = analysis.means, analysis.covariance
+    variances = covariance.diagonal().tolist()
+    if min(map(abs, variances)) >= 1e-12 * max(variances):
+        return means.tolist(), covariance
+    by_arm = analysis.adjustment.table.without_strata()
+    exact = (by_arm.comoments[0, :, 0, 0] == 0) & (np.abs(variances) < 1e-12 * max(variances))
+    means = np.where(exact, by_arm.means[0, :, 0], means)
+    return means.tolist(), covariance * np.outer(~exact, ~exact)
 
 
 def weighted(analysis: Analysis, weights: Any) -> Compared:
@@ -113,7 +123,9 @@ def of_function(
 
 def _differentiate(function: Callable[[Floats], Floats], at: Floats, variances: Floats) -> Floats:
     """Central differences with one Richardson step, over a small part of a standard error."""
-    steps = np.maximum(1e-3 * np.sqrt(variances), 1e-8 * np.abs(at))
+    errors = np.sqrt(variances)
+    # Large means want a larger step against rounding, but the function may bend within an error.
+    steps = np.maximum(np.clip(1e-8 * np.abs(at), 1e-3 * errors, 0.1 * errors), 1e-13 * np.abs(at))
 
     def central(shift: Floats) -> Floats:
         above, below = at + shift, at - shift

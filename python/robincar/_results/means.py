@@ -100,7 +100,9 @@ class ArmMeans(Estimates):
         columns = [self._values, errors, self._values - margins, self._values + margins]
         return np.array([*columns, *np.full((2, len(errors)), np.nan)]).T
 
-    def _at(self, means: Mapping[Label, float]) -> Floats:
+    def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
+        if self.model.outcome != name_node(column).text:
+            return super()._at(column, means)
         return np.array([means.get(arm, np.nan) for arm in self._labels])
 
     def calibrate(self, kind: str = "joint", covariates: str | Iterable[str] = ()) -> ArmMeans:
@@ -280,10 +282,10 @@ class _OfMeans(Origin):
     def naive(self) -> Contrast:
         return self._of(ArmMeans(self.means._analysis.naive()))
 
-    def at(self, means: Mapping[Label, float]) -> Floats:
-        values = self.means._at(means)
+    def at(self, column: str, means: Mapping[Label, float]) -> Floats:
+        values = self.means._at(column, means)
         if np.isnan(values).any():
-            return super().at(means)
+            return super().at(column, means)
         return self._of(ArmMeans(self.means._analysis._replace(means=values)))._values
 
     def __reduce__(self) -> Any:

@@ -62,6 +62,8 @@ def simulate(
     truth
         The true value: one for all, or a dict by the analysis's name. By default the arm means are
         taken from the potential outcomes of all replicates, and contrasted as the analysis does.
+        Give it for an analysis of a subgroup. An analysis of anything but the outcome's mean, such
+        as that of its logarithm, has no default: its bias and coverage are then NaN.
     replicates
         The number of trials.
     treatment, outcome
@@ -229,8 +231,8 @@ def _truths(
             raise InputError("A replicate changed when run again. Take all randomness from rng.")
         given = truth.get(name) if isinstance(truth, Mapping) else truth
         try:
-            values = result._at(means) if given is None else np.asarray(given, np.float64)
-            values = np.broadcast_to(values, len(result._labels))
+            values = result._at(trial.observed[0], means) if given is None else given
+            values = np.broadcast_to(np.asarray(values, np.float64), len(result._labels))
         except (TypeError, ValueError) as error:
             raise InputError(f"The truth for {name!r} does not fit its result: {error}") from error
         truths |= {(name, label): float(v) for label, v in zip(result._labels, values, strict=True)}
