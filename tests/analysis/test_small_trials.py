@@ -119,6 +119,31 @@ def test_leave_one_out_adds_the_models_move_to_a_calibrated_residual():
     assert_same(result, influence_of(y, arm, site, mu, left_out.to_numpy(), True))
 
 
+@quiet
+@pytest.mark.parametrize("variance", ["influence", "leave-one-out"])
+def test_joint_calibration_is_the_same_under_minimization_where_strata_lack_an_arm(variance):
+    trial = make_trial(n=150, strata=20)
+    assert not pd.crosstab(trial.site, trial.arm).all(axis=None)
+    simple, minimized = (
+        fit(trial, "event ~ arm + x1 + x2", family="binomial", design=design, variance=variance)
+        for design in (rc.Simple("site"), rc.Minimization("site"))
+    )
+    assert_same(minimized.calibrate("joint"), simple.calibrate("joint"))
+
+
+@quiet
+def test_leave_one_out_stays_bounded_through_several_calibrations():
+    design, ratios = rc.Minimization("site"), []
+    for seed in range(100):
+        trial = with_a_rare_level(seed, n=60).assign(site=np.arange(60) // 5)
+        means = fit(
+            trial, "y ~ arm * x", family="binomial", design=design, variance="leave-one-out"
+        )
+        twice = means.calibrate("linear").calibrate("linear")
+        ratios.append((twice.se / means.se).max())
+    assert max(ratios) < 2
+
+
 def test_a_calibration_that_extrapolates_warns():
     trial = with_a_rare_level(277, arms=3, intercept=-2)
     options = {"family": "binomial", "design": rc.Simple(), "variance": "leave-one-out"}

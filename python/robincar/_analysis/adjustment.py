@@ -61,7 +61,11 @@ class Adjustment(NamedTuple):
         self, kind: str, names: Sequence[str], notes: list[str], *, implied: bool = False
     ) -> Adjustment:
         trial, parts = self.trial, self.predictions.parts
-        regressors, table = self.map, self.table
+        regressors, table, steps = self.map, self.table, self.steps
+        if kind == "joint" and steps and steps[-1].implied:
+            # Its intercepts replace that step's shifts. Left in the predictions, those would be
+            # multiplied by the slopes wherever a stratum lacks an arm.
+            regressors, table, steps = steps[-1].regressors, steps[-1].table, steps[:-1]
         arms = len(trial.arms)
         inputs = arms if regressors is None else regressors.slopes.shape[1]
         if names:
@@ -91,7 +95,7 @@ class Adjustment(NamedTuple):
             asked_table=self.asked_table if implied else calibrated,
             map=composed(regressors, fitted),
             steps=(
-                *self.steps,
+                *steps,
                 Step(kind, tuple(names), regressors, inputs, table, noise, implied),
             ),
         )
