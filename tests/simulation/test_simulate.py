@@ -147,3 +147,18 @@ def test_a_small_version_of_the_papers_figure(tmp_path):
 def test_a_transformed_outcome_has_no_default_truth():
     logged = run({"log": lambda d: rc.glm(d, "log(y + 9) ~ arm", treatment="arm").contrast()})
     assert logged.table()[["truth", "bias", "coverage"]].isna().all(axis=None)
+
+
+def test_the_truth_ignores_a_replicate_without_events():
+    def rare(rng, n):
+        patients = generate(rng, n)
+        return patients | {"y0": np.arange(n) < 1, "y1": patients["y1"] > 5}
+
+    def plain(trial):
+        return rc.unadjusted(trial, outcome="y", treatment="arm")
+
+    # The one control event is seen in half of the trials, so some seeds start without it.
+    for seed in range(6):
+        analyses = {"means": plain, "difference": lambda trial: plain(trial).contrast()}
+        truth = run(analyses, generate=rare, replicates=2, seed=seed).table().truth
+        assert truth["difference", "t - c"] == pytest.approx(truth["means", "t"] - 1 / 400)

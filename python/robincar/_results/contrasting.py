@@ -73,8 +73,11 @@ def _without_noise(analysis: Analysis) -> tuple[list[float], Floats]:
     if min(map(abs, variances)) >= 1e-12 * max(variances):
         return means.tolist(), covariance
     by_arm = analysis.adjustment.table.without_strata()
-    exact = (by_arm.comoments[0, :, 0, 0] == 0) & (np.abs(variances) < 1e-12 * max(variances))
-    means = np.where(exact, by_arm.means[0, :, 0], means)
+    observed, constant = by_arm.means[0, :, 0], by_arm.comoments[0, :, 0, 0] == 0
+    # The mean must be at the constant too: a simulation puts the true means in its place.
+    noise = np.maximum(np.abs(variances), (means - observed) ** 2)
+    exact = constant & (noise < 1e-12 * max(variances))
+    means = np.where(exact, observed, means)
     return means.tolist(), covariance * np.outer(~exact, ~exact)
 
 
