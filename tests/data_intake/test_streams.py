@@ -115,8 +115,8 @@ def test_folders_and_filtered_datasets(trial, file, tmp_path):
 def test_partition_columns_keep_their_kind(trial, tmp_path, centre):
     data = trial.assign(centre=centre(trial.site), arm=5 * trial.arm)
     data.to_parquet(tmp_path, partition_cols=["arm", "centre"])
-    formula = "y ~ arm + " + ("factor(centre)" if data.centre.dtype.kind == "O" else "centre")
-    formula = "y ~ arm + centre" if data.centre.dtype == "category" else formula
+    is_text = data.centre.dtype.kind == "O" and data.centre.dtype != "category"
+    formula = "y ~ arm + factor(centre)" if is_text else "y ~ arm + centre"
     assert_same(fit(tmp_path, formula), fit(data, formula))
     assert list(fit(tmp_path, formula).estimate.index) == [0, 5, 10]
 

@@ -138,7 +138,7 @@ def test_types(read):
         (TEXT + TEXT, "Row 14 repeats the header", {"skip_rows": [14]}),
         (TEXT + "None,EU\n", "Row 14 has 2 cells", {"skip_rows": [14]}),
         (TEXT.replace("1234.5", "1234,5", 1), "Row 2 has 6 cells", {"skip_rows": [2]}),
-        ('a,b,c\n"1,2",1.200,x\n"1,3",2.500,y\n', "1.200 could have a", {"decimal": "."}),
+        ('a,b,c\n"1,2",1.234,x\n"1,3",2.500,y\n', "1.234 could have a", {"decimal": "."}),
         (
             "a,c\nx,ND\n" + "y,1.5\n" * 9,
             "all look like headers",
@@ -152,7 +152,7 @@ def test_what_is_unclear_names_the_option_that_settles_it(read, content, message
         read(content)
     frame = read(content, **options)
     if "decimal" in options:
-        assert frame.b.tolist() in ([1.234, 2.5], [1.2, 2.5])
+        assert frame.b.tolist() == [1.234, 2.5]
     elif "missing_values" in options:
         assert (len(frame), frame.c.sum()) == (10, 13.5)
     elif "skip_rows" in options:

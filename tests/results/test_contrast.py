@@ -8,7 +8,7 @@ from statsmodels.stats.multitest import multipletests
 
 import robincar as rc
 
-from ..support import assert_same, fit, make_trial, refuses
+from ..support import assert_same, fit, make_trial, quiet, refuses
 
 FUNCTIONS = {
     "difference": lambda m: m[1:] - m[0],
@@ -194,7 +194,7 @@ def test_header_says_what_was_done():
         assert fact in text
 
 
-@pytest.mark.filterwarnings("ignore::robincar.RobinCarWarning")
+@quiet
 @pytest.mark.parametrize("right", ["arm + x1", "arm * x1"])
 def test_two_arms_without_events_do_not_differ(trial, right):
     means = fit(

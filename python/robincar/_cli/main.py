@@ -86,10 +86,10 @@ def _run(arguments: list[str], notes: list[str]) -> None:
 
 def _formatted(contrast: Contrast, options: Namespace) -> str:
     table = contrast.table(options.level, options.null, options.alternative, options.adjust)
-    suffix = options.output.suffix.lower()[1:] if options.output else ""
-    if (options.format or suffix) == "csv":
+    wanted = options.format or (options.output and options.output.suffix.lower()[1:])
+    if wanted == "csv":
         return as_csv(table.reset_index())
-    if (options.format or suffix) == "json":
+    if wanted == "json":
         # JSON has no infinity, which a one-sided interval has.
         records = table.reset_index().astype(object).to_dict("records")
         finite = [

@@ -133,11 +133,13 @@ class TableOfCells(Table):
 
     def rows(self, keep: pd.Series[bool]) -> pd.DataFrame:
         """A column may be text only because of a cell, such as <5, in a row that goes."""
-        frame = self.frame[keep]
+        frame = super().rows(keep)
+        if keep.all():
+            return frame
         columns = {
             name: _Column(list(compress(cells, keep)), self._options.missing_values)
             for name, cells in self._cells.items()
-            if self._is_text(name) and not keep.all()
+            if self._is_text(name)
         }
         return pd.DataFrame(dict(frame.items()) | self._typed(columns), frame.index)
 

@@ -13,6 +13,8 @@ import pandas as pd
 
 from .._errors import InputError
 
+_SIGNED_NUMBER = re.compile(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?")
+
 
 def check_targets(targets: Iterable[Path | None], source: Path | None) -> None:
     """Refuse, before any work, what could not be written or must not be."""
@@ -61,6 +63,4 @@ def as_csv(frame: pd.DataFrame) -> str:
 
 def _inert(cell: Any) -> Any:
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r"))
-    return (
-        f"'{cell}" if risky and not re.fullmatch(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?", cell) else cell
-    )
+    return f"'{cell}" if risky and not _SIGNED_NUMBER.fullmatch(cell) else cell
