@@ -9,7 +9,8 @@ from scipy.special import expit
 
 from robincar._data.columns import Numbers
 from robincar._r.means import estimates_of
-from robincar._r.session import call_robincar, r_frame, r_objects, r_vector
+from robincar._r.session import call_robincar, r_vector
+from robincar._rpy2 import r_frame, r_objects
 
 from .trials import COVARIATES, formula
 

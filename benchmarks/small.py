@@ -10,7 +10,8 @@ import pandas as pd
 
 import robincar as rc
 from robincar._r.means import estimates_of
-from robincar._r.session import call_robincar, r_objects
+from robincar._r.session import call_robincar
+from robincar._rpy2 import r_objects
 from validation.paper_cases import CASES
 
 from .measure import Row, Run, faster, measure, require_agreement

@@ -1,28 +1,41 @@
 find_package(Threads REQUIRED)
 
-add_library(robincar_core
-  src/affine_map.cpp
-  src/aipw.cpp
-  src/assignment.cpp
-  src/c_api.cpp
-  src/calibration.cpp
-  src/cell_table.cpp
-  src/columns.cpp
-  src/contrast.cpp
-  src/encode_bytes.cpp
-  src/endpoints/mantel_haenszel.cpp
+# Parsing the standard headers is most of a small file's cost, so files are compiled in two units:
+# the kernels, which loop over the rows, and the rest, which needs less optimization.
+set(kernels
+  src/adjust/leave_one_out.cpp
+  src/design/assignment.cpp
   src/endpoints/risk_sets.cpp
-  src/endpoints/score_variance.cpp
   src/glm/family.cpp
-  src/glm/fitted.cpp
+  src/glm/fitted_passes.cpp
   src/glm/normal_equations.cpp
   src/glm/solver.cpp
-  src/intake.cpp
-  src/parallel.cpp
-  src/patient_values.cpp
-  src/tabulate.cpp
-  src/variance.cpp
-  src/whitening.cpp)
+  src/rows/columns.cpp
+  src/rows/encode_bytes.cpp
+  src/rows/intake.cpp
+  src/table/affine_map.cpp
+  src/table/cell_table.cpp
+  src/table/tabulate.cpp)
+file(GLOB_RECURSE sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS src/*.cpp)
+list(REMOVE_ITEM sources ${kernels} src/rows/dense.cpp)
+
+# Adds a unit that includes these files. Only an optimized build takes the level.
+function(robincar_unit target name level)
+  list(TRANSFORM ARGN REPLACE ".+" "#include \"${CMAKE_CURRENT_SOURCE_DIR}/\\0\"\n")
+  list(JOIN ARGN "" content)
+  file(CONFIGURE OUTPUT ${name}.cpp CONTENT "${content}")
+  target_sources(${target} PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
+  if(CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+    set_source_files_properties(${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp PROPERTIES
+      COMPILE_OPTIONS "$<$<CONFIG:Release>:${level}>;$<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>")
+  endif()
+endfunction()
+
+add_library(robincar_core)
+robincar_unit(robincar_core kernels -O3 ${kernels})
+robincar_unit(robincar_core engine -O2 ${sources})
+robincar_unit(robincar_core eigen -O2 src/rows/dense.cpp)
+target_include_directories(robincar_core PRIVATE src)
 add_library(robincar::core ALIAS robincar_core)
 set_target_properties(robincar_core PROPERTIES
   OUTPUT_NAME robincar EXPORT_NAME core POSITION_INDEPENDENT_CODE ON CXX_EXTENSIONS OFF
@@ -53,15 +66,10 @@ endif()
 
 if(SKBUILD)
   find_package(pybind11 CONFIG REQUIRED)
-  pybind11_add_module(_core NO_EXTRAS
-    bindings/assignment.cpp
-    bindings/convert.cpp
-    bindings/endpoints.cpp
-    bindings/estimates.cpp
-    bindings/glm.cpp
-    bindings/intake.cpp
-    bindings/module.cpp
-    bindings/tables.cpp)
+  pybind11_add_module(_core NO_EXTRAS)
+  file(GLOB bindings RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS bindings/*.cpp)
+  robincar_unit(_core bindings -O1 ${bindings})
+  target_compile_options(_core PRIVATE $<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-fopenmp-simd>)
   target_include_directories(_core PRIVATE src)
   target_compile_definitions(_core PRIVATE ROBINCAR_VERSION="${PROJECT_VERSION}")
   target_link_libraries(_core PRIVATE robincar::core)

@@ -47,3 +47,11 @@ def test_analysis_uses_observed_shares_and_checks_the_allocation(trial):
     given(trial, design=rc.PermutedBlock("site", allocation={0: 1, 1: 1, 2: 1, 3: 4}))
     with refuses("lacks the arm 2"):
         given(trial, design=rc.PermutedBlock("site", allocation={0: 1, 1: 1}))
+
+
+def test_designs_that_give_different_lists_are_not_equal():
+    first, second = (rc.PermutedBlock("s", 6, x) for x in ({"A": 1, "B": 2}, {"B": 2, "A": 1}))
+    patients = {"s": [0] * 60}
+    assert list(first.assign(patients, 1)) != list(second.assign(patients, 1))
+    assert first != second and len({first, second}) == 2
+    assert first.allocation == {"B": 2, "A": 1}

@@ -57,10 +57,10 @@ def test_the_readme_shows_the_quickstart():
 
 
 def public_objects():
-    from robincar._endpoints.survival import HazardRatio
     from robincar._r.parity import ParityCheck
     from robincar._results.comparison import Comparison
-    from robincar._results.score_test import ScoreTest
+    from robincar._results.effects import HazardRatio
+    from robincar._results.scores import ScoreTest
     from robincar._simulation.randomization_test import RandomizationTest
     from robincar._simulation.simulation import Simulation
 

@@ -74,13 +74,12 @@ def test_merged_tables_equal_a_single_pass(trial, cuts):
     y, arm, site = arrays(trial)
 
     def table(rows):
-        made = _core.CellTable(25, 4, 2)
         features = [trial.x1.to_numpy()[rows] + 1e3, trial.x2.to_numpy()[rows]]
-        made.add(_core.Rows(y[rows], features, arm[rows], site[rows]), None, 1)
-        return made
+        patients = _core.Rows(y[rows], features, arm[rows], site[rows], None)
+        return _core.TablePass(25, 4, 2).answer(patients, 1)
 
     rows = np.arange(len(y))
     merged = sum(map(table, np.split(rows, sorted(cuts))), _core.CellTable(25, 4, 2))
     np.testing.assert_array_equal(merged.counts, table(rows).counts)
-    np.testing.assert_allclose(merged.means, table(rows).means, atol=1e-11, rtol=0)
-    np.testing.assert_allclose(merged.comoments, table(rows).comoments, atol=1e-9, rtol=0)
+    np.testing.assert_allclose(merged.state()[1], table(rows).state()[1], atol=1e-11, rtol=0)
+    np.testing.assert_allclose(merged.state()[2], table(rows).state()[2], atol=1e-9, rtol=0)

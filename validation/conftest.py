@@ -3,7 +3,8 @@
 import pytest
 
 from robincar import RobinCarError
-from robincar._r.session import r_objects, versions
+from robincar._r.session import versions
+from robincar._rpy2 import r_objects
 
 
 def pytest_addoption(parser):

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from robincar._r.session import r_objects
+from robincar._rpy2 import r_objects
 
 
 def from_r(expression: str) -> pd.DataFrame:

@@ -7,7 +7,8 @@ import pytest
 
 from robincar import compat
 from robincar._data.frames import as_frame
-from robincar._r.session import call_robincar, r_frame, r_objects, r_vector
+from robincar._r.session import call_robincar, r_vector
+from robincar._rpy2 import r_frame, r_objects
 
 from .grid import trial
 

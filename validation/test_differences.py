@@ -7,7 +7,8 @@ import pytest
 import robincar as rc
 from robincar._data.frames import as_frame
 from robincar._r.means import estimates_of
-from robincar._r.session import call_robincar, r_frame, r_objects, r_vector
+from robincar._r.session import call_robincar, r_vector
+from robincar._rpy2 import r_frame, r_objects
 from tests import naive
 from tests.support import arrays, assert_same, fit, make_trial
 

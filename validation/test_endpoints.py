@@ -5,7 +5,8 @@ import pytest
 
 import robincar as rc
 from robincar import compat
-from robincar._r.session import call_robincar, r_objects
+from robincar._r.session import call_robincar
+from robincar._rpy2 import r_objects
 
 from . import real_trials
 from .survival_trials import survival_trial

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import robincar as rc
-from robincar._r.session import r_objects
+from robincar._rpy2 import r_objects
 from tests.support import assert_same, fit, make_trial, refuses
 
 from . import real_trials

@@ -39,6 +39,22 @@ std::vector<Column> Lender::operator()(const std::vector<py::array>& arrays) {
   return columns;
 }
 
+py::array_t<double> to_array(const std::vector<double>& values) {
+  return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
+}
+
+py::list to_list(const std::vector<Warning>& warnings) {
+  py::list list;
+  for (const auto& [code, message, about] : warnings)
+    list.append(py::make_tuple(code, message, about));
+  return list;
+}
+
+py::tuple to_tuple(const Effects& effects) {
+  return py::make_tuple(to_array(effects.estimate.value), effects.estimate.covariance,
+                        to_list(effects.warnings));
+}
+
 Execution interruptible(unsigned threads) {
   using Clock = std::chrono::steady_clock;
   // Taking the GIL can mean waiting for another thread, so do it rarely.

@@ -8,14 +8,15 @@
 
 #include <optional>
 
-#include "robincar/estimate.hpp"
-#include "robincar/matrix.hpp"
-#include "robincar/rows.hpp"
+#include "endpoints/survival.hpp"
+#include "robincar/inference.hpp"
+#include "rows/choices.hpp"
 
 namespace py = pybind11;
 
 namespace robincar::bindings {
 
+using namespace detail;
 using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 using OptionalArray = std::optional<py::array>;
 
@@ -56,30 +57,80 @@ py::array_t<Value> filled(const std::vector<std::size_t>& shape, unsigned thread
   return array;
 }
 
-inline py::array_t<double> to_array(const std::vector<double>& values) {
-  return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
+// A part's predictions and covariates, with the working model's leverages if it has any.
+struct Features {
+  Rows rows;
+  Column leverage;
+};
+
+// Answers a pass: in C++ if `source` is borrowed rows, or else by calling it with the pass.
+template <class View, class Pass, class Sums>
+std::function<Sums(const Pass&)> source_of(const py::object& source, unsigned threads,
+                                           Sums (*answer_rows)(const Pass&, const View&,
+                                                               const Execution&)) {
+  if (py::isinstance<Borrowed<View>>(source)) {
+    return [answer_rows, &view = source.cast<const Borrowed<View>&>().view,
+            execution = interruptible(threads)](const Pass& pass) {
+      return answer_rows(pass, view, execution);
+    };
+  }
+  return [callback = py::handle(source)](const Pass& pass) {
+    const py::gil_scoped_acquire acquire;
+    return callback(Pass(pass)).template cast<Sums>();
+  };
 }
 
-inline py::tuple to_tuple(const Estimate& estimate) {
-  const Matrix& covariance = estimate.covariance;
-  return py::make_tuple(
-      to_array(estimate.value),
-      py::array_t<double>({covariance.rows(), covariance.cols()}, covariance.data()));
-}
+py::array_t<double> to_array(const std::vector<double>& values);
+// A tuple of (code, message, about) for each.
+py::list to_list(const std::vector<Warning>& warnings);
+// The estimates, their covariance and the warnings.
+py::tuple to_tuple(const Effects& effects);
 
-inline const double* for_each_row(const Doubles& values, std::size_t rows) {
-  if (static_cast<std::size_t>(values.size()) == rows) return values.data();
-  throw py::value_error("each row needs one value");
-}
-
+void bind_adjust(py::module_& module);
+void bind_design(py::module_& module);
 void bind_endpoints(py::module_& module);
-void bind_intake(py::module_& module);
-void bind_tables(py::module_& module);
-void bind_estimates(py::module_& module);
 void bind_glm(py::module_& module);
-void bind_assignment(py::module_& module);
+void bind_inference(py::module_& module);
+void bind_intake(py::module_& module);
+void bind_table(py::module_& module);
 
 }  // namespace robincar::bindings
+
+// Python gives each choice by its name.
+template <class Choice>
+struct NamedChoice {
+  PYBIND11_TYPE_CASTER(Choice, py::detail::const_name("str"));
+
+  bool load(py::handle source, bool) {
+    const auto names = robincar::detail::names_of(Choice());
+    for (std::size_t i = 0; PyUnicode_Check(source.ptr()) && i < names.size(); ++i) {
+      value = static_cast<Choice>(i);
+      if (PyUnicode_CompareWithASCIIString(source.ptr(), names[i]) == 0) return true;
+    }
+    return false;
+  }
+
+  static py::handle cast(Choice choice, py::return_value_policy, py::handle) {
+    return PyUnicode_FromString(
+        robincar::detail::names_of(choice)[static_cast<std::size_t>(choice)]);
+  }
+};
+
+#define ROBINCAR_BY_NAME(Choice) \
+  template <>                    \
+  struct pybind11::detail::type_caster<robincar::Choice> : NamedChoice<robincar::Choice> {}
+
+ROBINCAR_BY_NAME(Alternative);
+ROBINCAR_BY_NAME(Calibration);
+ROBINCAR_BY_NAME(Contrast);
+ROBINCAR_BY_NAME(Distribution);
+ROBINCAR_BY_NAME(Imbalance);
+ROBINCAR_BY_NAME(Link);
+ROBINCAR_BY_NAME(Multiplicity);
+ROBINCAR_BY_NAME(RiskVariance);
+ROBINCAR_BY_NAME(Scheme);
+ROBINCAR_BY_NAME(Variance);
+ROBINCAR_BY_NAME(detail::SurvivalMethod);
 
 template <>
 struct pybind11::detail::type_caster<robincar::Matrix> {

@@ -1,163 +1,120 @@
-#include <numeric>
-
-#include "convert.hpp"
-#include "glm/fitted.hpp"
+#include "adjust/analysis.hpp"
+#include "pickling.hpp"
 
 namespace robincar::bindings {
 namespace {
 
-using namespace detail;
 using Model = Borrowed<ModelRows>;
 using RegressorArgument = std::pair<OptionalArray, double>;
-using BlockArgument = std::tuple<py::array, std::size_t, RegressorArgument>;
 
 Model borrow_model(const py::array& outcome, const OptionalArray& arm, std::size_t arms,
-                   const OptionalArray& offset, const std::vector<RegressorArgument>& dense,
-                   const std::vector<BlockArgument>& blocks, bool absorb_last) {
+                   const OptionalArray& offset, const py::list& dense, const py::list& blocks,
+                   bool absorb_last) {
   ModelRows rows;
   rows.count = static_cast<std::size_t>(outcome.size());
   Lender lend(rows.count);
+  const auto regressor = [&](py::handle given) {
+    const auto [values, centre] = given.cast<RegressorArgument>();
+    return Regressor{lend(values), centre};
+  };
   rows.arms = arms;
   rows.outcome = lend(OptionalArray(outcome));
   rows.arm = lend(arm);
   rows.offset = lend(offset);
-  for (const auto& [values, centre] : dense) rows.dense.push_back({lend(values), centre});
-  for (const auto& [codes, levels, by] : blocks) {
-    rows.blocks.push_back({lend(OptionalArray(codes)), levels, {lend(by.first), by.second}});
+  for (const py::handle column : dense) rows.dense.push_back(regressor(column));
+  for (const py::handle given : blocks) {
+    const auto block = given.cast<py::tuple>();
+    rows.blocks.push_back(
+        {lend(block[0].cast<OptionalArray>()), block[1].cast<std::size_t>(), regressor(block[2])});
   }
   rows.absorb_last = absorb_last && !blocks.empty();
   return {std::move(rows), std::move(lend)};
 }
 
-void bind_fit(py::module_& module) {
-  py::enum_<Distribution>(module, "Distribution")
-      .value("gaussian", Distribution::gaussian)
-      .value("binomial", Distribution::binomial)
-      .value("poisson", Distribution::poisson)
-      .value("negative_binomial", Distribution::negative_binomial)
-      .value("gamma", Distribution::gamma)
-      .value("inverse_gaussian", Distribution::inverse_gaussian);
-  py::enum_<Link>(module, "Link")
-      .value("identity", Link::identity)
-      .value("log", Link::log)
-      .value("logit", Link::logit)
-      .value("probit", Link::probit)
-      .value("cloglog", Link::cloglog)
-      .value("inverse", Link::inverse)
-      .value("inverse_square", Link::inverse_square)
-      .value("sqrt", Link::sqrt);
-  py::class_<Fit>(module, "Fit")
-      .def(py::init([](Distribution distribution, Link link, double theta, double barrier,
-                       Matrix coefficients) {
-        return Fit{{distribution, link, theta, barrier}, std::move(coefficients)};
-      }));
+Layout layout_from(const py::object& layout) {
+  return {layout.attr("free").cast<std::vector<std::size_t>>(),
+          layout.attr("by_arm").cast<std::vector<bool>>(),
+          layout.attr("intercept").cast<std::optional<std::size_t>>(),
+          layout.attr("dense_size").cast<std::size_t>(),
+          layout.attr("traded_with_levels").cast<std::vector<bool>>()};
 }
 
-void bind_equations(py::module_& module) {
-  using State = std::tuple<Matrix, Matrix, Matrix, double, double>;
-  py::class_<NormalEquations>(module, "NormalEquations")
-      .def_readonly("score", &NormalEquations::score)
-      .def_readonly("diagonal", &NormalEquations::diagonal)
-      .def_property_readonly("deviance",
-                             [](const NormalEquations& e) { return e.discrepancy.deviance; })
-      .def_property_readonly("pearson",
-                             [](const NormalEquations& e) { return e.discrepancy.pearson; })
-      .def_property_readonly("is_finite", &NormalEquations::is_finite)
-      .def("column",
-           [](const NormalEquations& e, std::size_t j) {
-             if (j >= e.columns) throw py::index_error();
-             Matrix column(e.arms, e.columns);
-             for (std::size_t a = 0; a < e.arms; ++a) {
-               for (std::size_t i = 0; i < e.columns; ++i) column(a, i) = e.at(a, i, j);
-             }
-             return column;
-           })
-      .def("__add__",
-           [](NormalEquations sum, const NormalEquations& other) {
-             sum.merge(other);
-             return sum;
-           })
-      .def(py::pickle(
-          [](const NormalEquations& e) {
-            return State(e.lower, e.diagonal, e.score, e.discrepancy.deviance,
-                         e.discrepancy.pearson);
-          },
-          [](const State& state) {
-            const auto& [lower, diagonal, score, deviance, pearson] = state;
-            NormalEquations e(score.rows(), score.cols(), lower.cols());
-            e.lower = lower;
-            e.diagonal = diagonal;
-            e.score = score;
-            e.discrepancy = {deviance, pearson};
-            return e;
-          }));
-
-  py::class_<Solver>(module, "Solver")
-      .def(py::init([](const NormalEquations& equations, std::vector<std::size_t> order,
-                       std::vector<bool> by_arm, const std::optional<Matrix>& allowed,
-                       double tolerance) {
-        return released(1, [&](const Execution& execution) {
-          return Solver(equations, {std::move(order), std::move(by_arm)},
-                        allowed.value_or(Matrix()), tolerance, execution);
-        });
-      }))
-      .def_property_readonly("kept", &Solver::kept)
-      .def_property_readonly("rank", &Solver::rank)
-      .def("solve", &Solver::solve)
-      .def("step", [](const Solver& solver, const NormalEquations& equations) {
-        const Matrix& score = equations.score;
-        const Matrix step = solver.solve(score);
-        return py::make_tuple(
-            step, std::inner_product(score.data(), score.data() + score.size(), step.data(), 0.0));
-      });
+template <class Work>
+auto with_model_source(const py::object& source, unsigned threads, const Work& work) {
+  const ModelSource passes = source_of<ModelRows, ModelPass, ModelSums>(source, threads, &answer);
+  return released(threads, [&](const Execution& execution) { return work(passes, execution); });
 }
 
-// Binds pass(rows, fit, execution) as a method of the rows.
-template <class Pass>
-auto over_fit(Pass pass) {
-  return [pass](const Model& rows, const Fit& fit, unsigned threads) {
-    return released(threads, [&](const Execution& run) { return pass(rows.view, fit, run); });
-  };
+py::dict describe_glm(const FittedGlm& glm, bool has_offset) {
+  const auto [parameters, orthogonal, only_means] = working_model_of(glm, has_offset);
+  py::dict found;
+  found["traits"] = py::make_tuple(parameters, orthogonal, only_means);
+  found["coefficients"] = glm.fit.coefficients;
+  found["kept"] = glm.unweighted.kept;
+  found["squares"] = glm.unweighted.equations.diagonal;
+  found["theta"] = glm.fit.family.theta;
+  found["deviance"] = glm.deviance;
+  found["steps"] = glm.steps;
+  found["converged"] = glm.converged;
+  found["drifting"] = glm.drifting;
+  found["warnings"] = to_list(glm.warnings);
+  return found;
 }
 
 }  // namespace
 
 void bind_glm(py::module_& module) {
-  bind_fit(module);
-  bind_equations(module);
-  py::class_<Model>(module, "ModelRows")
-      .def(py::init(&borrow_model))
-      .def("starting_pass",
-           [](const Model& rows, double intercept, double slope, unsigned threads) {
-             return released(threads, [&](const Execution& run) {
-               return starting_pass(rows.view, intercept, slope, run);
-             });
-           })
-      .def("scoring_pass",
-           over_fit([](const ModelRows& rows, const Fit& fit, const Execution& run) {
-             return scoring_pass(rows, fit.family, fit.coefficients, run);
-           }))
-      .def("fitted_range", over_fit(&fitted_range))
-      .def("theta_score", over_fit(&theta_score))
-      .def("prediction_gradient", over_fit(&prediction_gradient))
+  module.attr("absorb_above") = absorb_above;
+  module.def("links_of", &links_of);
+  py::class_<Model>(module, "ModelRows").def(py::init(&borrow_model));
+  mergeable(py::class_<ModelSums>(module, "ModelSums")).def(pickled<ModelSums>());
+  py::class_<ModelPass>(module, "ModelPass")
+      .def(pickled<ModelPass>())
+      .def("answer", [](const ModelPass& pass, const Model& rows, unsigned threads) {
+        return released(threads,
+                        [&](const Execution& run) { return answer(pass, rows.view, run); });
+      });
+
+  module.def("fit_glm", [](const py::object& layout, Distribution distribution, Link link,
+                           std::optional<double> theta, const Summary& outcome, bool weigh,
+                           const py::object& source, unsigned threads) {
+    const Layout tied = layout_from(layout);
+    return with_model_source(source, threads, [&](const ModelSource& passes, const Execution& run) {
+      FittedGlm glm = fit_glm(passes, tied, distribution, link, theta, outcome, run);
+      if (weigh) weigh_fit(passes, glm);
+      return glm;
+    });
+  });
+  module.def("restore_glm", [](const py::object& layout, Distribution distribution, Link link,
+                               double theta, const Matrix& coefficients, bool drifting, bool weigh,
+                               const py::object& source, unsigned threads) {
+    const Layout tied = layout_from(layout);
+    const Fit fit{{distribution, link, theta}, coefficients};
+    return with_model_source(source, threads, [&](const ModelSource& passes, const Execution& run) {
+      return weigh ? restore_glm(passes, tied, fit, drifting, run) : FittedGlm{fit, {}};
+    });
+  });
+  py::class_<FittedGlm>(module, "FittedGlm")
+      .def(pickled<FittedGlm>())
+      .def("describe", &describe_glm)
       .def("predict",
-           [](const Model& rows, const Fit& fit, unsigned threads) {
+           [](const FittedGlm& glm, const Model& rows, unsigned threads) {
              return filled(
                  {rows.view.arms, rows.view.count}, threads,
-                 [&](double* out, const Execution& run) { predict(rows.view, fit, out, run); });
+                 [&](double* out, const Execution& run) { predict(rows.view, glm.fit, out, run); });
            })
       .def("leverage",
-           [](const Model& rows, const Fit& fit, const Solver& solver, unsigned threads) {
+           [](const FittedGlm& glm, const Model& rows, unsigned threads) {
              return filled({rows.view.count}, threads, [&](double* out, const Execution& run) {
-               model_leverage(rows.view, fit, solver, out, run);
+               glm_leverage(rows.view, glm, out, run);
              });
            })
-      .def("score_products",
-           [](const Model& rows, const Fit& fit, const std::vector<Matrix>& directions,
-              const Solver* solver, unsigned threads) {
-             return released(threads, [&](const Execution& run) {
-               return score_products(rows.view, fit, directions, solver, run);
-             });
+      .def("conditional_covariance",
+           [](const FittedGlm& glm, Variance form, const py::object& source, unsigned threads) {
+             return with_model_source(source, threads,
+                                      [&](const ModelSource& passes, const Execution& run) {
+                                        return conditional_covariance(passes, glm, form, run);
+                                      });
            });
 }
 

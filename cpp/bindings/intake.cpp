@@ -1,11 +1,10 @@
-#include "intake.hpp"
+#include "rows/intake.hpp"
 
 #include "convert.hpp"
-#include "encode_bytes.hpp"
+#include "pickling.hpp"
+#include "rows/encode_bytes.hpp"
 
 namespace robincar::bindings {
-
-using detail::Summary;
 
 namespace {
 
@@ -48,25 +47,14 @@ py::tuple encode_elements(const py::array& values) {
 }  // namespace
 
 void bind_intake(py::module_& module) {
-  py::class_<Summary>(module, "Summary")
+  mergeable(py::class_<Summary>(module, "Summary"))
+      .def(pickled<Summary>())
       .def_readonly("finite", &Summary::finite)
       .def_readonly("missing", &Summary::missing)
       .def_readonly("infinite", &Summary::infinite)
       .def_readonly("sum", &Summary::sum)
       .def_readonly("lowest", &Summary::lowest)
-      .def_readonly("highest", &Summary::highest)
-      .def("__add__",
-           [](Summary sum, const Summary& other) {
-             sum.merge(other);
-             return sum;
-           })
-      .def(py::pickle(
-          [](const Summary& s) {
-            return std::tuple(s.finite, s.missing, s.infinite, s.sum, s.lowest, s.highest);
-          },
-          [](std::tuple<std::size_t, std::size_t, std::size_t, double, double, double> state) {
-            return std::apply([](auto... fields) { return Summary{fields...}; }, state);
-          }));
+      .def_readonly("highest", &Summary::highest);
 
   module.def("summarize",
              [](const std::vector<py::array>& arrays, std::size_t rows, unsigned threads) {

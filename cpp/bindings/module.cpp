@@ -1,5 +1,5 @@
 #include "convert.hpp"
-#include "robincar/error.hpp"
+#include "rows/checks.hpp"
 
 namespace {
 
@@ -13,21 +13,28 @@ PYBIND11_MODULE(_core, module) {
   using namespace robincar::bindings;
   module.doc() = "The compiled core of robincar. Private: it may change in any release.";
   module.attr("version") = ROBINCAR_VERSION;
+  module.attr("variances") = names_of(robincar::Variance());
+  module.attr("contrasts") = names_of(robincar::Contrast());
+  module.attr("distributions") = names_of(robincar::Distribution());
 
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
       if (thrown) std::rethrow_exception(thrown);
     } catch (const robincar::NonFiniteError& error) {
       raise_as("NonFiniteError", error);
+    } catch (const Refusal& error) {
+      const py::object refusal = py::module_::import("robincar._errors").attr("Refusal");
+      py::set_error(refusal, refusal(error.what(), error.code, error.about));
     } catch (const robincar::Error& error) {
       raise_as("InputError", error);
     }
   });
 
   bind_intake(module);
-  bind_tables(module);
-  bind_estimates(module);
+  bind_table(module);
   bind_glm(module);
+  bind_adjust(module);
+  bind_inference(module);
   bind_endpoints(module);
-  bind_assignment(module);
+  bind_design(module);
 }

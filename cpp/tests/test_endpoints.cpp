@@ -1,6 +1,6 @@
 #include "endpoints/mantel_haenszel.hpp"
 #include "endpoints/risk_sets.hpp"
-#include "endpoints/score_variance.hpp"
+#include "endpoints/scores.hpp"
 #include "support.hpp"
 
 using namespace robincar;
@@ -29,17 +29,37 @@ void risk_sets_by_hand() {
   CHECK_NEAR(step.log_likelihood, -std::log(5 * 5 * 3), 1e-14);
 }
 
-void adjustment_removes_what_the_features_explain() {
-  Trial trial(1000, 0);
-  double total = 0, mean[2] = {0, 0}, count[2] = {0, 0};
-  for (std::size_t i = 0; i < 1000; ++i) {
-    total += trial.y[i];
-    count[trial.arm[i]] += 1;
-    for (int a = 0; a < 2; ++a)
-      mean[a] += ((1 + a) * trial.x[i] - 3 * trial.w[i] + trial.stratum[i]) / 1000;
-  }
-  const ScoreAdjustment adjusted = adjust_score(trial.rows(), 3, false, 0.5, {});
-  CHECK_NEAR(total - adjusted.shift, count[0] * mean[0] + count[1] * mean[1], 1e-9);
+ArmPair pair_of(const Trial& trial) {
+  ArmPair pair{1, 3, false, 0.5};
+  pair.rows.resize(trial.y.size());
+  for (const double y : trial.y) pair.time.push_back(std::exp(y));
+  pair.event.assign(trial.y.size(), 1);
+  pair.treated = trial.arm;
+  pair.stratum = trial.stratum;
+  pair.covariates = {trial.x, trial.w};
+  return pair;
+}
+
+// With the shares themselves as a covariate, each arm's patients all count as the mean patient.
+void adjustment_removes_what_the_covariates_explain() {
+  ArmPair pair = pair_of(Trial(1000));
+  Vector shares(1000);
+  const double score = pair.risk_sets().residuals(0, nullptr, shares.data());
+  pair.covariates = {shares};
+  std::vector<Warning> warnings;
+  CHECK_NEAR(logrank_score(pair, warnings, {}).value, score, 1e-9);
+}
+
+void the_cox_model_solves_its_score() {
+  ArmPair pair = pair_of(Trial(500));
+  const RiskSets sets = pair.risk_sets();
+  const Matrix covariates = transposed(from_rows(pair.covariates, 500));
+  pair.covariates.push_back(pair.covariates[0]);
+  std::vector<Warning> warnings;
+  const Vector risks = cox_log_risks(sets, pair.covariates, warnings, {});
+  for (const double score : sets.cox_step(covariates, risks.data(), {}).score)
+    CHECK_NEAR(score, 0, 1e-7);
+  CHECK(warnings.empty());
 }
 
 void one_stratum_is_a_difference_of_proportions() {
@@ -48,15 +68,16 @@ void one_stratum_is_a_difference_of_proportions() {
   CellTable table(1, 2, 0);
   table.add({9, y, {}, arm, {}});
   for (const RiskVariance form : {RiskVariance::greenland_robins, RiskVariance::sato}) {
-    const Estimate found = mantel_haenszel(table, 0, form);
+    const Estimate found = risk_differences(table, 0, form).estimate;
     CHECK_NEAR(found.value[0], 0.55, 1e-15);
     CHECK_NEAR(found.covariance(0, 0), 0.1875 / 4 + 0.16 / 5, 1e-15);
   }
-  CHECK_NEAR(cochran_mantel_haenszel(table, 0).covariance(0, 0), 20.0 * 20 / 81 / 8, 1e-15);
+  CHECK_NEAR(excess_events(table, 0).estimate.covariance(0, 0), 20.0 * 20 / 81 / 8, 1e-15);
 }
 
 int main() {
   risk_sets_by_hand();
-  adjustment_removes_what_the_features_explain();
+  adjustment_removes_what_the_covariates_explain();
+  the_cox_model_solves_its_score();
   one_stratum_is_a_difference_of_proportions();
 }

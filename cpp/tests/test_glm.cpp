@@ -1,6 +1,6 @@
 #include <numeric>
 
-#include "glm/fitted.hpp"
+#include "glm/fitted_passes.hpp"
 #include "glm/vector_math.hpp"
 #include "support.hpp"
 

@@ -3,37 +3,43 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from . import _released_pickles  # noqa: F401
 from ._core import version as __version__
 from ._datasets import example_trial
 from ._designs import BiasedCoin, Design, Minimization, PermutedBlock, Simple, Urn
 from ._embedding import get_cmake_dir, get_include
+from ._endpoints.means import aipw, glm, linear, unadjusted
 from ._errors import InputError, RobinCarError, RobinCarWarning
-from ._estimators import aipw, glm, linear, unadjusted
-from ._results.contrast import Contrast
-from ._results.means import ArmMeans
+from ._results.arm_means import ArmMeans
+from ._results.effects import Contrast
+from ._saving import load
 from ._threads import get_threads, set_threads
 
 # These load on first use, which keeps the import quick.
 _LAZY = {
     "check_against_r": "_r.parity",
     "cmh_test": "_endpoints.mantel_haenszel",
-    "cox_score": "_endpoints.survival",
-    "hazard_ratio": "_endpoints.survival",
-    "logrank": "_endpoints.survival",
+    "cox_score": "_endpoints.cox_score",
+    "hazard_ratio": "_endpoints.hazard_ratio",
+    "logrank": "_endpoints.logrank",
     "mantel_haenszel": "_endpoints.mantel_haenszel",
     "compare": "_results.comparison",
     "read_trial": "_files.read_trial",
-    "crossfit": "_learning.crossfit",
+    "crossfit": "_endpoints.crossfit",
     "randomization_test": "_simulation.randomization_test",
+    "report": "_report.page",
     "simulate": "_simulation.simulate",
 }
 
 if _TYPE_CHECKING:
+    from ._endpoints.cox_score import cox_score
+    from ._endpoints.crossfit import crossfit
+    from ._endpoints.hazard_ratio import hazard_ratio
+    from ._endpoints.logrank import logrank
     from ._endpoints.mantel_haenszel import cmh_test, mantel_haenszel
-    from ._endpoints.survival import cox_score, hazard_ratio, logrank
     from ._files.read_trial import read_trial
-    from ._learning.crossfit import crossfit
     from ._r.parity import check_against_r
+    from ._report.page import report
     from ._results.comparison import compare
     from ._simulation.randomization_test import randomization_test
     from ._simulation.simulate import simulate
@@ -78,10 +84,12 @@ __all__ = [
     "glm",
     "hazard_ratio",
     "linear",
+    "load",
     "logrank",
     "mantel_haenszel",
     "randomization_test",
     "read_trial",
+    "report",
     "set_threads",
     "simulate",
     "unadjusted",

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 
+import numpy as np
+
 from ._errors import InputError
-from ._messages import nearest, some
+from ._messages import first_few, nearest
+from ._types import Label
 
 
 def choice(argument: str, value: object, options: Collection[str]) -> str:
@@ -15,7 +18,13 @@ def choice(argument: str, value: object, options: Collection[str]) -> str:
         return value
     # Only a slip of the fingers gets a hint: 'risk_ratio' must not lead to 'odds_ratio'.
     hint = nearest(value, options, likeness=0.8)
-    raise InputError(f"{argument} must be one of {some(options, 20)}; got {value!r}.{hint}")
+    raise InputError(f"{argument} must be one of {first_few(options, 20)}; got {value!r}.{hint}")
+
+
+def flag(argument: str, value: object) -> bool:
+    if isinstance(value, bool | np.bool_ | Integral) and value in (0, 1):
+        return bool(value)
+    raise InputError(f"{argument} must be True or False; got {value!r}.")
 
 
 def column_name(argument: str, value: object) -> str:
@@ -52,3 +61,22 @@ def number_between(
             return number
     upper = f" and {'at most' if or_equal else 'below'} {below:g}" if below < math.inf else ""
     raise InputError(f"{argument} must be a number above {above:g}{upper}; got {value!r}.")
+
+
+def arm_position(argument: str, label: object, arms: Sequence[Label], treatment: str) -> int:
+    """Where an arm that the user names stands."""
+    if (position := find_label(label, arms)) is not None:
+        return position
+    raise InputError(
+        f"{argument} names {label!r}, which is not an arm of {treatment!r}. "
+        f"The arms are {first_few(arms, 10)}."
+    )
+
+
+def find_label(label: object, labels: Sequence[Label]) -> int | None:
+    """Its position. Its text will do: "1" finds 1 and 1.0, and 1 finds "1"."""
+    if isinstance(label, Label) and label in labels:
+        return labels.index(label)
+    texts = [str(other).removesuffix(".0") for other in labels]
+    text = str(label).removesuffix(".0")
+    return texts.index(text) if text in texts else None

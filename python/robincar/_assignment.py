@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,15 +17,26 @@ from ._data.source import Source
 from ._data.trial import check_discrete
 from ._errors import InputError
 from ._messages import counted
-from ._types import Array, Label
+from ._types import Array, Label, Scheme
+
+
+class Plan(NamedTuple):
+    """A design's settings, as the core reads them."""
+
+    scheme: Scheme
+    allocation: Sequence[int]
+    block_sizes: Sequence[int] = ()
+    probability: float | None = None
+    imbalance: str = "range"
+    weights: Sequence[float] = ()
 
 
 class Enrolment:
     """The patients' strata in order of arrival, ready to be assigned any number of times."""
 
-    def __init__(self, data: Any, strata: tuple[str, ...], scheme: _core.Scheme) -> None:
+    def __init__(self, data: Any, strata: tuple[str, ...], scheme: Scheme) -> None:
         frame = Source(data).frames.whole("assign")
-        strata = () if scheme == _core.Scheme.simple else strata
+        strata = () if scheme == "simple" else strata
         require_columns(frame.names, strata)
         batch = Batch((), frame)
         for name in strata:
@@ -36,13 +47,13 @@ class Enrolment:
                     "can be assigned without a stratum. Give the unknown a level of its own."
                 )
             check_discrete(name, levels.present, batch.size)
-        marginal = scheme == _core.Scheme.minimization or not strata
+        marginal = scheme == "minimization" or not strata
         factors = [batch.factor(name) for name in strata] if marginal else [batch.factor(*strata)]
         self._factors = [(codes, max(len(levels.present), 1)) for codes, levels in factors]
         self._size = batch.size
 
-    def assign(self, design: _core.Design, seed: int) -> Array:
-        return design.assign(self._factors, self._size, seed)
+    def assign(self, plan: Plan, seed: int) -> Array:
+        return _core.assign(plan, self._factors, self._size, seed)
 
 
 @lru_cache(maxsize=64)

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from . import _core
 from ._arguments import choice, column_names, number_between, whole_number
-from ._assignment import Enrolment, as_arms, whole_ratios
+from ._assignment import Enrolment, Plan, as_arms, whole_ratios
 from ._errors import InputError
-from ._messages import some
+from ._messages import first_few
 from ._random import Seed, resolve_seed
-from ._types import Label
+from ._saving import as_label
+from ._types import Label, Scheme, State
 
 
 class _FrozenMapping(Mapping[Any, float]):
@@ -33,8 +33,14 @@ class _FrozenMapping(Mapping[Any, float]):
     def __len__(self) -> int:
         return len(self._items)
 
+    def __eq__(self, other: object) -> bool:
+        # The order of the arms decides the list that a seed gives, so designs differ by it.
+        if isinstance(other, _FrozenMapping):
+            return list(self.items()) == list(other.items())
+        return super().__eq__(other)
+
     def __hash__(self) -> int:
-        return hash(frozenset(self._items.items()))
+        return hash(tuple(self._items.items()))
 
     def __repr__(self) -> str:
         return repr(self._items)
@@ -47,7 +53,7 @@ class Design:
     strata: tuple[str, ...]
     allocation: Mapping[Label, float] | None
 
-    _scheme: ClassVar[_core.Scheme]
+    _scheme: ClassVar[Scheme]
     _title: ClassVar[str]
 
     def __init__(
@@ -74,17 +80,23 @@ class Design:
         enrolment = Enrolment(data, self.strata, self._scheme)
         return as_arms(enrolment.assign(self._plan(arms), resolve_seed(seed)), arms)
 
-    def _plan(self, arms: Sequence[Label]) -> _core.Design:
+    def _plan(self, arms: Sequence[Label]) -> Plan:
         ratios = tuple(self.allocation[arm] if self.allocation else 1 for arm in arms)
-        exact = self._scheme != _core.Scheme.simple
-        return _core.Design(self._scheme, whole_ratios(ratios, exact=exact))
+        exact = self._scheme != "simple"
+        return Plan(self._scheme, whole_ratios(ratios, exact=exact))
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
-    def _describe(self) -> str:
-        return f"{self._title} by {', '.join(self.strata)}" if self.strata else self._title
+    def _describe(self, joint: str = " by") -> str:
+        return f"{self._title}{joint} {', '.join(self.strata)}" if self.strata else self._title
+
+    def __getstate__(self) -> State:
+        return vars(self) | {"allocation": self.allocation and dict(self.allocation)}
+
+    def __setstate__(self, state: State) -> None:
+        self._set(**state | {"allocation": _checked_allocation(state["allocation"])})
 
     def __repr__(self) -> str:
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
@@ -104,7 +116,7 @@ class Simple(Design):
         Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
     """
 
-    _scheme = _core.Scheme.simple
+    _scheme = "simple"
     _title = "simple randomization"
 
     def __init__(
@@ -112,7 +124,7 @@ class Simple(Design):
     ) -> None:
         super().__init__(strata, allocation)
 
-    def _describe(self) -> str:
+    def _describe(self, joint: str = " by") -> str:
         return f"{self._title} (strata: {', '.join(self.strata)})" if self.strata else self._title
 
 
@@ -133,7 +145,7 @@ class PermutedBlock(Design):
 
     block_size: int | tuple[int, ...] | None
 
-    _scheme = _core.Scheme.permuted_block
+    _scheme = "permuted_block"
     _title = "permuted blocks"
 
     def __init__(
@@ -152,10 +164,9 @@ class PermutedBlock(Design):
             sizes = whole_number("block_size", block_size, 2, 10**6)
         self._set(block_size=sizes)
 
-    def _plan(self, arms: Sequence[Label]) -> _core.Design:
-        plan, sizes = super()._plan(arms), self.block_size
-        plan.block_sizes = [sizes] if isinstance(sizes, int) else sizes or []
-        return plan
+    def _plan(self, arms: Sequence[Label]) -> Plan:
+        sizes = [self.block_size] if isinstance(self.block_size, int) else self.block_size
+        return super()._plan(arms)._replace(block_sizes=sizes or ())
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -183,7 +194,7 @@ class Minimization(Design):
     imbalance: str
     weights: tuple[float, ...] | None
 
-    _scheme = _core.Scheme.minimization
+    _scheme = "minimization"
     _title = "minimization"
 
     def __init__(
@@ -203,11 +214,11 @@ class Minimization(Design):
             weights=None if weights is None else _checked_weights(weights, self.strata),
         )
 
-    def _plan(self, arms: Sequence[Label]) -> _core.Design:
+    def _plan(self, arms: Sequence[Label]) -> Plan:
         plan = super()._plan(arms)
-        plan.probability, plan.weights = self.probability, self.weights or []
-        plan.imbalance = getattr(_core.Imbalance, self.imbalance)
-        return plan
+        return plan._replace(
+            probability=self.probability, imbalance=self.imbalance, weights=self.weights or ()
+        )
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -226,7 +237,7 @@ class BiasedCoin(Design):
 
     probability: float
 
-    _scheme = _core.Scheme.biased_coin
+    _scheme = "biased_coin"
     _title = "biased coin"
 
     def __init__(
@@ -238,10 +249,8 @@ class BiasedCoin(Design):
         super().__init__(strata, allocation)
         self._set(probability=_checked_probability(probability))
 
-    def _plan(self, arms: Sequence[Label]) -> _core.Design:
-        plan = super()._plan(arms)
-        plan.probability = self.probability
-        return plan
+    def _plan(self, arms: Sequence[Label]) -> Plan:
+        return super()._plan(arms)._replace(probability=self.probability)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -256,7 +265,7 @@ class Urn(Design):
         Each arm's label and ratio. The ratios must be equal.
     """
 
-    _scheme = _core.Scheme.urn
+    _scheme = "urn"
     _title = "urn"
 
     def __init__(
@@ -268,6 +277,26 @@ class Urn(Design):
                 "Wei's urn drifts to equal arms whatever it starts with, so it cannot keep the "
                 f"allocation {self.allocation!r}. Use PermutedBlock, BiasedCoin or Minimization."
             )
+
+
+BY_SCHEME: dict[str, type[Design]] = {}
+for _kind in (Simple, PermutedBlock, Minimization, BiasedCoin, Urn):
+    BY_SCHEME[_kind._scheme] = _kind
+    # Pickles then name the public class, wherever it is defined.
+    _kind.__module__ = "robincar"
+
+
+def design_state(design: Design) -> State:
+    state = {own.name: getattr(design, own.name) for own in fields(BY_SCHEME[design._scheme])}
+    # As pairs, since JSON's keys are text and have no order.
+    pairs = design.allocation and list(design.allocation.items())
+    return {"scheme": design._scheme, **state, "allocation": pairs}
+
+
+def design_from(state: Mapping[str, Any]) -> Design:
+    kind, pairs = BY_SCHEME[state["scheme"]], state["allocation"]
+    settings = {own.name: state[own.name] for own in fields(kind)}
+    return kind(**settings | {"allocation": pairs and {as_label(arm): n for arm, n in pairs}})
 
 
 def checked_design(design: object) -> Design:
@@ -302,5 +331,8 @@ def _checked_weights(weights: object, strata: tuple[str, ...]) -> tuple[float, .
         weights = [weights[name] for name in strata] if set(weights) == set(strata) else ()
     values = list(weights) if isinstance(weights, Iterable) else []
     if len(values) != len(strata):
-        raise InputError(f"weights needs one number for each of {some(strata)}.")
+        raise InputError(f"weights needs one number for each of {first_few(strata)}.")
     return tuple(number_between("Each of weights", value, 0, math.inf) for value in values)
+
+
+SIMPLE = Simple()

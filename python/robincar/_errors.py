@@ -5,9 +5,10 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextvars import ContextVar
 from types import FrameType
+from typing import Any
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -28,10 +29,45 @@ class NonFiniteError(InputError):
     """The core met a NaN or an infinity. Callers catch it to name the column."""
 
 
+class Refusal(InputError):
+    """An error of the core that callers put in their own words, with the data's labels."""
+
+    def __init__(self, message: str, code: str = "", about: Sequence[int] = ()) -> None:
+        super().__init__(message)
+        # The cause, and the positions of the arms, columns or contrasts that it concerns.
+        self.code, self.about = code, about
+
+
+def needs_rows(what: str) -> InputError:
+    return InputError(
+        f"{what} needs the patients' rows, which a saved result does not hold. Analyse the data "
+        "again, or keep the result as a pickle."
+    )
+
+
 class RobinCarWarning(UserWarning):
     """The root of all warnings that robincar raises. Results keep theirs in `.warnings`."""
 
     __module__ = "robincar"
+
+
+class Note(str):
+    """The text of a warning, with a code that programs can rely on. docs/saving.md lists them."""
+
+    code: str
+
+    def __new__(cls, code: str, message: str) -> Note:
+        note = super().__new__(cls, message)
+        note.code = code
+        return note
+
+    def __getnewargs__(self) -> Any:
+        return self.code, str(self)
+
+    @staticmethod
+    def code_of(note: str) -> str:
+        """Pickles of release 0.1 hold warnings as plain text."""
+        return getattr(note, "code", "uncoded")
 
 
 # Replicates count their warnings instead. Unlike a warnings filter, this is safe in threads.
@@ -47,4 +83,4 @@ def announce(notes: Iterable[str]) -> None:
         frame: FrameType | None = sys._getframe()
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame, level = frame.f_back, level + 1
-        warnings.warn(note, RobinCarWarning, stacklevel=level)
+        warnings.warn(str(note), RobinCarWarning, stacklevel=level)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 
-def some(items: Iterable[object], most: int = 5, *, quote: bool = True) -> str:
+def first_few(items: Iterable[object], most: int = 5, *, quote: bool = True) -> str:
     """The first few items, and how many more there are."""
     listed = list(items)
     shown = ", ".join(repr(item) if quote else str(item) for item in listed[:most])

@@ -245,3 +245,11 @@ def test_few_events_in_the_smaller_arm_warn():
     assert rc.logrank(data | {"arm": rows % 2}, **options).warnings == ()
     with warns("An arm has fewer than 5 events"):
         rc.logrank(data | {"arm": rows % 5 > 0}, **options)
+
+
+def test_log_is_any_kind_of_flag():
+    trial, times = rc.example_trial(), {"time": "days", "event": "rescue", "treatment": "arm"}
+    ratio, log = (rc.hazard_ratio(trial, log=flag, **times) for flag in (np.False_, np.True_))
+    assert log.estimate.iloc[0] == pytest.approx(np.log(ratio.estimate.iloc[0]))
+    with refuses("log must be True or False"):
+        rc.hazard_ratio(trial, log="no", **times)

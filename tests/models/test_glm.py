@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -154,3 +156,16 @@ def test_linear_methods(trial):
 def test_refusals(trial, formula, options, message):
     with refuses(message):
         fit(trial, formula, **options)
+
+
+def test_the_square_root_link_predicts_the_square_of_a_negative_predictor():
+    rng = np.random.default_rng(0)
+    arm, x = np.arange(400) % 2, np.append(-3, rng.uniform(size=399))
+    data = {"arm": arm, "x": x, "y": rng.poisson(np.where(arm, 1 + 3 * x, 2) ** 2)}
+    means = rc.glm(data, "y ~ arm * x", treatment="arm", family="poisson", link="sqrt")
+    family = sm.families.Poisson(sm.families.links.Sqrt())
+    with warnings.catch_warnings(action="ignore"):
+        theirs = sm.GLM(data["y"][1::2], sm.add_constant(x[1::2]), family).fit(tol=1e-13)
+    assert theirs.params @ [1, -3] < 0
+    expected = np.mean((sm.add_constant(x) @ theirs.params) ** 2)
+    assert means.g_computation[1] == pytest.approx(expected, rel=1e-7)

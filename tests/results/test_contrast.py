@@ -219,3 +219,18 @@ def test_max_t_with_repeated_and_opposite_contrasts(alternative):
     contrast = independent_means([0, 2.5]).contrast([[-1, 1], [-2, 2], [1, -1]])
     found = contrast.table(adjust="max-t", alternative=alternative).p_value.iloc[0]
     assert found == pytest.approx(contrast.table().p_value.iloc[0])
+
+
+@quiet
+@pytest.mark.parametrize("variance", ["decomposed", "leave-one-out", "conditional-hc0"])
+@pytest.mark.parametrize(
+    ("values", "family"),
+    [((None, 0, 0), "binomial"), ((1, 0, 0), "binomial"), ((0.1, 0.1, 0.1), "gaussian")],
+)
+def test_rounding_noise_is_no_effect_under_any_form(trial, values, family, variance):
+    trial["y"] = np.choose(trial.arm, [trial.event if v is None else v for v in values])
+    means = fit(trial, "y ~ arm * x1", family=family, variance=variance)
+    assert means.estimate[[1, 2]].tolist() == list(values[1:])
+    for form in ({2: 1, 1: -1}, lambda m: m[2] - m[1], lambda m: np.exp(m[2]) - np.exp(m[1])):
+        with refuses("standard error of 0"):
+            means.contrast(form).table()

@@ -17,6 +17,14 @@ enum class Variance {
   within_arm,
   /// A sum of squares. Unlike the three above, it cannot be negative.
   influence,
+  /// The same, with each residual as if its patient were left out of the fit. It needs the rows.
+  leave_one_out,
+  /// For a GLM alone: that of g-computation with the covariates held fixed, from the model-based
+  /// covariance of the coefficients or from a Huber-White one. These ignore the design.
+  conditional,
+  conditional_hc0,
+  conditional_hc1,
+  conditional_hc3,
 };
 
 /// Estimates with their covariance matrix (V / n in the paper's notation).
@@ -29,7 +37,8 @@ struct Estimate {
 ///
 /// The table's features are one prediction for each arm; a table without features gives the
 /// sample means. Under minimization, strata calibration is applied first, since only then is the
-/// variance known. A stratum that lacks an arm counts as simply randomized.
+/// variance known. A stratum that lacks an arm counts as simply randomized. A table gives the first
+/// four forms of the variance; for the others, see arm_means.hpp.
 Estimate estimate(const CellTable& table, Scheme scheme, Variance form = Variance::decomposed);
 
 /// Square roots of the variances. Throws `Error` if one is negative.

@@ -3,7 +3,8 @@
  * A function that can fail returns a status and, unless `error` is NULL, writes a message there.
  * After a failure, tables are as they were and a handle that was to be made is NULL. No exception
  * leaves the library, and it has no global state: threads may work on different handles at once.
- * Arrays are borrowed for the call only. Arms, strata and levels are codes from 0.
+ * Arrays are borrowed for the call only, except a trial's. Arms, strata and levels are codes from
+ * 0.
  */
 #ifndef ROBINCAR_H
 #define ROBINCAR_H
@@ -47,7 +48,13 @@ enum robincar_variance {
   ROBINCAR_DECOMPOSED = 0,
   ROBINCAR_RESIDUAL = 1,
   ROBINCAR_WITHIN_ARM = 2,
-  ROBINCAR_INFLUENCE = 3
+  ROBINCAR_INFLUENCE = 3,
+  /* The rest need a trial, and not only a table. The conditional ones need a GLM. */
+  ROBINCAR_LEAVE_ONE_OUT = 4,
+  ROBINCAR_CONDITIONAL = 5,
+  ROBINCAR_CONDITIONAL_HC0 = 6,
+  ROBINCAR_CONDITIONAL_HC1 = 7,
+  ROBINCAR_CONDITIONAL_HC3 = 8
 };
 enum robincar_contrast {
   ROBINCAR_DIFFERENCE = 0,
@@ -57,6 +64,33 @@ enum robincar_contrast {
   ROBINCAR_LOG_ODDS_RATIO = 4
 };
 enum robincar_imbalance { ROBINCAR_RANGE = 0, ROBINCAR_SD = 1 };
+enum robincar_distribution {
+  ROBINCAR_GAUSSIAN = 0,
+  ROBINCAR_BINOMIAL = 1,
+  ROBINCAR_POISSON = 2,
+  ROBINCAR_NEGATIVE_BINOMIAL = 3,
+  ROBINCAR_GAMMA = 4,
+  ROBINCAR_INVERSE_GAUSSIAN = 5
+};
+enum robincar_link {
+  ROBINCAR_LINK_DEFAULT = 0,
+  ROBINCAR_LINK_IDENTITY = 1,
+  ROBINCAR_LINK_LOG = 2,
+  ROBINCAR_LINK_LOGIT = 3,
+  ROBINCAR_LINK_PROBIT = 4,
+  ROBINCAR_LINK_CLOGLOG = 5,
+  ROBINCAR_LINK_INVERSE = 6,
+  ROBINCAR_LINK_INVERSE_SQUARE = 7,
+  ROBINCAR_LINK_SQRT = 8
+};
+enum robincar_alternative { ROBINCAR_TWO_SIDED = 0, ROBINCAR_GREATER = 1, ROBINCAR_LESS = 2 };
+enum robincar_multiplicity { ROBINCAR_SEPARATE = 0, ROBINCAR_BONFERRONI = 1, ROBINCAR_HOLM = 2 };
+enum robincar_risk_variance {
+  ROBINCAR_RISK_AVERAGE_EFFECT = 0,
+  ROBINCAR_RISK_MODIFIED = 1,
+  ROBINCAR_RISK_GREENLAND_ROBINS = 2,
+  ROBINCAR_RISK_SATO = 3
+};
 
 /* The library's version, such as "0.1.0". */
 const char* robincar_version(void);
@@ -114,8 +148,141 @@ robincar_status robincar_result_read(const robincar_result* result, size_t size,
                                      double* standard_errors, double* covariance,
                                      robincar_error* error);
 
+/* In this struct and those below, zero or NULL gives a member its default. Start from `= {0}`,
+ * since a later release may add members at the end. */
+typedef struct robincar_hypothesis {
+  double level;       /* By default 0.95. */
+  const double* null; /* One for each estimate, on its scale. By default no effect. */
+  int alternative;
+  int multiplicity;
+} robincar_hypothesis;
+
+typedef struct robincar_inference {
+  double estimate, se, lower, upper, statistic, p_value;
+} robincar_inference;
+
+/* Writes `size` rows of Wald intervals and tests; a ratio's are made on the log scale. Arm means
+ * have NaN for a statistic and p-value. `hypothesis` may be NULL. */
+robincar_status robincar_result_table(const robincar_result* result,
+                                      const robincar_hypothesis* hypothesis, size_t size,
+                                      robincar_inference* rows, robincar_error* error);
+
+/* The Wald test of all comparisons at once. `null` and any of the three outputs may be NULL. */
+robincar_status robincar_result_joint_test(const robincar_result* result, const double* null,
+                                           double* statistic, size_t* df, double* p_value,
+                                           robincar_error* error);
+
+/* The message of a warning, or NULL after the last. Unless `code` is NULL it gets the warning's
+ * name, which will not change. Both last as long as the result. */
+const char* robincar_result_warning(const robincar_result* result, size_t index, const char** code);
+
 /* Accepts NULL. */
 void robincar_result_free(robincar_result* result);
+
+/* ---- Trials: whole analyses, from the patients' columns ---- */
+
+typedef struct robincar_trial robincar_trial;
+
+typedef struct robincar_shape {
+  size_t arms;
+  int scheme;
+  /* The factors that the design stratifies or minimizes on, and the number of levels of each. */
+  size_t strata;
+  const size_t* strata_levels;
+  /* For each covariate: 0 if it holds numbers, or else the number of its levels. */
+  size_t covariates;
+  const size_t* covariate_levels;
+} robincar_shape;
+
+/* Set the one that the shape calls for. */
+typedef struct robincar_covariate {
+  const double* numbers;
+  const int32_t* codes;
+} robincar_covariate;
+
+/* No value may be missing. */
+typedef struct robincar_patients {
+  size_t count;
+  const double* outcome; /* For a time to an event, the time. */
+  const int32_t* arm;
+  const int32_t* const* strata;
+  const robincar_covariate* covariates;
+  const int32_t* event; /* For a time to an event: 1 for the event, 0 for censoring. */
+  const double* offset; /* Optional: added to a GLM's linear predictor. */
+} robincar_patients;
+
+/* The patients' arrays must outlive the trial, and its means that are still to be calibrated. */
+robincar_status robincar_trial_create(const robincar_shape* shape,
+                                      const robincar_patients* patients, unsigned threads,
+                                      robincar_trial** trial, robincar_error* error);
+
+/* Fills in the chunk with this index and returns 1; returns 0 after the last, or -1 to fail. Each
+ * pass over the trial asks for the chunks in order from 0, on the thread that called the analysis,
+ * and must get the same patients. A chunk's arrays must last until the next call. */
+typedef int (*robincar_chunk_reader)(void* context, size_t index, robincar_patients* chunk);
+
+/* For more patients than memory holds. `context` must live as long as a trial's arrays would. */
+robincar_status robincar_trial_create_chunked(const robincar_shape* shape,
+                                              robincar_chunk_reader read, void* context,
+                                              unsigned threads, robincar_trial** trial,
+                                              robincar_error* error);
+
+/* Accepts NULL. The trial's results stay valid. */
+void robincar_trial_free(robincar_trial* trial);
+
+typedef struct robincar_term {
+  size_t covariate; /* Its position among the trial's covariates. */
+  int by_arm;       /* Whether each arm has its own coefficients. */
+} robincar_term;
+
+/* Each arm always has its own intercept. */
+typedef struct robincar_model {
+  int distribution;
+  size_t count;
+  const robincar_term* terms;
+  int link;
+  double theta; /* The negative binomial's known size. By default it is estimated. */
+} robincar_model;
+
+/* Each arm's mean: the sample mean, AIPW with a GLM, or AIPW with your own predictions, for which
+ * `predictions` gives each arm's covariate. */
+robincar_status robincar_unadjusted_means(const robincar_trial* trial, int variance,
+                                          robincar_result** means, robincar_error* error);
+robincar_status robincar_glm_means(const robincar_trial* trial, const robincar_model* model,
+                                   int variance, robincar_result** means, robincar_error* error);
+robincar_status robincar_aipw_means(const robincar_trial* trial, const size_t* predictions,
+                                    int variance, robincar_result** means, robincar_error* error);
+
+/* Calibrates such means. A linear or joint calibration may regress on `count` more covariates. */
+robincar_status robincar_calibrate(const robincar_result* means, int calibration, size_t count,
+                                   const size_t* covariates, robincar_result** calibrated,
+                                   robincar_error* error);
+
+typedef struct robincar_survival_options {
+  size_t count; /* Of the covariates to adjust for. */
+  const size_t* covariates;
+  int stratified; /* Whether risk sets are formed within the design's strata. */
+  size_t reference;
+} robincar_survival_options;
+
+/* The rest compare each other arm, in order, with the reference. A test's estimate is the arm's
+ * observed less its expected events. `options` may be NULL. */
+robincar_status robincar_logrank(const robincar_trial* trial,
+                                 const robincar_survival_options* options, robincar_result** result,
+                                 robincar_error* error);
+robincar_status robincar_hazard_ratio(const robincar_trial* trial,
+                                      const robincar_survival_options* options,
+                                      robincar_result** result, robincar_error* error);
+robincar_status robincar_cox_score(const robincar_trial* trial,
+                                   const robincar_survival_options* options,
+                                   robincar_result** result, robincar_error* error);
+
+/* For an outcome of 0 or 1, over the design's strata. `variance` is a robincar_risk_variance. */
+robincar_status robincar_mantel_haenszel(const robincar_trial* trial, size_t reference,
+                                         int variance, robincar_result** result,
+                                         robincar_error* error);
+robincar_status robincar_cmh_test(const robincar_trial* trial, size_t reference,
+                                  robincar_result** result, robincar_error* error);
 
 /* ---- Designs: assigning patients ---- */
 

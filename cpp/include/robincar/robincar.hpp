@@ -1,19 +1,24 @@
 #pragma once
 
-/// The C++ interface of robincar. A typical analysis:
+/// The C++ interface of robincar. A logistic analysis with joint calibration:
 ///
-///     robincar::CellTable table(strata, arms, /*features=*/arms);
-///     table.add({count, outcome, {mu0, mu1}, arm, stratum});  // once for each chunk
-///     auto joint = table.transformed(robincar::calibrate(table, robincar::Calibration::joint));
-///     auto means = robincar::estimate(joint, robincar::Scheme::permuted_block);
-///     auto effect = robincar::contrast(means, robincar::Contrast::difference);
+///     robincar::TrialData trial({/*arms=*/2, robincar::Scheme::permuted_block, {sites}, {0}},
+///                               {count, outcome, arm, {site}, {age}});
+///     auto means = robincar::glm_means(trial, {robincar::Distribution::binomial, {{0}}});
+///     auto table = means.calibrated(robincar::Calibration::joint).contrast().table();
+///
+/// For one pass over predictions of your own, in parts that merge, see cell_table.hpp.
 ///
 /// Bad input throws `robincar::Error`. There is no global state: calls on different objects, and
 /// const calls on one, may run at the same time.
 
+#include "robincar/arm_means.hpp"
 #include "robincar/assignment.hpp"
 #include "robincar/calibration.hpp"
 #include "robincar/cell_table.hpp"
 #include "robincar/contrast.hpp"
+#include "robincar/endpoints.hpp"
 #include "robincar/error.hpp"
 #include "robincar/estimate.hpp"
+#include "robincar/inference.hpp"
+#include "robincar/trial.hpp"

@@ -1,11 +1,13 @@
-#include "mantel_haenszel.hpp"
+#include "endpoints/mantel_haenszel.hpp"
 
-#include "../checks.hpp"
+#include "adjust/adjustment.hpp"
+#include "endpoints/trial_rows.hpp"
+#include "inference/wald.hpp"
+#include "rows/checks.hpp"
 
-namespace robincar::detail {
+namespace robincar {
+namespace detail {
 namespace {
-
-double squared(double x) { return x * x; }
 
 struct Cell {
   Cell(const CellTable& table, std::size_t stratum, std::size_t arm)
@@ -31,7 +33,7 @@ struct Stratum {
 
 // One arm against the reference.
 struct Pair {
-  Pair(const CellTable& table, std::size_t arm, std::size_t reference) {
+  Pair(const CellTable& table, std::size_t compared, std::size_t reference) : arm(compared) {
     for (std::size_t z = 0; z < table.strata(); ++z) {
       const Stratum stratum{z, {table, z, arm}, {table, z, reference}};
       in_arm += stratum.arm.n;
@@ -41,19 +43,20 @@ struct Pair {
       weight += stratum.weight();
       excess += stratum.weight() * stratum.difference();
     }
-    require(weight > 0, "no stratum holds both arms of a comparison");
+    if (weight == 0)
+      throw Refusal("no_common_stratum", "no stratum holds both arms of a comparison", {arm});
   }
   double difference() const { return excess / weight; }
 
+  std::size_t arm;
   std::vector<Stratum> strata;
   double in_arm = 0, patients = 0, weight = 0, excess = 0;
 };
 
 std::vector<Pair> pairs_with(const CellTable& table, std::size_t reference) {
-  require(reference < table.arms(), "the reference is not an arm");
   std::vector<Pair> pairs;
-  for (std::size_t arm = 0; arm < table.arms(); ++arm) {
-    if (arm != reference) pairs.emplace_back(table, arm, reference);
+  for (const Comparison& comparison : against(reference, table.arms())) {
+    pairs.emplace_back(table, comparison.arm, reference);
   }
   return pairs;
 }
@@ -106,43 +109,127 @@ double covariance_part(const Stratum& s, const Pair& first, const Stratum& t, co
   return sampling + weight_covariance(s, t) * (distances - noise);
 }
 
-double covariance(const Pair& first, const Pair& second, RiskVariance form) {
+// The sum of part(s, t) over the strata that both comparisons use.
+template <class Share>
+double over_shared_strata(const Pair& first, const Pair& second, const Share& part) {
   double sum = 0;
   auto other = second.strata.begin();
   for (const Stratum& stratum : first.strata) {
     while (other != second.strata.end() && other->index < stratum.index) ++other;
-    if (other == second.strata.end() || other->index != stratum.index) continue;
-    sum += &first == &second ? variance_part(stratum, first, form)
-                             : covariance_part(stratum, first, *other, second, form);
+    if (other != second.strata.end() && other->index == stratum.index) sum += part(stratum, *other);
   }
-  return sum / (first.weight * second.weight);
+  return sum;
+}
+
+std::vector<Warning> unused_strata_warning(const CellTable& table, const std::vector<Pair>& pairs) {
+  std::vector<std::size_t> uses(table.strata()), lacking;
+  for (const Pair& pair : pairs) {
+    for (const Stratum& stratum : pair.strata) ++uses[stratum.index];
+  }
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    if (uses[z] < pairs.size()) lacking.push_back(z);
+  }
+  if (lacking.empty()) return {};
+  return {{"strata_without_weight",
+           "Some strata lack an arm. They have no weight in its comparisons.", lacking}};
+}
+
+// Whether the variance misses more than a twentieth of the sampling error.
+bool is_too_sparse(const std::vector<Pair>& pairs, RiskVariance form) {
+  double whole = 0, missed = 0;
+  for (const Pair& pair : pairs) {
+    for (const Stratum& s : pair.strata) {
+      for (const double n : {s.arm.n, s.base.n}) {
+        const double part = squared(s.weight()) / n;
+        whole += part;
+        if (form == RiskVariance::greenland_robins || n == 1) missed += part / n;
+      }
+    }
+  }
+  return form != RiskVariance::sato && missed > 0.05 * whole;
+}
+
+CellTable table_of_events(const TrialData& trial) {
+  const TrialRows& rows = trial.rows();
+  return rows.reduce([&](const Part& part) {
+    Vector outcome;
+    append_values(part.outcome, part.count, outcome);
+    for (const double y : outcome) require(y == 0 || y == 1, "the outcome must be 0 or 1");
+    return answer({rows.strata(), rows.shape.arms, 0},
+                  {part.count, outcome.data(), {}, part.arm, part.stratum.data()}, {},
+                  rows.execution);
+  });
 }
 
 }  // namespace
 
-Estimate mantel_haenszel(const CellTable& table, std::size_t reference, RiskVariance form) {
+Effects risk_differences(const CellTable& table, std::size_t reference, RiskVariance form) {
   const std::vector<Pair> pairs = pairs_with(table, reference);
-  Estimate result{{}, Matrix(pairs.size(), pairs.size())};
+  Effects result{
+      {{}, Matrix(pairs.size(), pairs.size())}, false, unused_strata_warning(table, pairs)};
+  Matrix& covariance = result.estimate.covariance;
   for (std::size_t i = 0; i < pairs.size(); ++i) {
-    result.value.push_back(pairs[i].difference());
+    result.estimate.value.push_back(pairs[i].difference());
     for (std::size_t j = 0; j <= i; ++j) {
-      result.covariance(i, j) = result.covariance(j, i) = covariance(pairs[i], pairs[j], form);
+      const double sum =
+          over_shared_strata(pairs[i], pairs[j], [&](const Stratum& s, const Stratum& t) {
+            return i == j ? variance_part(s, pairs[i], form)
+                          : covariance_part(s, pairs[i], t, pairs[j], form);
+          });
+      covariance(i, j) = covariance(j, i) = sum / (pairs[i].weight * pairs[j].weight);
     }
+    if (covariance(i, i) < 0) {
+      throw Refusal("negative_risk_variance",
+                    "the variance is negative, as it can be in a very small trial; the modified "
+                    "one cannot be",
+                    {pairs[i].arm});
+    }
+  }
+  if (is_too_sparse(pairs, form)) {
+    result.warnings.push_back(
+        {"sparse_strata",
+         "So many strata have few patients in an arm that this variance is too small."});
   }
   return result;
 }
 
-Estimate cochran_mantel_haenszel(const CellTable& table, std::size_t reference) {
+Effects excess_events(const CellTable& table, std::size_t reference) {
   const std::vector<Pair> pairs = pairs_with(table, reference);
-  Estimate result{{}, Matrix(pairs.size(), pairs.size())};
+  Effects result{
+      {{}, Matrix(pairs.size(), pairs.size())}, false, unused_strata_warning(table, pairs)};
+  Matrix& covariance = result.estimate.covariance;
+  // The variance of one outcome, if the two arms share it.
+  const auto pooled_variance = [](const Stratum& s) {
+    const double risk = (s.arm.n * s.arm.risk + s.base.n * s.base.risk) / s.size();
+    return risk * (1 - risk) * s.size() / (s.size() - 1);
+  };
   for (std::size_t i = 0; i < pairs.size(); ++i) {
-    result.value.push_back(pairs[i].excess);
-    for (const Stratum& s : pairs[i].strata) {
-      const double risk = (s.arm.n * s.arm.risk + s.base.n * s.base.risk) / s.size();
-      result.covariance(i, i) += s.arm.n * s.base.n * risk * (1 - risk) / (s.size() - 1);
+    result.estimate.value.push_back(pairs[i].excess);
+    for (std::size_t j = 0; j <= i; ++j) {
+      covariance(i, j) = covariance(j, i) =
+          over_shared_strata(pairs[i], pairs[j], [&](const Stratum& s, const Stratum& t) {
+            const double weight = i == j ? s.weight() : s.weight() * t.weight() / s.base.n;
+            return weight * std::sqrt(pooled_variance(s) * pooled_variance(t));
+          });
+    }
+    if (covariance(i, i) == 0) {
+      throw Refusal(
+          "no_variation",
+          "the test is undefined: within each stratum, all patients have the same outcome",
+          {pairs[i].arm});
     }
   }
   return result;
 }
 
-}  // namespace robincar::detail
+}  // namespace detail
+
+Effects mantel_haenszel(const TrialData& trial, std::size_t reference, RiskVariance form) {
+  return detail::risk_differences(detail::table_of_events(trial), reference, form);
+}
+
+Effects cmh_test(const TrialData& trial, std::size_t reference) {
+  return detail::excess_events(detail::table_of_events(trial), reference);
+}
+
+}  // namespace robincar

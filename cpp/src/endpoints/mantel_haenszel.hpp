@@ -4,22 +4,13 @@
 // reference, over the strata that hold both.
 
 #include "robincar/cell_table.hpp"
-#include "robincar/estimate.hpp"
+#include "robincar/endpoints.hpp"
 
 namespace robincar::detail {
 
-enum class RiskVariance {
-  greenland_robins,
-  // With unbiased variances in the cells (Qiu et al., arXiv 2408.12541).
-  modified,
-  sato,
-  // The modified one, plus what random strata sizes add when the estimand is the average effect.
-  average_effect,
-};
+Effects risk_differences(const CellTable& table, std::size_t reference, RiskVariance form);
 
-Estimate mantel_haenszel(const CellTable& table, std::size_t reference, RiskVariance form);
-
-// The arm's observed less expected events, and their hypergeometric variance on the diagonal.
-Estimate cochran_mantel_haenszel(const CellTable& table, std::size_t reference);
+// Each arm's observed less expected events, with their hypergeometric covariance.
+Effects excess_events(const CellTable& table, std::size_t reference);
 
 }  // namespace robincar::detail

@@ -1,8 +1,8 @@
-#include "risk_sets.hpp"
+#include "endpoints/risk_sets.hpp"
 
 #include <numeric>
 
-#include "../columns.hpp"
+#include "rows/columns.hpp"
 
 namespace robincar::detail {
 namespace {

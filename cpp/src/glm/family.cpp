@@ -1,8 +1,9 @@
-#include "family.hpp"
+#include "glm/family.hpp"
 
 #include <cmath>
 
-#include "vector_math.hpp"
+#include "glm/vector_math.hpp"
+#include "inference/distributions.hpp"
 
 namespace robincar::detail {
 namespace {
@@ -67,6 +68,62 @@ double digamma_less_log(double x) {
 
 }  // namespace
 
+std::vector<Link> links_of(Distribution distribution) {
+  switch (distribution) {
+    case Distribution::gaussian: return {Link::identity, Link::log, Link::inverse};
+    case Distribution::binomial:
+      return {Link::logit, Link::probit, Link::cloglog, Link::log, Link::identity};
+    case Distribution::poisson:
+    case Distribution::negative_binomial: return {Link::log, Link::identity, Link::sqrt};
+    case Distribution::gamma: return {Link::inverse, Link::log, Link::identity};
+    case Distribution::inverse_gaussian: break;
+  }
+  return {Link::inverse_square, Link::inverse, Link::log, Link::identity};
+}
+
+Distribution Family::effective() const {
+  const bool limit = distribution == Distribution::negative_binomial && std::isinf(theta);
+  return limit ? Distribution::poisson : distribution;
+}
+
+bool Family::is_canonical() const {
+  return effective() != Distribution::negative_binomial && link == links_of(distribution)[0];
+}
+
+bool Family::is_least_squares() const {
+  return distribution == Distribution::gaussian && link == Link::identity;
+}
+
+std::optional<int> Family::variance_power() const {
+  if (distribution == Distribution::gaussian) return 0;
+  if (distribution == Distribution::gamma) return 2;
+  if (distribution == Distribution::inverse_gaussian) return 3;
+  return {};
+}
+
+bool Family::can_leave_range() const {
+  const bool log_binomial = distribution == Distribution::binomial && link == Link::log;
+  return !variance_power() && (log_binomial || link == Link::identity || link == Link::sqrt);
+}
+
+bool Family::takes_barrier() const {
+  return can_leave_range() && distribution != Distribution::negative_binomial && link != Link::sqrt;
+}
+
+double apply_link(Link link, double mean) {
+  switch (link) {
+    case Link::identity: return mean;
+    case Link::log: return std::log(mean);
+    case Link::logit: return std::log(mean / (1 - mean));
+    case Link::probit: return -normal_upper_quantile(mean);
+    case Link::cloglog: return std::log(-std::log1p(-mean));
+    case Link::inverse: return 1 / mean;
+    case Link::inverse_square: return 1 / (mean * mean);
+    case Link::sqrt: break;
+  }
+  return std::sqrt(mean);
+}
+
 // The clamps keep probabilities and their squares away from underflow.
 void invert_link(Link link, const double* eta, std::size_t count, const Means& means) {
   vectorized([&] {
@@ -102,8 +159,7 @@ void invert_link(Link link, const double* eta, std::size_t count, const Means& m
           const double mu = 1 / std::sqrt(x);
           return Mean{mu, 1 - mu, -mu * mu * mu / 2};
         });
-      case Link::sqrt:
-        return with([](double x) { return Mean{x * std::abs(x), 1 - x * x, 2 * x}; });
+      case Link::sqrt: return with([](double x) { return Mean{x * x, 1 - x * x, 2 * x}; });
     }
   });
 }
@@ -123,7 +179,7 @@ Discrepancy weigh(const Family& family, const double* outcome, const Means& mean
           [](double y, double mu, double rest) { return y * rest - (1 - y) * mu; }, deviance);
     };
     const double theta = family.theta;
-    switch (family.distribution) {
+    switch (family.effective()) {
       case Distribution::gaussian:
         return with([](double, double) { return 1.0; },
                     [](double y, double mu, double) { return (y - mu) * (y - mu); });

@@ -1,21 +1,40 @@
 #pragma once
 
 #include <cstddef>
+#include <optional>
+#include <vector>
+
+#include "robincar/family.hpp"
+#include "rows/simd.hpp"
 
 namespace robincar::detail {
 
-enum class Distribution { gaussian, binomial, poisson, negative_binomial, gamma, inverse_gaussian };
-enum class Link { identity, log, logit, probit, cloglog, inverse, inverse_square, sqrt };
+// The default comes first.
+std::vector<Link> links_of(Distribution distribution);
 
 struct Family {
-  Distribution distribution;
-  Link link;
+  // The negative binomial with an infinite theta is the Poisson.
+  Distribution effective() const;
+  bool is_canonical() const;
+  bool is_least_squares() const;
+  // Where the dispersion is estimated, the variance is proportional to this power of the mean.
+  std::optional<int> variance_power() const;
+  // Whether finite coefficients can give a probability or a rate that is impossible.
+  bool can_leave_range() const;
+  // Whether a barrier can find a maximum at the edge of that range.
+  bool takes_barrier() const;
+
+  Distribution distribution = Distribution::gaussian;
+  Link link = Link::identity;
   // Of the negative binomial, whose variance is mu + mu^2 / theta.
-  double theta;
+  double theta = 0;
   // Above zero, outcomes are moved this share of the way to 1/2. The likelihood then falls away at
   // the edge of the means' range, which keeps a fit with a log or identity link inside it.
   double barrier = 0;
 };
+
+// The linear predictor that gives this mean. It is not finite where there is none.
+double apply_link(Link link, double mean);
 
 // A block's means. Each array has one value for each row.
 struct Means {
@@ -26,7 +45,8 @@ struct Means {
   double* slope;
 };
 
-void invert_link(Link link, const double* eta, std::size_t count, const Means& means);
+ROBINCAR_OUTLINE void invert_link(Link link, const double* eta, std::size_t count,
+                                  const Means& means);
 
 struct Discrepancy {
   // Infinite if a mean is outside the family's range.
@@ -35,15 +55,15 @@ struct Discrepancy {
 };
 
 // Writes each row's working weight, and the derivative of its log-likelihood by eta.
-Discrepancy weigh(const Family& family, const double* y, const Means& means, std::size_t count,
-                  double* weight, double* score);
+ROBINCAR_OUTLINE Discrepancy weigh(const Family& family, const double* y, const Means& means,
+                                   std::size_t count, double* weight, double* score);
 
 // Overwrites the weights with the observed information, which Newton's method needs at a barrier.
 // For the binomial with a log or identity link, and the Poisson with an identity link.
-void observe_information(const Family& family, const double* y, const Means& means,
-                         std::size_t count, double* weight);
+ROBINCAR_OUTLINE void observe_information(const Family& family, const double* y, const Means& means,
+                                          std::size_t count, double* weight);
 
 // The derivative by theta of one negative binomial log-likelihood.
-double theta_derivative(double y, double mu, double theta);
+ROBINCAR_OUTLINE double theta_derivative(double y, double mu, double theta);
 
 }  // namespace robincar::detail

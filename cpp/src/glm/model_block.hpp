@@ -4,10 +4,10 @@
 #include <memory>
 #include <numeric>
 
-#include "../columns.hpp"
-#include "../parallel.hpp"
-#include "family.hpp"
-#include "model_rows.hpp"
+#include "glm/family.hpp"
+#include "glm/model_rows.hpp"
+#include "rows/columns.hpp"
+#include "rows/parallel.hpp"
 
 namespace robincar::detail {
 
@@ -29,27 +29,11 @@ class ModelBlock {
         columns_(rows.blocks.size() * block_rows),
         starts_(rows.arms + 1) {}
 
-  void read(std::size_t begin, std::size_t count) {
+  ROBINCAR_OUTLINE void read(std::size_t begin, std::size_t count) {
     begin_ = begin;
     count_ = count;
     prefetched_ = 0;
-    sort_by_arm();
-    gather({rows_.outcome, 0}, outcome(), 0);
-    gather({rows_.offset, 0}, offset(), 0);
-    for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
-      gather(rows_.dense[j], dense(j), 1);
-      // Cross-products read on to the end of the last vector.
-      std::fill_n(dense(j) + count, 4, 0.0);
-    }
-    auto first_column = static_cast<std::uint32_t>(rows_.dense.size());
-    for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
-      const FactorBlock& block = rows_.blocks[b];
-      gather(block.regressor, block_values(b), 1);
-      read_codes(block.codes, begin, count, block.levels, "factor", codes_.data());
-      std::uint32_t* columns = block_columns(b);
-      for (std::size_t i = 0; i < count; ++i) columns[i] = first_column + codes_[order_[i]];
-      first_column += static_cast<std::uint32_t>(block.levels);
-    }
+    vectorized([&] { copy_sorted(begin, count); });
   }
 
   Range all() const { return {0, count_}; }
@@ -69,19 +53,21 @@ class ModelBlock {
   std::uint32_t* block_columns(std::size_t b) { return columns_.data() + b * block_rows; }
 
   // Adds the rows times the coefficients to `sum`.
-  void add_product(const double* coefficients, Range range, double* sum) {
-    const std::size_t end = range.first + range.count;
-    for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
-      const double* x = dense(j);
-      const double coefficient = coefficients[j];
+  ROBINCAR_OUTLINE void add_product(const double* coefficients, Range range, double* sum) {
+    vectorized([&] {
+      const std::size_t end = range.first + range.count;
+      for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
+        const double* x = dense(j);
+        const double coefficient = coefficients[j];
 #pragma omp simd
-      for (std::size_t i = range.first; i < end; ++i) sum[i] += coefficient * x[i];
-    }
-    for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
-      const double* x = block_values(b);
-      const std::uint32_t* columns = block_columns(b);
-      for (std::size_t i = range.first; i < end; ++i) sum[i] += coefficients[columns[i]] * x[i];
-    }
+        for (std::size_t i = range.first; i < end; ++i) sum[i] += coefficient * x[i];
+      }
+      for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
+        const double* x = block_values(b);
+        const std::uint32_t* columns = block_columns(b);
+        for (std::size_t i = range.first; i < end; ++i) sum[i] += coefficients[columns[i]] * x[i];
+      }
+    });
   }
 
   // Adds the transposed rows times `u` to `sums`, which has a value for each column.
@@ -124,7 +110,11 @@ class ModelBlock {
     double* y = outcome();
     for (std::size_t i = 0; family.barrier > 0 && i < count_; ++i)
       y[i] += family.barrier * (0.5 - y[i]);
-    const Discrepancy discrepancy = weigh(family, y, means(), count_, weight(), score());
+    Discrepancy discrepancy = weigh(family, y, means(), count_, weight(), score());
+    // A root is never negative, though its square would pass for a mean.
+    if (family.link == Link::sqrt && *std::min_element(eta(), eta() + count_) < 0) {
+      discrepancy.deviance = HUGE_VAL;
+    }
     if (family.barrier > 0) observe_information(family, y, means(), count_, weight());
     return discrepancy;
   }
@@ -137,6 +127,26 @@ class ModelBlock {
 
   double* array(std::size_t index) {
     return reinterpret_cast<double*>(storage_.get()) + index * stride_;
+  }
+
+  void copy_sorted(std::size_t begin, std::size_t count) {
+    sort_by_arm();
+    gather({rows_.outcome, 0}, outcome(), 0);
+    gather({rows_.offset, 0}, offset(), 0);
+    for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
+      gather(rows_.dense[j], dense(j), 1);
+      // Cross-products read on to the end of the last vector.
+      std::fill_n(dense(j) + count, 4, 0.0);
+    }
+    auto first_column = static_cast<std::uint32_t>(rows_.dense.size());
+    for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
+      const FactorBlock& block = rows_.blocks[b];
+      gather(block.regressor, block_values(b), 1);
+      read_codes(block.codes, begin, count, block.levels, "factor", codes_.data());
+      std::uint32_t* columns = block_columns(b);
+      for (std::size_t i = 0; i < count; ++i) columns[i] = first_column + codes_[order_[i]];
+      first_column += static_cast<std::uint32_t>(block.levels);
+    }
   }
 
   // Four sums at once hide the adder's latency.

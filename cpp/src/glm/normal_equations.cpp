@@ -1,15 +1,12 @@
-#include "normal_equations.hpp"
+#include "glm/normal_equations.hpp"
 
 #include <cmath>
 
-#include "model_block.hpp"
+#include "glm/model_block.hpp"
+#include "rows/dense.hpp"
 
 namespace robincar::detail {
 namespace {
-
-void add_to(Matrix& sum, const Matrix& part) {
-  for (std::size_t i = 0; i < sum.size(); ++i) sum.data()[i] += part.data()[i];
-}
 
 // X'WX in tiles of two rows by four columns: eight sums at once keep the multipliers busy.
 ROBINCAR_INLINE void add_dense_part(const ModelRows& rows, ModelBlock& block, std::size_t arm,
@@ -116,9 +113,9 @@ NormalEquations::NormalEquations(std::size_t arm_count, std::size_t column_count
 void NormalEquations::merge(const NormalEquations& other) {
   require(arms == other.arms && columns == other.columns && head == other.head,
           "sums of different models cannot merge");
-  add_to(lower, other.lower);
-  add_to(diagonal, other.diagonal);
-  add_to(score, other.score);
+  add_multiple(1, other.lower, lower);
+  add_multiple(1, other.diagonal, diagonal);
+  add_multiple(1, other.score, score);
   discrepancy.deviance += other.discrepancy.deviance;
   discrepancy.pearson += other.discrepancy.pearson;
 }

@@ -1,13 +1,14 @@
 #pragma once
 
-#include "family.hpp"
-#include "model_rows.hpp"
+#include "glm/family.hpp"
+#include "glm/model_rows.hpp"
 #include "robincar/matrix.hpp"
 
 namespace robincar::detail {
 
 // X'WX and the score in each arm: the sums that one step of a GLM needs.
 struct NormalEquations {
+  NormalEquations() = default;
   NormalEquations(std::size_t arm_count, std::size_t column_count, std::size_t head_count);
 
   void merge(const NormalEquations& other);
@@ -20,9 +21,9 @@ struct NormalEquations {
     return j < head ? lower(arm * columns + i, j) : 0;
   }
 
-  std::size_t arms;
-  std::size_t columns;
-  std::size_t head;
+  std::size_t arms = 0;
+  std::size_t columns = 0;
+  std::size_t head = 0;
   // Each arm's entries below the diagonal, in the first `head` columns; the others are zero.
   Matrix lower;
   Matrix diagonal;

@@ -1,7 +1,7 @@
-#include "solver.hpp"
+#include "glm/solver.hpp"
 
-#include "../checks.hpp"
-#include "../dense.hpp"
+#include "rows/checks.hpp"
+#include "rows/dense.hpp"
 
 namespace robincar::detail {
 
@@ -27,127 +27,127 @@ class Solver::System {
     for (const Parameter& p : parameters) {
       if (entry(p, p) > 0) (p.column < head_columns_ ? head_ : tail_).push_back(p);
     }
-    const Index heads = signed_size(head_.size()), tails = signed_size(tail_.size());
-    factor_ = Dense::Zero(heads, heads);
-    cross_.resize(tails, heads);
-    tail_root_.resize(tails);
-    for (Index i = 0; i < heads; ++i) {
-      for (Index j = 0; j <= i; ++j) factor_(i, j) = entry(head(i), head(j));
+    const std::size_t heads = head_.size(), tails = tail_.size();
+    cross_ = Matrix(tails, heads);
+    for (std::size_t t = 0; t < tails; ++t) {
+      tail_root_.push_back(std::sqrt(entry(tail_[t], tail_[t])));
+      for (std::size_t j = 0; j < heads; ++j)
+        cross_(t, j) = entry(tail_[t], head_[j]) / tail_root_[t];
     }
-    for (Index t = 0; t < tails; ++t) {
-      tail_root_[t] = std::sqrt(entry(tail(t), tail(t)));
-      for (Index j = 0; j < heads; ++j) cross_(t, j) = entry(tail(t), head(j)) / tail_root_[t];
+    factor_ = product(transposed(cross_), cross_);
+    for (std::size_t i = 0; i < heads; ++i) {
+      for (std::size_t j = 0; j <= i; ++j)
+        factor_(i, j) = entry(head_[i], head_[j]) - factor_(i, j);
+      factorize_row(i, tolerance * entry(head_[i], head_[i]));
+      if (execution.poll && i % 64 == 63) execution.poll();
     }
-    const Eigen::VectorXd floor = tolerance * factor_.diagonal();
-    if (heads > 0 && tails > 0) {
-      factor_.selfadjointView<Eigen::Lower>().rankUpdate(cross_.transpose(), -1);
-    }
-    factorize(floor, execution);
     index_parameters();
   }
 
-  std::size_t rank() const { return tail_.size() + static_cast<std::size_t>(kept_.sum()); }
+  std::size_t rank() const {
+    const auto dropped = std::count(inverse_pivots_.begin(), inverse_pivots_.end(), 0.0);
+    return tail_.size() + head_.size() - static_cast<std::size_t>(dropped);
+  }
 
   void mark_kept(Matrix& kept) const {
-    scatter(head_, kept_, kept);
-    scatter(tail_, Eigen::VectorXd::Ones(tail_root_.size()), kept);
+    Vector of_head(head_.size());
+    for (std::size_t i = 0; i < head_.size(); ++i) of_head[i] = inverse_pivots_[i] > 0;
+    scatter(head_, of_head, kept);
+    scatter(tail_, Vector(tail_.size(), 1), kept);
   }
 
   void solve(const Matrix& right, Matrix& solution) const {
-    const Eigen::VectorXd absorbed = collect(tail_, right).cwiseQuotient(tail_root_);
-    Eigen::VectorXd rest = forward(collect(head_, right) - cross_.transpose() * absorbed);
-    for (Index i = rest.size(); i-- > 0;) {
-      rest[i] /= factor_(i, i);
-      rest.head(i) -= rest[i] * factor_.row(i).head(i).transpose();
+    Vector absorbed = collect(tail_, right), rest = collect(head_, right);
+    for (std::size_t t = 0; t < tail_.size(); ++t) {
+      absorbed[t] /= tail_root_[t];
+      add_multiple(-absorbed[t], cross_.row(t), rest.size(), rest.data());
+    }
+    substitute_forward(rest.data(), rest.size());
+    for (std::size_t i = rest.size(); i-- > 0;) {
+      rest[i] *= inverse_pivots_[i];
+      add_multiple(-rest[i], factor_.row(i), i, rest.data());
+    }
+    for (std::size_t t = 0; t < tail_.size(); ++t) {
+      absorbed[t] = (absorbed[t] - dot(cross_.row(t), rest.data(), rest.size())) / tail_root_[t];
     }
     scatter(head_, rest, solution);
-    scatter(tail_, (absorbed - cross_ * rest).cwiseQuotient(tail_root_), solution);
+    scatter(tail_, absorbed, solution);
   }
 
-  double inverse_form(std::size_t arm, const std::vector<Entry>& row) const {
-    Eigen::VectorXd rest = Eigen::VectorXd::Zero(factor_.rows());
+  double inverse_form(std::size_t arm, const std::vector<Entry>& row, Vector& rest) const {
+    rest.assign(head_.size(), 0);
     double absorbed = 0;
     for (const auto& [column, value] : row) {
       const std::size_t slot = (arm - first_arm_) * columns_ + column;
-      if (slot >= position_.size() || position_[slot] < 0) continue;
-      const Index i = position_[slot];
+      if (slot >= position_.size() || position_[slot] == absent) continue;
+      const std::size_t i = position_[slot];
       if (column < head_columns_) {
         rest[i] += value;
       } else {
         absorbed = value / tail_root_[i];
-        rest -= absorbed * cross_.row(i).transpose();
+        add_multiple(-absorbed, cross_.row(i), rest.size(), rest.data());
       }
     }
-    return absorbed * absorbed + forward(rest).squaredNorm();
+    substitute_forward(rest.data(), rest.size());
+    return absorbed * absorbed + dot(rest.data(), rest.data(), rest.size());
   }
 
  private:
-  const Parameter& head(Index i) const { return head_[static_cast<std::size_t>(i)]; }
-  const Parameter& tail(Index i) const { return tail_[static_cast<std::size_t>(i)]; }
+  static constexpr std::size_t absent = ~std::size_t{0};
 
   // Cholesky without pivoting, so that of two aliased columns the later one goes.
-  void factorize(const Eigen::VectorXd& floor, const Execution& execution) {
-    const Index size = factor_.rows();
-    kept_ = Eigen::VectorXd::Ones(size);
-    for (Index j = 0; j < size; ++j) {
-      auto column = factor_.col(j).tail(size - j);
-      column -= factor_.bottomLeftCorner(size - j, j) * factor_.row(j).head(j).transpose();
-      if (column[0] > floor[j]) {
-        column /= std::sqrt(column[0]);
-      } else {
-        kept_[j] = 0;
-        column.setZero();
-        factor_.row(j).setZero();
-        factor_(j, j) = 1;
+  void factorize_row(std::size_t i, double floor) {
+    double* row = factor_.row(i);
+    substitute_forward(row, i);
+    const double pivot = row[i] - dot(row, row, i);
+    inverse_pivots_.push_back(pivot > floor ? 1 / std::sqrt(pivot) : 0);
+  }
+
+  ROBINCAR_OUTLINE void substitute_forward(double* x, std::size_t size) const {
+    vectorized([&] {
+      for (std::size_t i = 0; i < size; ++i) {
+        x[i] = (x[i] - dot(factor_.row(i), x, i)) * inverse_pivots_[i];
       }
-      if (execution.poll && j % 64 == 63) execution.poll();
-    }
+    });
   }
 
   void index_parameters() {
     for (const auto* group : {&head_, &tail_}) {
       for (std::size_t i = 0; i < group->size(); ++i) {
         const Parameter& p = (*group)[i];
-        position_.resize(std::max(position_.size(), (p.end - first_arm_) * columns_), -1);
+        position_.resize(std::max(position_.size(), (p.end - first_arm_) * columns_), absent);
         for (std::size_t a = p.first; a < p.end; ++a) {
-          position_[(a - first_arm_) * columns_ + p.column] = signed_size(i);
+          position_[(a - first_arm_) * columns_ + p.column] = i;
         }
       }
     }
   }
 
-  Eigen::VectorXd forward(Eigen::VectorXd x) const {
-    for (Index i = 0; i < x.size(); ++i) {
-      x[i] = kept_[i] * (x[i] - factor_.row(i).head(i).dot(x.head(i))) / factor_(i, i);
-    }
-    return x;
-  }
-
-  static Eigen::VectorXd collect(const std::vector<Parameter>& parameters, const Matrix& sums) {
-    Eigen::VectorXd values = Eigen::VectorXd::Zero(signed_size(parameters.size()));
+  static Vector collect(const std::vector<Parameter>& parameters, const Matrix& sums) {
+    Vector values(parameters.size());
     for (std::size_t i = 0; i < parameters.size(); ++i) {
       const Parameter& p = parameters[i];
-      for (std::size_t a = p.first; a < p.end; ++a) values[signed_size(i)] += sums(a, p.column);
+      for (std::size_t a = p.first; a < p.end; ++a) values[i] += sums(a, p.column);
     }
     return values;
   }
 
-  static void scatter(const std::vector<Parameter>& parameters, const Eigen::VectorXd& values,
-                      Matrix& out) {
+  static void scatter(const std::vector<Parameter>& parameters, const Vector& values, Matrix& out) {
     for (std::size_t i = 0; i < parameters.size(); ++i) {
       const Parameter& p = parameters[i];
-      for (std::size_t a = p.first; a < p.end; ++a) out(a, p.column) = values[signed_size(i)];
+      for (std::size_t a = p.first; a < p.end; ++a) out(a, p.column) = values[i];
     }
   }
 
   std::size_t head_columns_, first_arm_, columns_;
   std::vector<Parameter> head_, tail_;
-  std::vector<Index> position_;
-  Dense factor_;
+  std::vector<std::size_t> position_;
+  // The Cholesky factor below its diagonal, and one over that diagonal: 0 for a dropped parameter.
+  Matrix factor_;
+  Vector inverse_pivots_;
   // B and D, divided by and reduced to the square root of D.
-  Dense cross_;
-  Eigen::VectorXd tail_root_;
-  Eigen::VectorXd kept_;
+  Matrix cross_;
+  Vector tail_root_;
 };
 
 Solver::Solver(const NormalEquations& equations, const Layout& layout, const Matrix& allowed,
@@ -193,8 +193,8 @@ Matrix Solver::solve(const Matrix& right) const {
   return solution;
 }
 
-double Solver::inverse_form(std::size_t arm, const std::vector<Entry>& row) const {
-  return systems_[systems_.size() == 1 ? 0 : arm].inverse_form(arm, row);
+double Solver::inverse_form(std::size_t arm, const std::vector<Entry>& row, Vector& scratch) const {
+  return systems_[systems_.size() == 1 ? 0 : arm].inverse_form(arm, row, scratch);
 }
 
 }  // namespace robincar::detail

@@ -6,7 +6,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "../simd.hpp"
+#include "rows/simd.hpp"
 
 namespace robincar::detail {
 

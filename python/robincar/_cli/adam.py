@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from .._errors import InputError, announce
-from .._messages import some
+from .._messages import first_few
 
 # The columns that commonly tell one patient's rows apart.
 _KEYS = ("PARAMCD", "AVISIT", "AVISITN", "VISIT", "ATPT", "APERIOD", "DTYPE", "ANL01FL")
@@ -26,7 +26,7 @@ def require_one_row_each(data: pd.DataFrame) -> None:
     message = (
         f"{subject} {repeated[subject].tolist()[0]!r} has several rows, but each row counts as a "
         "patient. Keep one row each with --where"
-        + (f"; they differ in {some(varying, quote=False)}." if varying else ".")
+        + (f"; they differ in {first_few(varying, quote=False)}." if varying else ".")
     )
     # SUBJID may repeat between sites or studies; USUBJID never does.
     if "USUBJID" in names or varying:

@@ -4,34 +4,24 @@ from __future__ import annotations
 
 from argparse import Namespace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from .._arguments import choice
-from .._data.trial import Trial
-from .._designs import Design, Simple
-from .._endpoints.survival import Hazards, hazard_ratio
+from .._designs import Simple
+from .._endpoints.hazard_ratio import hazard_ratio
+from .._endpoints.means import glm
 from .._errors import InputError, announce
-from .._estimators import glm
 from .._formula.syntax import name_node, rename_columns
 from .._formula.terms import read_formula
-from .._results.contrast import Contrast
-from .._results.contrasting import KINDS
-from .._results.means import ArmMeans
+from .._results.contrast_forms import KINDS
+from .._results.effects import Contrast
 from . import adam
 from .inputs import column_of, design_of, required_value
 
 
-class Outcome(NamedTuple):
-    contrast: Contrast
-    # None for a time to an event.
-    means: ArmMeans | None
-    trial: Trial
-    design: Design
-
-
-def analyze(data: pd.DataFrame, options: Namespace) -> Outcome:
+def analyze(data: pd.DataFrame, options: Namespace) -> Contrast:
     given = [name for name in ("formula", "outcome", "time") if getattr(options, name) is not None]
     if len(given) != 1 or (options.time is None) != (options.event is None):
         raise InputError("Give one of --formula, --outcome, or --time with --event.")
@@ -81,7 +71,7 @@ def _of_means(
     covariates: list[str],
     reference: Any,
     shared: dict[str, Any],
-) -> Outcome:
+) -> Contrast:
     _refuse(options, ["stratified"], "--formula or --outcome")
     kind = choice("--contrast", options.contrast or "difference", KINDS)
     if options.outcome is None:
@@ -92,7 +82,7 @@ def _of_means(
             name_node(name).text
             for name in (column_of(data, options.outcome), shared["treatment"], *covariates)
         )
-        formula = f"{outcome} ~ {arm}" + f" * ({' + '.join(terms)})" * bool(terms)
+        formula = f"{outcome} ~ {arm} * ({' + '.join(terms)})" if terms else f"{outcome} ~ {arm}"
     event = None
     if options.event_value is not None:
         left = read_formula(formula, shared["treatment"], data.columns).outcome
@@ -110,8 +100,7 @@ def _of_means(
         **shared,
     )
     means = means.calibrate(options.calibrate) if options.calibrate else means
-    contrast = means.contrast(kind, reference)
-    return Outcome(contrast, means, means._analysis.trial, means.design)
+    return means.contrast(kind, reference)
 
 
 def _of_times(
@@ -120,7 +109,7 @@ def _of_times(
     covariates: list[str],
     reference: Any,
     shared: dict[str, Any],
-) -> Outcome:
+) -> Contrast:
     _refuse(options, ["family", "link", "theta", "calibrate", "variance"], "--time")
     kind = choice(
         "With --time, --contrast",
@@ -129,7 +118,7 @@ def _of_times(
     )
     event = column_of(data, options.event)
     data = adam.with_binary_censoring(data, event, options.event_value)
-    contrast = hazard_ratio(
+    return hazard_ratio(
         data,
         time=column_of(data, options.time),
         event=event,
@@ -140,5 +129,3 @@ def _of_times(
         event_value=_event_value(data, options, event),
         **shared,
     )
-    assert isinstance(contrast._origin, Hazards)
-    return Outcome(contrast, None, contrast._origin.follow_up.trial, shared["design"])

@@ -15,7 +15,7 @@ from .._designs import Design
 from .._errors import InputError
 from .._files.read_trial import open_table
 from .._files.table import Table
-from .._messages import nearest, some
+from .._messages import first_few, nearest
 from .parser import DESIGNS, READING
 
 
@@ -27,7 +27,7 @@ def load(options: Namespace) -> tuple[pd.DataFrame, Table]:
     for condition in options.where:
         keep &= _matches(data, condition)
     if options.where and not keep.any():
-        raise InputError(f"No row meets all of {some(options.where)}.")
+        raise InputError(f"No row meets all of {first_few(options.where)}.")
     return table.rows(keep), table
 
 
@@ -55,7 +55,9 @@ def column_of(data: pd.DataFrame, name: str) -> str:
     fitting = [column for column in data.columns if column == name]
     fitting = fitting or [column for column in data.columns if column.casefold() == name.casefold()]
     if len(fitting) > 1:
-        raise InputError(f"The name {name!r} fits the columns {some(fitting)}. It must fit one.")
+        raise InputError(
+            f"The name {name!r} fits the columns {first_few(fitting)}. It must fit one."
+        )
     if not fitting and "," in name:
         raise InputError(f"The data have no column {name!r}. Separate names with spaces.")
     require_columns(data.columns, fitting or [name])
@@ -81,7 +83,7 @@ def required_value(column: pd.Series[Any], text: str) -> Any:
         values = column.dropna().unique().tolist()
         hint = nearest(text, values) if column.dtype.kind == "O" else ""
         raise InputError(
-            f"Column {column.name!r} never holds {text!r}; it holds {some(values, 8)}.{hint}"
+            f"Column {column.name!r} never holds {text!r}; it holds {first_few(values, 8)}.{hint}"
         )
     return value
 

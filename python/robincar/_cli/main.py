@@ -14,14 +14,14 @@ from collections.abc import Sequence
 from importlib.resources import as_file, files
 
 from .._errors import RobinCarError, RobinCarWarning
-from .._files.writing import as_csv, check_targets, write_whole
 from .._results.base import as_text
-from .._results.contrast import Contrast
+from .._results.effects import Contrast
+from .._writing import as_csv, check_targets, write_whole
 from .analyze import analyze
 from .inputs import filled, load
 from .parser import make_parser
 from .randomize import assignment_list
-from .report import report_page
+from .reporting import command_report
 
 _DEMO = (
     "--treatment arm --reference placebo --formula 'response ~ arm * (age + bmi + hba1c)' "
@@ -77,10 +77,10 @@ def _run(arguments: list[str], notes: list[str]) -> None:
     check_targets([options.output, getattr(options, "report", None)], options.file)
     if options.command == "randomize":
         return _deliver(as_csv(assignment_list(options)), options)
-    outcome = analyze(filled(load(options)[0], options.fill), options)
-    table = _formatted(outcome.contrast, options)
+    contrast = analyze(filled(load(options)[0], options.fill), options)
+    table = _formatted(contrast, options)
     if options.report:
-        write_whole(options.report, report_page(outcome, options, list(notes), arguments))
+        write_whole(options.report, command_report(contrast, options, list(notes), arguments))
     return _deliver(table, options)
 
 
@@ -99,7 +99,7 @@ def _formatted(contrast: Contrast, options: Namespace) -> str:
     asked = {"Null": options.null, "Multiplicity": options.adjust}
     asked["Alternative"] = None if options.alternative == "two-sided" else options.alternative
     facts = contrast._facts() | {name: str(v) for name, v in asked.items() if v is not None}
-    title = f"{contrast._title}, with {100 * options.level:g}% intervals"
+    title = f"{contrast._record.title}, with {100 * options.level:g}% intervals"
     return as_text(title, facts, table, []) + "\n"
 
 

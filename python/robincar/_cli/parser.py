@@ -7,19 +7,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .. import _core
-from .._analysis.analysis import VARIANCES
 from .._data.trial import MISSING
-from .._designs import BiasedCoin, Minimization, PermutedBlock, Simple, Urn
+from .._designs import BY_SCHEME
+from .._engine.analysis import VARIANCES
 from .._errors import InputError
-from .._results.normal import ADJUSTMENTS, ALTERNATIVES
+from .._results.base import ADJUSTMENTS, ALTERNATIVES
 
-DESIGNS: dict[str, Any] = {
-    "simple": Simple,
-    "permuted-block": PermutedBlock,
-    "minimization": Minimization,
-    "biased-coin": BiasedCoin,
-    "urn": Urn,
-}
+DESIGNS: dict[str, Any] = {name.replace("_", "-"): kind for name, kind in BY_SCHEME.items()}
 READING = ("sheet", "encoding", "separator", "decimal", "header_row", "skip_rows", "missing_values")
 # An option that takes several values, and may be repeated.
 _SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._threads import threads_for
-from .._types import Array, Label
-from .columns import Column
+from .._types import Array, Label, State
+from .columns import Column, same_values
 from .factors import Factor, as_factor, crossed
 from .frames import Frame
+from .parts import Parts
 
 
 class Batch:
@@ -29,6 +31,27 @@ class Batch:
             self._keep = keep = ~np.logical_or.reduce(gaps)
             self._columns = {name: column.take(keep) for name, column in self._columns.items()}
         self.size = frame.height if self._keep is None else int(np.count_nonzero(self._keep))
+
+    @classmethod
+    def of_parts(cls, frames: Parts[Frame], columns: Sequence[str], drop: bool) -> Parts[Batch]:
+        return frames.reading(columns).map(partial(cls, columns if drop else ()))
+
+    @classmethod
+    def of_rows(cls, frame: Frame, keep: Array | None) -> Batch:
+        batch = cls((), frame)
+        if keep is not None:
+            batch._keep, batch.size = keep, int(np.count_nonzero(keep))
+        return batch
+
+    def state(self) -> State:
+        return self._frame.state() | {"keep": self._keep}
+
+    def read_again(self) -> Batch:
+        return Batch.of_rows(self._frame, self._keep)
+
+    def has_same_values(self, other: Batch) -> bool:
+        """In the columns that have been read."""
+        return all(same_values(own, other.column(name)) for name, own in self._columns.items())
 
     @property
     def threads(self) -> int:

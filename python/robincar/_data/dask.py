@@ -6,6 +6,7 @@ from contextvars import copy_context
 from typing import Any
 
 from .._threads import in_worker
+from .._types import State
 from .frames import PandasFrame
 from .streams import Pass
 
@@ -19,6 +20,9 @@ class DaskReader:
         # Assigning a column changes a Dask frame in place, and a result must keep its own.
         self._data = data.copy()
         self.names: list[str] = list(data.columns)
+
+    def state(self) -> State:
+        return {"dask": self._data}
 
     def run(self, columns: list[str], work: Pass) -> Any:
         import dask

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._errors import InputError
-from .._messages import some
+from .._errors import InputError, Note
+from .._messages import first_few
 from .._threads import threads_for
 from .._types import Array, Label
 from .columns import Column, Labels
@@ -31,7 +31,7 @@ class Levels(NamedTuple):
         if len(self.present) > MAX_LEVELS:
             raise InputError(
                 f"A column used as arms, strata or a factor has more than {MAX_LEVELS:,} distinct "
-                f"values, such as {some(self.present, 3)}. Is it continuous, or an identifier?"
+                f"values, such as {first_few(self.present, 3)}. Is it continuous, or an identifier?"
             )
         return Levels(
             list(dict.fromkeys(self.present + other.present)),
@@ -99,16 +99,15 @@ def crossed(factors: Sequence[Factor]) -> Factor:
     return Factor(codes, Levels(labels, frozenset(), 0))
 
 
-def find_label(label: object, labels: Sequence[Label]) -> int | None:
-    """Its position. Its text will do: "1" finds 1 and 1.0, and 1 finds "1"."""
-    if isinstance(label, Label) and label in labels:
-        return labels.index(label)
-    texts = [str(other).removesuffix(".0") for other in labels]
-    text = str(label).removesuffix(".0")
-    return texts.index(text) if text in texts else None
+def with_missing_level(factor: Factor) -> Factor:
+    """The missing values get the label None."""
+    if not factor.levels.missing:
+        return factor
+    present = factor.levels.present
+    return Factor(factor.coded(present), Levels([*present, None], frozenset(), 0))
 
 
-def lookalike_note(name: str, labels: Sequence[Label]) -> list[str]:
+def lookalike_note(name: str, labels: Sequence[Label]) -> list[Note]:
     """A warning about labels that print alike, such as 'Yes' and 'Yes '."""
     if str not in set(map(type, labels)):
         return []
@@ -119,8 +118,11 @@ def lookalike_note(name: str, labels: Sequence[Label]) -> list[str]:
     if not alike:
         return []
     return [
-        f"Column {name!r} has labels that differ only by surrounding spaces or by type: "
-        f"{some(alike, 6)}. They are kept apart; strip them if they mean the same."
+        Note(
+            "lookalike_labels",
+            f"Column {name!r} has labels that differ only by surrounding spaces or by type: "
+            f"{first_few(alike, 6)}. They are kept apart; strip them if they mean the same.",
+        )
     ]
 
 

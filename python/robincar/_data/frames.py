@@ -11,20 +11,26 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._messages import nearest, some
+from .._messages import first_few, nearest
+from .._types import State
 from .columns import Column, Labels, Numbers, from_anything, from_numpy, from_pandas
+from .r_frames import from_r
 from .strings import distinct_strings
 
 
 class Frame(ABC):
     names: Collection[str]
     height: int
+    _data: Any
 
     @abstractmethod
     def column(self, name: str) -> Column: ...
 
     def index(self) -> pd.Index[Any]:
         return pd.RangeIndex(self.height)
+
+    def state(self) -> State:
+        return {"frame": self._data, "added": {}}
 
     def with_column(self, name: str, values: Any) -> Frame:
         return _Extended(self, name, values)
@@ -41,8 +47,14 @@ class _Extended(Frame):
     def index(self) -> pd.Index[Any]:
         return self._frame.index()
 
+    def state(self) -> State:
+        state = self._frame.state()
+        return state | {"added": state["added"] | {self._name: self._values}}
+
 
 class PandasFrame(Frame):
+    _data: pd.DataFrame
+
     def __init__(self, data: pd.DataFrame) -> None:
         # A shallow copy keeps a result's rows when the user later sorts or reassigns theirs.
         self._data = data.copy(deep=False)
@@ -144,11 +156,7 @@ def _length(name: str, values: Any) -> int:
 
 def outside_r(data: Any) -> Any:
     """An rpy2 data frame as a pandas frame; anything else as it is."""
-    if not type(data).__module__.startswith("rpy2."):
-        return data
-    from .._r.frames import from_r
-
-    return from_r(data)
+    return from_r(data) if type(data).__module__.startswith("rpy2.") else data
 
 
 def as_frame(data: Any) -> Frame:
@@ -180,5 +188,5 @@ def as_frame(data: Any) -> Frame:
 def require_columns(known: Collection[str], wanted: Iterable[str]) -> None:
     for name in wanted:
         if name not in known:
-            hint = nearest(name, known) or f" The columns are {some(known, 12)}."
+            hint = nearest(name, known) or f" The columns are {first_few(known, 12)}."
             raise InputError(f"The data have no column {name!r}.{hint}")

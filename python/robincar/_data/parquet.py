@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._progress import progress_bar
+from .._types import State
 from .frames import NarwhalsFrame
 from .parquet_folder import Files, open_files
 from .streams import Pass
@@ -23,13 +24,17 @@ class ParquetReader:
     kind = "files read in batches"
 
     def __init__(self, data: Any) -> None:
-        is_path = isinstance(data, str | os.PathLike)
-        self._files = open_files(os.fspath(data)) if is_path else Files(data, {}, {})
+        if isinstance(data, str | os.PathLike):
+            data = open_files(os.fspath(data))
+        self._files = data if isinstance(data, Files) else Files(data, {}, {})
         self._dataset = self._files.dataset
         # pandas stores its row labels under such a name.
         self.names = [n for n in self._dataset.schema.names if not n.startswith("__index_level_")]
         self._seconds = 0.0
         self._rows: int | None = None
+
+    def state(self) -> State:
+        return {"files": tuple(self._files)}
 
     def run(self, columns: list[str], work: Pass) -> Any:
         import pyarrow

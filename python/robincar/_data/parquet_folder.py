@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from .._errors import InputError
 from .._extras import optional
-from .._messages import some
+from .._messages import first_few
 
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
@@ -24,7 +24,7 @@ class Files(NamedTuple):
 
     def require_one_type(self, columns: list[str]) -> None:
         for name in self.conflicts.keys() & columns:
-            types = some(self.conflicts[name], quote=False)
+            types = first_few(self.conflicts[name], quote=False)
             raise InputError(f"Column {name!r} has different types in the files: {types}.")
 
 

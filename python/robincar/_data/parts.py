@@ -5,6 +5,7 @@ from __future__ import annotations
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -45,3 +46,26 @@ class InMemory(Parts[T]):
 
     def whole(self, purpose: str) -> T:
         return self._part
+
+
+class Deferred(Parts[T]):
+    """Parts whose making reads the data, and so waits for the first pass."""
+
+    def __init__(self, make: Callable[[], Parts[T]]) -> None:
+        self._make = make
+
+    @cached_property
+    def _parts(self) -> Parts[T]:
+        return self._make()
+
+    def map(self, function: Callable[[T], U]) -> Parts[U]:
+        return Deferred(lambda: self._parts.map(function))
+
+    def reduce(self, summarize: Callable[[T], U], merge: Callable[[U, U], U] = operator.add) -> U:
+        return self._parts.reduce(summarize, merge)
+
+    def reading(self, columns: Iterable[str]) -> Parts[T]:
+        return Deferred(lambda: self._parts.reading(columns))
+
+    def whole(self, purpose: str) -> T:
+        return self._parts.whole(purpose)

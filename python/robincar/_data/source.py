@@ -25,6 +25,10 @@ class Source:
             frame = as_frame(data)
             self.names, self.frames = frame.names, InMemory(frame)
 
+    @classmethod
+    def of(cls, data: Any) -> Source:
+        return data if isinstance(data, Source) else cls(data)
+
     def require(self, columns: Iterable[str]) -> None:
         require_columns(self.names, columns)
 

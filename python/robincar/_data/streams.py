@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Protocol, TypeVar
 
 from .._errors import InputError
+from .._types import State
 from .frames import Frame
 from .parts import Parts
 
@@ -46,6 +47,9 @@ class Reader(Protocol):
 
     @abstractmethod
     def run(self, columns: list[str], work: Pass) -> Any: ...
+
+    @abstractmethod
+    def state(self) -> State: ...
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from .. import _core
-from .._arguments import choice, column_name
-from .._errors import InputError
-from .._messages import counted, some
+from .._arguments import arm_position, choice, column_name
+from .._errors import InputError, Note
+from .._messages import counted, first_few
 from .._types import Label
 from .batch import Batch, Patients
-from .factors import Levels, find_label, lookalike_note
-from .parts import Parts
+from .factors import Factor, Levels, crossed, lookalike_note, with_missing_level
+from .frames import require_columns
+from .parts import InMemory, Parts
 from .source import Source
 
 MISSING = ("raise", "drop", "indicator")
@@ -36,13 +39,39 @@ class Trial:
     dropped: Counter[Label]
 
     def arm_position(self, argument: str, label: object) -> int:
-        """Where an arm that the user names stands."""
-        if (position := find_label(label, self.arms)) is not None:
-            return position
-        raise InputError(
-            f"{argument} names {label!r}, which is not an arm of {self.treatment!r}. "
-            f"The arms are {some(self.arms, 10)}."
+        return arm_position(argument, label, self.arms, self.treatment)
+
+    def reference_position(self, reference: object) -> int:
+        return 0 if reference is None else self.arm_position("reference", reference)
+
+    def labels_against(self, reference: int, sign: str) -> tuple[str, ...]:
+        others = self.arms[:reference] + self.arms[reference + 1 :]
+        return tuple(f"{arm} {sign} {self.arms[reference]}" for arm in others)
+
+    def require_same_rows(self) -> None:
+        """Before another column is read: its rows must still be those of the patients analysed."""
+        if not isinstance(self.patients, InMemory):
+            return
+        batch, arm, _ = self.patients.whole("")
+        again = batch.read_again()
+        codes, levels = again.factor(self.treatment)
+        same_arms = set(levels.present) == set(self.arms) and np.array_equal(
+            Factor(codes, levels).coded(self.arms), arm
         )
+        if not (same_arms and batch.has_same_values(again)):
+            raise InputError(
+                "The data were changed in place after this result was made. Analyse them again, "
+                "or pass a copy."
+            )
+
+    def restratified(self, strata: tuple[str, ...]) -> Trial:
+        """The same patients in other strata. A missing value there is a level of its own."""
+        require_columns(self.column_names, strata)
+        patients = self.patients.reading(strata)
+        levels = patients.reduce(lambda own: _joint(strata, own.batch).levels, Levels.merge)
+        labels = levels.ordered()
+        recoded = patients.map(partial(_recode, strata, labels))
+        return replace(self, patients=recoded, strata_columns=strata, strata=labels)
 
 
 class _Survey(NamedTuple):
@@ -75,9 +104,9 @@ def open_trial(
     strata: tuple[str, ...],
     columns: Sequence[str],
     missing: str,
-    notes: list[str],
+    notes: list[Note],
 ) -> Trial:
-    """Settle the arms and strata. `columns` are the others that the analysis reads."""
+    """Find the arms and strata. `columns` are the others that the analysis reads."""
     column_name("treatment", treatment)
     choice("missing", missing, MISSING)
     if treatment in strata:
@@ -86,12 +115,14 @@ def open_trial(
         raise InputError(f"The treatment {treatment!r} cannot also be the outcome or a covariate.")
     used = tuple(dict.fromkeys((treatment, *strata, *columns)))
     source.require(used)
-    batches = source.frames.reading(used).map(partial(Batch, used if missing == "drop" else ()))
+    batches = Batch.of_parts(source.frames, used, missing == "drop")
     survey = batches.reduce(partial(_Survey.of, treatment, strata), _Survey.merge)
 
     if survey.size == 0:
         cause = (
-            f"every row misses one of {some(used, 12)}" if survey.dropped else "they have no rows"
+            f"every row misses one of {first_few(used, 12)}"
+            if survey.dropped
+            else "they have no rows"
         )
         raise InputError(f"The data have no patients to analyse: {cause}.")
     for name, levels in zip((treatment, *strata), survey.levels, strict=True):
@@ -107,7 +138,7 @@ def open_trial(
     arms = survey.levels[0].ordered()
     labels: list[Label] = survey.strata.ordered() if survey.strata else [None]
     return Trial(
-        patients=batches.map(partial(_code, treatment, arms, strata, labels)),
+        patients=coded_patients(batches, treatment, arms, strata, labels),
         column_names=source.names,
         treatment=treatment,
         arms=arms,
@@ -145,18 +176,38 @@ def check_discrete(name: str, levels: list[Label], patients: int) -> None:
 def _check_arms(treatment: str, arms: list[Label], dropped: Counter[Label]) -> None:
     if lost := [arm for arm in dropped if arm is not None and arm not in arms]:
         raise InputError(
-            f"Every patient in arm {some(lost)} of {treatment!r} misses a value, so dropping them "
+            f"Every patient in arm {first_few(lost)} of {treatment!r} misses a value, so dropping "
+            "them "
             "leaves the arm empty. Remove that arm from the data, or the column from the analysis."
         )
     if len(arms) < 2:
         raise InputError(
             f"The treatment {treatment!r} has only one arm, {arms[0]!r}; at least two are needed."
         )
-    if len(arms) > _core.CellTable.max_arms:
+    if len(arms) > _core.max_arms:
         raise InputError(
             f"The treatment {treatment!r} has {len(arms):,} arms, more than the limit of "
-            f"{_core.CellTable.max_arms:,}. Is it the right column?"
+            f"{_core.max_arms:,}. Is it the right column?"
         )
+
+
+def coded_patients(
+    batches: Parts[Batch],
+    treatment: str,
+    arms: list[Label],
+    strata: tuple[str, ...],
+    labels: list[Label],
+) -> Parts[Patients]:
+    return batches.map(partial(_code, treatment, arms, strata, labels))
+
+
+def _joint(strata: tuple[str, ...], batch: Batch) -> Factor:
+    factors = [with_missing_level(batch.factor(name)) for name in strata]
+    return factors[0] if len(factors) == 1 else crossed(factors)
+
+
+def _recode(strata: tuple[str, ...], labels: list[Label], patients: Patients) -> Patients:
+    return patients._replace(stratum=_joint(strata, patients.batch).coded(labels))
 
 
 def _code(

@@ -1,1 +1,1 @@
-"""Times to an event, and stratified risk differences."""
+"""The analyses that users call: a file for each endpoint."""

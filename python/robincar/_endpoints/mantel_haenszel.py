@@ -2,32 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
 from .. import _core
-from .._analysis.adjustment import Adjustment
-from .._analysis.analysis import analyse
-from .._analysis.diagnostics import allocation_notes
 from .._arguments import choice, column_name, column_names
-from .._data.source import Source
-from .._data.trial import open_trial
-from .._designs import Design, Simple, checked_design
-from .._errors import InputError, announce
-from .._estimators import SIMPLE, Request
-from .._messages import counted, some
+from .._designs import SIMPLE, Design, Simple, checked_design
+from .._engine.analysis import analyse, tabulate
+from .._engine.diagnostics import allocation_notes, strata_lacking_an_arm
+from .._engine.intake import Intake, counts_of
+from .._errors import InputError, Note, Refusal, announce
 from .._models.given import sample_means
-from .._models.outcome import Outcome, binary_outcome
-from .._results.contrast import Contrast, Origin
-from .._results.contrasting import chosen_pairs, pair_labels
-from .._results.facts import patients_fact
-from .._results.means import ArmMeans
-from .._results.score_test import ScoreTest
-from .._types import Label
+from .._record.record import Record
+from .._results.arm_means import ArmMeans
+from .._results.effects import Contrast
+from .._results.recorded import Related
+from .._results.scores import ScoreTest
+from .._types import Floats, Label
 
 _VARIANCES = {"mgr": "modified Greenland-Robins", "gr": "Greenland-Robins", "sato": "Sato"}
 
@@ -73,11 +64,23 @@ def mantel_haenszel(
     choice("variance", variance, _VARIANCES)
     if estimand == "ate" and variance != "mgr":
         raise InputError(f'variance={variance!r} is for estimand="mh"; "ate" needs variance="mgr".')
-    counts = _Counts(data, outcome, treatment, strata, design, reference, missing, event_value)
-    counts.notes += _sparse_note(counts, variance)
-    result = _RiskDifference(counts, estimand, variance).contrast(counts.table)
-    announce(result.warnings)
-    return result
+    table = _EventTable(data, outcome, treatment, strata, design, reference, missing, event_value)
+    form, name = "ate" if estimand == "ate" else variance, _VARIANCES[variance]
+    target = "the average effect" if estimand == "ate" else "the weighted mean of the strata's"
+    record = table.record(
+        "mantel_haenszel",
+        "Mantel-Haenszel risk difference",
+        f"The risk difference, as {target}, was estimated by the Mantel-Haenszel method, with "
+        f"the {name} variance.",
+        variance,
+        form,
+    )
+    record = record._replace(
+        method={**record.method, "estimand": estimand},
+        facts=record.facts | {"Estimand": estimand.upper(), "Variance": name},
+    )
+    announce(record.warnings)
+    return Contrast(record, {"unadjusted": table.unadjusted(record, variance)})
 
 
 def cmh_test(
@@ -100,38 +103,30 @@ def cmh_test(
     data, outcome, treatment, strata, design, reference, missing, event_value
         As in `mantel_haenszel`.
     """
-    counts = _Counts(data, outcome, treatment, strata, design, reference, missing, event_value)
-    scores, covariance = _core.cochran_mantel_haenszel(counts.table, counts.reference)
-    labels = counts.labels["vs"]
-    if not covariance.diagonal().all():
-        raise InputError(
-            f"The test of {labels[int(covariance.diagonal().argmin())]!r} is undefined: within "
-            "each stratum, all patients have the same outcome."
-        )
-    announce(counts.notes)
+    table = _EventTable(data, outcome, treatment, strata, design, reference, missing, event_value)
     title = "Cochran-Mantel-Haenszel test"
-    return ScoreTest(title, counts.facts, labels, scores, covariance.diagonal(), counts.notes)
+    record = table.record("cmh_test", title, f"The {title} had no continuity correction.")
+    announce(record.warnings)
+    return ScoreTest(record)
 
 
-def _sparse_note(counts: _Counts, variance: str) -> list[str]:
-    """Warn where the variance misses more than a twentieth of the sampling error."""
-    sizes = counts.table.counts
-    cells = np.array(
-        np.broadcast_arrays(np.delete(sizes, counts.reference, 1), sizes[:, [counts.reference]])
+def pooled_difference(
+    stratified: Record, table: _core.CellTable, reference: int, variance: str
+) -> Contrast:
+    values, covariance, _ = _core.risk_differences(table.without_strata(), reference, variance)
+    record = stratified._replace(
+        title="Risk difference",
+        estimates=values,
+        covariance=covariance,
+        method={**stratified.method, "estimand": "mh", "strata": ()},
+        facts=stratified.facts | {"Strata": "none", "Estimand": "MH"},
+        description=("The risk difference was that of the arms' observed proportions.",),
+        warnings=(),
     )
-    cells = np.maximum(cells, 1)
-    parts = (cells.prod(axis=0) / cells.sum(axis=0)) ** 2 / cells * counts.shared
-    missed = {"mgr": cells == 1, "gr": 1 / cells, "sato": 0}[variance]
-    if (parts * missed).sum() <= 0.05 * parts.sum():
-        return []
-    return [
-        f"So many strata have {'one patient' if variance == 'mgr' else 'few patients'} in an arm "
-        f"that the {_VARIANCES[variance]} variance is too small. Use coarser strata, or "
-        'estimand="mh" with variance="sato".'
-    ]
+    return Contrast(record)
 
 
-class _Counts:
+class _EventTable:
     """The events and patients in each stratum and arm."""
 
     def __init__(
@@ -145,101 +140,98 @@ class _Counts:
         missing: str,
         event_value: object,
     ) -> None:
-        checked_design(design)
+        self._design = checked_design(design)
         names = design.strata if strata is None else column_names("strata", strata)
         if strata is None and not names:
             raise InputError("Name the strata, with strata= or in the design.")
-        if column_name("outcome", outcome) in names:
-            raise InputError(f"The outcome {outcome!r} cannot also be one of the strata.")
-        self.notes: list[str] = []
-        source = Source(data)
-        trial = open_trial(
-            source,
-            treatment=treatment,
-            strata=names,
-            columns=[outcome],
-            missing=missing,
-            notes=self.notes,
+        columns = [column_name("outcome", outcome)]
+        intake = Intake(
+            data, columns, treatment=treatment, design=design, missing=missing, strata=names
         )
-        event = binary_outcome(trial, outcome, event_value)
-        self.table = Adjustment.of(trial, sample_means(trial, event)).table
-        self.notes += allocation_notes(trial, design, self.table.arm_sizes)
-        pairs = chosen_pairs(trial, reference, None)
-        self.reference = pairs[0][1]
-        self.by_design: Callable[[], Contrast] | None = None
-        if not isinstance(design, Simple):
-            # With these strata among its columns, it drops the same patients.
-            request = partial(
-                Request, source, treatment, design, "decomposed", missing, [outcome, *names]
-            )
-            self.by_design = partial(
-                _sample_differences, request, event, trial.arms[self.reference]
-            )
-        self.labels = {sign: pair_labels(trial, pairs, sign) for sign in ("-", "vs")}
+        self._trial = trial = intake.trial
+        self._event = intake.binary_outcome(outcome, event_value)
+        self._table = tabulate(trial, sample_means(trial, self._event).parts)
+        self._notes = intake.notes + allocation_notes(trial, design, self._table.counts.sum(axis=0))
+        self._reference = trial.reference_position(reference)
 
-        present = self.table.counts > 0
-        self.shared = shared = (
-            np.delete(present, self.reference, axis=1) & present[:, [self.reference]]
-        )
-        if not shared.any(axis=0).all():
-            label = self.labels["vs"][int(shared.any(axis=0).argmin())]
-            raise InputError(f"No stratum holds both arms of {label!r}. Use coarser strata.")
-        if lacking := [trial.strata[z] for z in np.flatnonzero(~shared.all(axis=1))]:
-            self.notes.append(
-                f"{counted(len(lacking), 'stratum lacks', 'strata lack')} an arm, of "
-                f"{len(shared):,}: {some(lacking, 3)}. They have no weight in its comparisons."
-            )
-        self.facts = {
-            "Outcome": event.text,
-            "Strata": f"{', '.join(names) or 'none'} ({len(shared):,})",
-            "Design": design._describe(),
-            "Reference": str(trial.arms[self.reference]),
-            "Patients": patients_fact(trial, self.table.arm_sizes),
-        }
-
-
-def _sample_differences(make: Callable[[], Request], event: Outcome, reference: Label) -> Contrast:
-    """Unlike the pooled table's variance, theirs takes credit for the design's balance."""
-    request = make()
-    means = [sample_means(request.trial, event)]
-    analysis = analyse(request.trial, means, request.design, request.variance, request.notes)
-    return ArmMeans(analysis).contrast(reference=reference)
-
-
-@dataclass(frozen=True)
-class _RiskDifference(Origin):
-    counts: _Counts
-    estimand: str
-    variance: str
-
-    @property
-    def patients(self) -> int:
-        return int(sum(self.counts.table.arm_sizes))
-
-    def unadjusted(self) -> Contrast:
-        if self.counts.by_design:
-            return self.counts.by_design()
-        return _RiskDifference(self.counts, "mh", self.variance).contrast(
-            self.counts.table.without_strata(), stratified=False
-        )
-
-    def contrast(self, table: _core.CellTable, *, stratified: bool = True) -> Contrast:
-        counts, name = self.counts, _VARIANCES[self.variance]
-        form = getattr(_core.RiskVariance, "ate" if self.estimand == "ate" else self.variance)
-        values, covariance = _core.mantel_haenszel(table, counts.reference, form)
-        if covariance.diagonal().min() < 0:
-            raise InputError(
-                f"The {name} variance is negative, as it can be in a very small trial. That of "
-                'estimand="mh" with variance="mgr" cannot be.'
-            )
-        facts = counts.facts | {"Estimand": self.estimand.upper(), "Variance": name}
-        return Contrast(
-            title="Mantel-Haenszel risk difference" if stratified else "Risk difference",
-            facts=(facts if stratified else facts | {"Strata": "none"}).copy,
-            labels=counts.labels["-"],
-            values=values,
+    def record(
+        self, method: str, title: str, description: str, variance: str = "", form: str = ""
+    ) -> Record:
+        """Of the risk differences with this form of the variance; without one, of the test."""
+        trial, name = self._trial, _VARIANCES.get(variance, "hypergeometric")
+        values, covariance, warnings = self._compared(form, name)
+        counts, reference = counts_of(trial, self._table.counts), trial.arms[self._reference]
+        notes = [self._worded(code, about, variance) for code, _, about in warnings]
+        strata = ", ".join(trial.strata_columns) or "none"
+        return Record(
+            title=title,
+            labels=trial.labels_against(self._reference, "-" if form else "vs"),
+            estimates=values,
             covariance=covariance,
             variance=name,
-            notes=counts.notes if stratified else (),
-            origin=self if stratified else None,
+            method={
+                "name": method,
+                "outcome": self._event.text,
+                "strata": trial.strata_columns,
+                "patients": trial.size,
+            },
+            facts={
+                "Outcome": self._event.text,
+                "Strata": f"{strata} ({len(trial.strata):,})",
+                "Design": self._design._describe(),
+                "Reference": str(reference),
+                **counts.facts(),
+            },
+            description=(
+                f"The outcome was {self._event.text}, in strata of {strata}.",
+                description,
+            ),
+            warnings=(*self._notes, *notes),
+            design=self._design,
+            counts=counts,
+            reference=reference,
+        )
+
+    def unadjusted(self, stratified: Record, variance: str) -> Related:
+        """It is made at once, so that it never has to go back to the data."""
+        trial, design, table = self._trial, self._design, self._table
+        try:
+            if isinstance(design, Simple):
+                return pooled_difference(stratified, table, self._reference, variance)
+            # Unlike the pooled table's variance, the sample means' takes credit for the design.
+            if design.strata != trial.strata_columns:
+                trial = trial.restratified(design.strata)
+                table = tabulate(trial, sample_means(trial, self._event).parts)
+            plain = [sample_means(trial, self._event)]
+            means = ArmMeans(analyse(trial, plain, design, "decomposed", [], table=table))
+            return means.contrast(reference=trial.arms[self._reference])
+        except InputError as error:
+            return str(error)
+
+    def _compared(self, form: str, name: str) -> tuple[Floats, Floats, list[_core.Warning]]:
+        try:
+            if form:
+                return _core.risk_differences(self._table, self._reference, form)
+            return _core.excess_events(self._table, self._reference)
+        except Refusal as refusal:
+            label = f"{self._trial.arms[refusal.about[0]]} vs {self._trial.arms[self._reference]}"
+            messages = {
+                "no_common_stratum": f"No stratum holds both arms of {label!r}. Use coarser "
+                "strata.",
+                "no_variation": f"The test of {label!r} is undefined: within each stratum, all "
+                "patients have the same outcome.",
+                "negative_risk_variance": f"The {name} variance is negative, as it can be in a "
+                'very small trial. That of estimand="mh" with variance="mgr" cannot be.',
+            }
+            raise InputError(messages[refusal.code]) from None
+
+    def _worded(self, code: str, about: list[int], variance: str) -> Note:
+        if code == "strata_without_weight":
+            lacking = strata_lacking_an_arm(self._trial, about)
+            return Note(code, f"{lacking} They have no weight in its comparisons.")
+        return Note(
+            code,
+            f"So many strata have {'one patient' if variance == 'mgr' else 'few patients'} in an "
+            f"arm that the {_VARIANCES[variance]} variance is too small. Use coarser strata, or "
+            'estimand="mh" with variance="sato".',
         )

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._messages import some, spelled
+from .._messages import first_few, spelled
 from .._types import Array
 from .options import Options, option
 from .table import Table
@@ -127,7 +127,7 @@ class TableOfCells(Table):
         if 0 < len(as_label) < len(with_na):
             notes.append(
                 "NA marks missing numbers in this file, but was kept as a label in "
-                f"{some(as_label)}. If it is missing there too, pass NA in "
+                f"{first_few(as_label)}. If it is missing there too, pass NA in "
                 f"{option('missing_values')}."
             )
 

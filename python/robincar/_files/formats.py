@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._extras import optional
-from .._messages import some
+from .._messages import first_few
 from .cells import TableOfCells, tidy, whole_if_possible
 from .grid import named_columns
 from .options import Options, option
@@ -81,7 +81,9 @@ def _excel(path: Path, options: Options, notes: list[str]) -> Table:
     tables = [name for name, sheet in sheets.items() if sheet.width > 1 and sheet.height > 2]
     chosen = [options.sheet] if options.sheet is not None else tables or list(sheets)[:1]
     if len(chosen) != 1 or chosen[0] not in sheets:
-        raise InputError(f"Its sheets are {some(sheets, 10)}. Name one with {option('sheet')}.")
+        raise InputError(
+            f"Its sheets are {first_few(sheets, 10)}. Name one with {option('sheet')}."
+        )
     rows = dict(enumerate(sheets[chosen[0]].to_python(skip_empty_area=False), 1))
     return TableOfCells(named_columns(rows, options), "", options, notes)
 

@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from .._errors import InputError
-from .._messages import some, spelled
+from .._messages import first_few, spelled
 from .cells import is_no_number, is_number, tidy
 from .options import Options, option
 
@@ -82,8 +82,8 @@ def _refuse_units(body: Rows) -> None:
     cells = [first[i] for i in numeric if not is_no_number(first[i])]
     if cells and not any(re.search(r"^\W*\d", str(cell)) for cell in cells):
         raise InputError(
-            f"Row {next(iter(body))} has {some(cells, 3)} where the rows below have numbers. If it "
-            f"is a row of units, pass {option('skip_rows')}; if a patient, "
+            f"Row {next(iter(body))} has {first_few(cells, 3)} where the rows below have numbers. "
+            f"If it is a row of units, pass {option('skip_rows')}; if a patient, "
             f"{option('missing_values')}."
         )
 
@@ -126,14 +126,15 @@ def _find_header(rows: Rows) -> int:
         numbers = sum(map(is_number, cells))
         if numbers and 2 * numbers >= len(cells) and (candidates or _filled(row) == most):
             break
-        candidates += [number] * (2 * numbers < len(cells))
+        if 2 * numbers < len(cells):
+            candidates.append(number)
     if not candidates:
         raise InputError(
             f"No row looks like a header of names. Add one, or pass {option('header_row')}."
         )
     if any(_filled(wide[number]) >= _filled(wide[candidates[-1]]) for number in candidates[:-1]):
         raise InputError(
-            f"Rows {some(candidates)} all look like headers. Pass {option('header_row')}, and "
+            f"Rows {first_few(candidates)} all look like headers. Pass {option('header_row')}, and "
             f"{option('skip_rows')} for any row of units or labels below it."
         )
     return candidates[-1]

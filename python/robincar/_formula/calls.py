@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._messages import nearest, some
+from .._messages import first_few, nearest
 from .._types import Floats
 from .syntax import Node
 
@@ -45,7 +45,7 @@ def options(call: Node) -> dict[str, Any]:
             raise InputError(f"{call.text[:80]} cannot stand in that place of a formula.")
         raise InputError(
             f"A formula cannot call {function!r}.{nearest(function, known)} "
-            f"It knows {some(known, 30, quote=False)}."
+            f"It knows {first_few(known, 30, quote=False)}."
         )
     if not names or names[0] not in (None, "x"):
         raise InputError(f"In {call.text}, the first argument must be a column or an expression.")
@@ -55,7 +55,9 @@ def options(call: Node) -> dict[str, Any]:
     for name, argument in zip(names[1:], call.children[1:], strict=True):
         name = name or next(unnamed, None)
         if name not in signature or name in given:
-            takes = f"after the first it takes {some(signature)}" if signature else "it takes one"
+            takes = (
+                f"after the first it takes {first_few(signature)}" if signature else "it takes one"
+            )
             raise InputError(f"{call.text} has an argument that {function} does not know: {takes}.")
         given[name] = constant(argument, call)
     return signature | given

@@ -11,13 +11,13 @@ from .._data.batch import Batch
 from .._data.columns import Column, Labels, Numbers
 from .._data.factors import as_factor
 from .._errors import InputError
-from .._messages import some, spelled
+from .._messages import first_few, spelled
 from .._types import Array, Floats
 from .calls import ELEMENTWISE, FACTORS, constant, options
 from .syntax import Node
 
 # The transforms that depend on all the data, by the text of their call.
-Settled: TypeAlias = Mapping[str, Callable[[Floats], Floats]]
+Transforms: TypeAlias = Mapping[str, Callable[[Floats], Floats]]
 
 _ARITHMETIC = {
     "+": np.add,
@@ -40,29 +40,29 @@ _LOGIC = {
 }
 
 
-def evaluate(node: Node, batch: Batch, settled: Settled) -> Column:
+def evaluate(node: Node, batch: Batch, transforms: Transforms) -> Column:
     """A basis such as poly() gives one row of values for each of its columns."""
     if node.kind == "name":
         return batch.column(node.value)
     # What is out of a function's domain becomes NaN, which the caller counts and names.
     with np.errstate(all="ignore"):
-        return _compute(node, batch, settled)
+        return _compute(node, batch, transforms)
 
 
-def numeric(node: Node, batch: Batch, settled: Settled) -> Floats:
-    return _floats(evaluate(node, batch, settled), node)
+def numeric(node: Node, batch: Batch, transforms: Transforms) -> Floats:
+    return _floats(evaluate(node, batch, transforms), node)
 
 
-def _compute(node: Node, batch: Batch, settled: Settled) -> Column:
+def _compute(node: Node, batch: Batch, transforms: Transforms) -> Column:
     if node.kind == "literal":
         if isinstance(node.value, str):
             return Labels(np.zeros(batch.size, np.int8), [node.value])
         return Numbers(np.broadcast_to(float(node.value), batch.size))
-    first = evaluate(node.children[0], batch, settled)
+    first = evaluate(node.children[0], batch, transforms)
     if node.kind == "group" or node.function == "I":
         return first
     if node.kind == "chain":
-        return _chain(node, first, batch, settled)
+        return _chain(node, first, batch, transforms)
     if node.function in FACTORS:
         codes, levels = as_factor(first)
         return first if isinstance(first, Labels) else Labels(codes, levels.present)
@@ -74,7 +74,7 @@ def _compute(node: Node, batch: Batch, settled: Settled) -> Column:
             else Numbers(-x if node.value == "-" else x)
         )
     if node.function not in ELEMENTWISE:
-        return Numbers(settled[node.text](x))
+        return Numbers(transforms[node.text](x))
     values = ELEMENTWISE[node.function](x)
     if (base := options(node).get("base")) is None:
         return Numbers(values)
@@ -83,13 +83,13 @@ def _compute(node: Node, batch: Batch, settled: Settled) -> Column:
     return Numbers(values / np.log(base))
 
 
-def _chain(node: Node, left: Column, batch: Batch, settled: Settled) -> Column:
+def _chain(node: Node, left: Column, batch: Batch, transforms: Transforms) -> Column:
     for operator, operand in zip(node.value, node.children[1:], strict=True):
         if operator == "%in%":
             members = constant(operand, node)
             left = _logical(_among(left, members if isinstance(members, list) else [members]), left)
             continue
-        right = evaluate(operand, batch, settled)
+        right = evaluate(operand, batch, transforms)
         if operator in ("==", "!=") and Labels in (type(left), type(right)):
             left = _logical(_same_labels(left, right) == (operator == "=="), left, right)
             continue
@@ -133,6 +133,6 @@ def _floats(column: Column, node: Node) -> Floats:
     if not np.any(column.codes >= 0):
         return np.full(len(column.codes), np.nan)
     raise InputError(
-        f"{node.text} holds labels ({some(column.levels, 3)}) where numbers are needed. "
+        f"{node.text} holds labels ({first_few(column.levels, 3)}) where numbers are needed. "
         "Convert it, for example with pandas.to_numeric."
     )

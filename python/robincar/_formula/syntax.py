@@ -73,6 +73,15 @@ def chain_node(operators: tuple[str, ...], operands: tuple[Node, ...]) -> Node:
     return Node("chain", operators, operands, "".join(pieces))
 
 
+def node_state(node: Node) -> tuple[Any, ...]:
+    return node.kind, node.value, tuple(map(node_state, node.children)), node.text
+
+
+def node_from(state: tuple[Any, ...]) -> Node:
+    kind, value, children, text = state
+    return Node(kind, value, tuple(map(node_from, children)), text)
+
+
 def parse(text: str) -> Node:
     if len(text) > MAX_LENGTH:
         raise InputError(

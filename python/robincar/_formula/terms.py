@@ -84,6 +84,9 @@ def _read(text: str, treatment: str, column_names: tuple[str, ...]) -> Formula:
     offset_nodes = tuple(_offset_argument(nodes[text]) for text in nodes if text in offsets)
     for node in (*variables.values(), *offset_nodes):
         _check_variable(node, outcome, treatment)
+    read = {name for node in (*variables.values(), *offset_nodes) for name in node.columns()}
+    if read.issuperset(outcome.columns()):
+        raise InputError(f"The terms hold every column of the outcome {outcome.text}.")
     if column_names:
         # A misspelt name in '. - name' would otherwise leave that column in the model.
         require_columns(column_names, right.columns())

@@ -1,4 +1,4 @@
-"""scale, poly, ns and bs: transforms that are settled over all the data before any is applied."""
+"""scale, poly, ns and bs: transforms that are fitted to all the data before any is applied."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .._data.parts import Parts
 from .._errors import InputError
 from .._types import Floats
 from .calls import options
-from .evaluate import Settled, numeric
+from .evaluate import Transforms, numeric
 from .quantiles import quantiles
 from .splines import Spline
 from .syntax import Node
@@ -24,18 +24,18 @@ _MAX_DEGREE = 25
 _MAX_DF = 200
 
 
-def settle(nodes: Iterable[Node], patients: Parts[Patients]) -> Settled:
-    settled: dict[str, Callable[[Floats], Floats]] = {}
+def fit_transforms(nodes: Iterable[Node], patients: Parts[Patients]) -> Transforms:
+    transforms: dict[str, Callable[[Floats], Floats]] = {}
     for call in (part for node in nodes if node.children for part in node.walk()):
-        if call.function in _SETTLERS and call.text not in settled:
-            values = patients.map(partial(_observed, call.children[0], dict(settled)))
+        if call.function in _FITTERS and call.text not in transforms:
+            values = patients.map(partial(_observed, call.children[0], dict(transforms)))
             with np.errstate(all="ignore"):
-                settled[call.text] = _SETTLERS[call.function](call, options(call), values)
-    return settled
+                transforms[call.text] = _FITTERS[call.function](call, options(call), values)
+    return transforms
 
 
-def _observed(node: Node, settled: Settled, patients: Patients) -> Floats:
-    values = numeric(node, patients.batch, settled)
+def _observed(node: Node, transforms: Transforms, patients: Patients) -> Floats:
+    values = numeric(node, patients.batch, transforms)
     return values[np.isfinite(values)]
 
 
@@ -83,7 +83,7 @@ class _Scale:
         return (x - self.centre) / self.spread
 
 
-def _settle_scale(call: Node, given: dict[str, Any], values: Parts[Floats]) -> _Scale:
+def _fit_scale(call: Node, given: dict[str, Any], values: Parts[Floats]) -> _Scale:
     centre, spread = given["center"], given["scale"]
     if not isinstance(centre, bool | float) or not isinstance(spread, bool | float):
         raise InputError(f"In {call.text}, center and scale must be TRUE, FALSE or a number.")
@@ -135,7 +135,7 @@ class _Shifted:
         return self.basis(x - self.origin)
 
 
-def _settle_poly(
+def _fit_poly(
     call: Node, given: dict[str, Any], values: Parts[Floats]
 ) -> Callable[[Floats], Floats]:
     degree = _whole(call, given, "degree", 1, _MAX_DEGREE)
@@ -149,7 +149,7 @@ def _settle_poly(
     return _Shifted(lowest, basis)
 
 
-def _settle_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Spline:
+def _fit_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Spline:
     natural = call.function == "ns"
     degree = 3 if natural else _whole(call, given, "degree", 1, _MAX_DEGREE)
     intercept = _flag(call, given, "intercept")
@@ -175,6 +175,6 @@ def _settle_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> 
     return Spline(low, high, tuple(knots), degree, natural, intercept)
 
 
-_SETTLERS: dict[
+_FITTERS: dict[
     str | None, Callable[[Node, dict[str, Any], Parts[Floats]], Callable[[Floats], Floats]]
-] = {"scale": _settle_scale, "poly": _settle_poly, "ns": _settle_spline, "bs": _settle_spline}
+] = {"scale": _fit_scale, "poly": _fit_poly, "ns": _fit_spline, "bs": _fit_spline}

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._errors import InputError
 from .._formula.terms import Product
-from .._types import Array
 
-# A factor with more levels than this is absorbed, so that its size costs linear time.
-_ABSORB_ABOVE = 32
 MAX_DENSE_PARAMETERS = 5_000
 MAX_CROSS_PRODUCTS = 2**26
 
@@ -52,7 +50,7 @@ class Layout:
         # The core wants the dense columns first and the absorbed factor last.
         self.core_order = sorted(self.terms, key=lambda term: term.levels if term.factors else 0)
         last = self.core_order[-1]
-        self.absorbed = last.levels if last.levels > _ABSORB_ABOVE else 0
+        self.absorbed = last.levels if last.levels > _core.absorb_above else 0
         self._check_size()
         self.spans: dict[Product, range] = {}
         self.by_arm: list[bool] = []
@@ -65,13 +63,14 @@ class Layout:
         self.intercept = self.spans[Product()].start if Product() in self.spans else None
         self.centred = self._centred()
 
-    def traded_with_levels(self) -> Array:
+    @cached_property
+    def traded_with_levels(self) -> list[bool]:
         """For each column, whether it is a factor's or is the sum of a factor's columns."""
         traded = np.arange(self.size) >= self.dense_size
         for term in self.terms:
             if term.factors and (margin := Product(term.numeric)) in self.spans:
                 traded[self.spans[margin]] = True
-        return traded
+        return list(map(bool, traded))
 
     def _free_columns(self, position: int) -> Iterable[int]:
         """A factor's first level needs no parameter where earlier terms span the rest."""

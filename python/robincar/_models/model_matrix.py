@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._data.batch import Batch, Patients
-from .._errors import InputError
+from .._data.trial import Trial
+from .._errors import InputError, Note
+from .._formula.calls import BASES
 from .._formula.evaluate import numeric
-from .._formula.syntax import Node
-from .._formula.terms import MAX_TERMS, Product
-from .._types import Array, Floats
+from .._formula.syntax import Node, node_from, node_state
+from .._formula.terms import MAX_TERMS, Formula, Product
+from .._formula.transforms import fit_transforms
+from .._types import Array, Floats, State
 from .layout import Term, layout_of
-from .outcome import Outcome
-from .variables import Categorical, Indicator, Numeric, Variable
+from .outcome import Outcome, checked_outcome
+from .profiles import profile_columns, profile_expressions
+from .variables import Categorical, Indicator, Numeric, Variable, make_variable
 
 
 class ModelMatrix:
@@ -66,20 +71,42 @@ class ModelMatrix:
                 blocks += [(codes, term.levels, regressor) for regressor in regressors]
             else:
                 dense += regressors
-        offsets = [numeric(node, batch, self.outcome.settled) for node in self.offsets]
+        offsets = [numeric(node, batch, self.outcome.transforms) for node in self.offsets]
         offset = reduce(np.add, offsets) if offsets else None
         outcome = self.outcome.values(batch)
         return _core.ModelRows(
             outcome, patients.arm, layout.arms, offset, dense, blocks, layout.absorbed > 0
         )
 
-    def uncentred(self, coefficients: Floats) -> Floats:
+    def state(self) -> State:
+        """The formula that gives these columns again, in this order."""
+        variables = (own for own in self._variables.values() if not isinstance(own, Indicator))
+        return {
+            "outcome": node_state(self.outcome.node),
+            "offsets": list(map(node_state, self.offsets)),
+            "variables": [node_state(variable.node) for variable in variables],
+            "terms": [(sorted(term.key), term.by_arm) for term in self.layout.terms],
+        }
+
+    def reported(self, coefficients: Floats) -> tuple[list[str], Floats]:
+        """The columns that have a coefficient, in the formula's order, and theirs by arm."""
+        values, names, layout = self._uncentred(coefficients), self.names(), self.layout
+        free, nonzero = set(layout.free), np.count_nonzero(values, axis=0).tolist()
+        shown = [
+            i for term in layout.terms for i in layout.spans[term.key] if i in free or nonzero[i]
+        ]
+        return [names[i] for i in shown], values.T[shown]
+
+    def _uncentred(self, coefficients: Floats) -> Floats:
         """The coefficients of the variables as the user gave them."""
         result, spans = coefficients.copy(), self.layout.spans
         for text, centre in self._centres.items():
             for key, own in spans.items():
                 if text in key:
-                    result[:, spans[key - {text}]] -= centre * result[:, own]
+                    margin = spans[key - {text}]
+                    result[:, margin.start : margin.stop] -= (
+                        centre * result[:, own.start : own.stop]
+                    )
         return result
 
     def _joint_codes(self, term: Term, batch: Batch) -> Array:
@@ -88,6 +115,52 @@ class ModelMatrix:
         for factor in others:
             codes = codes.astype(np.int32) * factor.size + factor.codes(batch)
         return codes
+
+
+def model_matrix(
+    trial: Trial, formula: Formula, event_value: object, notes: list[Note]
+) -> tuple[ModelMatrix, _core.Summary]:
+    """The model's columns, and a summary of its outcome."""
+    if formula.outcome.function in BASES or any(n.function in BASES for n in formula.offsets):
+        raise InputError("The outcome and an offset must each be one column, not a basis.")
+    exact = {name for node in (formula.outcome, *formula.offsets) for name in node.columns()}
+    profiles = profile_columns(
+        trial, formula.columns, fillable=set(formula.covariate_columns) - exact
+    )
+    nodes = [formula.outcome, *formula.offsets, *formula.variables.values()]
+    transforms = fit_transforms(nodes, trial.patients)
+    derived = list({node.text: node for node in nodes if node.kind != "name"}.values())
+    profiles |= profile_expressions(trial, derived, transforms)
+    variables = {
+        text: make_variable(trial, node, transforms, profiles, notes)
+        for text, node in formula.variables.items()
+    }
+    if formula.offsets:
+        notes.append(
+            Note(
+                "offset",
+                "The offset is part of every prediction, so it must be a baseline quantity. If "
+                "treatment can change it, as it can follow-up time, the estimates are biased.",
+            )
+        )
+    outcome = checked_outcome(trial, formula.outcome, transforms, event_value)
+    own = profiles[formula.outcome.text]
+    plain = event_value is None and own.levels is None
+    summary = own.summaries[0] if plain else trial.patients.reduce(partial(_summarize, outcome))
+    matrix = ModelMatrix(outcome, formula.offsets, variables, formula.terms, len(trial.arms))
+    return matrix, summary
+
+
+def _summarize(outcome: Outcome, patients: Patients) -> _core.Summary:
+    batch = patients.batch
+    return _core.summarize([outcome.values(batch)], batch.size, batch.threads)[0]
+
+
+def formula_from(state: Mapping[str, Any]) -> Formula:
+    variables = {node.text: node for node in map(node_from, state["variables"])}
+    terms = {Product(key): by_arm for key, by_arm in state["terms"]}
+    offsets = tuple(map(node_from, state["offsets"]))
+    return Formula("", node_from(state["outcome"]), variables, terms, offsets)
 
 
 def _regressors(

@@ -15,7 +15,7 @@ from .._data.factors import Factor, Levels, as_factor
 from .._data.frames import require_columns
 from .._data.trial import Trial, missing_values
 from .._errors import InputError
-from .._formula.evaluate import Settled, evaluate
+from .._formula.evaluate import Transforms, evaluate
 from .._formula.syntax import Node, name_node
 from .._messages import counted
 from .._types import Array
@@ -40,10 +40,10 @@ class Profile(NamedTuple):
         )
 
 
-def factor_of(node: Node, batch: Batch, settled: Settled) -> Factor:
+def factor_of(node: Node, batch: Batch, transforms: Transforms) -> Factor:
     if node.kind == "name":
         return batch.factor(node.value)
-    return as_factor(evaluate(node, batch, settled))
+    return as_factor(evaluate(node, batch, transforms))
 
 
 def gaps_in(columns: Iterable[str], batch: Batch) -> Array:
@@ -81,10 +81,10 @@ def profile_columns(
 
 
 def profile_expressions(
-    trial: Trial, nodes: Sequence[Node], settled: Settled
+    trial: Trial, nodes: Sequence[Node], transforms: Transforms
 ) -> dict[str, Profile]:
     """Profiles by each expression's text. It may have gaps only where its columns do."""
-    profiles = _profile(trial, nodes, settled)
+    profiles = _profile(trial, nodes, transforms)
     for node in nodes:
         profile = profiles[node.text]
         undefined = profile.missing + profile.infinite
@@ -102,29 +102,31 @@ def _count_gaps(columns: Sequence[str], patients: Patients) -> int:
     return int(np.count_nonzero(gaps_in(columns, patients.batch)))
 
 
-def _profile(trial: Trial, nodes: Sequence[Node], settled: Settled) -> dict[str, Profile]:
+def _profile(trial: Trial, nodes: Sequence[Node], transforms: Transforms) -> dict[str, Profile]:
     if not nodes:
         return {}
     parts = trial.patients.reading(name for node in nodes for name in node.columns())
     profiles = parts.reduce(
-        partial(_profile_batch, nodes, settled),
+        partial(_profile_batch, nodes, transforms),
         lambda left, right: [a.merge(b) for a, b in zip(left, right, strict=True)],
     )
     return {node.text: profile for node, profile in zip(nodes, profiles, strict=True)}
 
 
-def _profile_batch(nodes: Sequence[Node], settled: Settled, patients: Patients) -> list[Profile]:
+def _profile_batch(
+    nodes: Sequence[Node], transforms: Transforms, patients: Patients
+) -> list[Profile]:
     batch = patients.batch
     profiles = []
     for node in nodes:
-        column = evaluate(node, batch, settled)
+        column = evaluate(node, batch, transforms)
         if isinstance(column, Labels):
-            levels = factor_of(node, batch, settled).levels
+            levels = factor_of(node, batch, transforms).levels
             profiles.append(Profile([], levels, levels.missing, 0))
             continue
         rows = [column.values] if column.values.ndim == 1 else list(column.values)
         summaries = _core.summarize(rows, batch.size, batch.threads)
-        truths = factor_of(node, batch, settled).levels if column.meaning is bool else None
+        truths = factor_of(node, batch, transforms).levels if column.meaning is bool else None
         # A basis has its gaps in every column, and overflows first in its last.
         profiles.append(Profile(summaries, truths, summaries[-1].missing, summaries[-1].infinite))
     return profiles

@@ -1,4 +1,4 @@
-"""Covariates, with their levels, means and fill-in values settled over the whole trial."""
+"""Covariates, with their levels, means and fill-in values found over the whole trial."""
 
 from __future__ import annotations
 
@@ -12,10 +12,10 @@ from .._data.batch import Batch
 from .._data.columns import Numbers
 from .._data.factors import lookalike_note, not_numbers
 from .._data.trial import Trial
-from .._errors import InputError
-from .._formula.evaluate import Settled, evaluate, numeric
+from .._errors import InputError, Note
+from .._formula.evaluate import Transforms, evaluate, numeric
 from .._formula.syntax import Node, name_node
-from .._messages import some
+from .._messages import first_few
 from .._types import Array, Label
 from .profiles import Profile, factor_of, gaps_in, profile_columns
 
@@ -29,7 +29,7 @@ class Numeric(NamedTuple):
     """One column of numbers, or the several of a basis. Gaps are filled with the mean."""
 
     node: Node
-    settled: Settled
+    transforms: Transforms
     means: tuple[float, ...]
     # The columns of the data whose gaps it inherits.
     incomplete: tuple[str, ...] = ()
@@ -44,9 +44,9 @@ class Numeric(NamedTuple):
         return [f"{self.text}[{i + 1}]" for i in range(len(self.means))]
 
     def columns(self, batch: Batch) -> list[Array]:
-        column = evaluate(self.node, batch, self.settled)
+        column = evaluate(self.node, batch, self.transforms)
         numbers = isinstance(column, Numbers)
-        values = column[0] if numbers else numeric(self.node, batch, self.settled)
+        values = column[0] if numbers else numeric(self.node, batch, self.transforms)
         rows = [values] if values.ndim == 1 else list(values)
         if not self.incomplete:
             return rows
@@ -75,7 +75,7 @@ class Categorical(NamedTuple):
     """A factor. Its gaps are a level of their own."""
 
     node: Node
-    settled: Settled
+    transforms: Transforms
     labels: list[Label]
     has_gaps: bool
 
@@ -88,17 +88,22 @@ class Categorical(NamedTuple):
         return len(self.labels) + self.has_gaps
 
     def names(self) -> list[str]:
-        return [f"{self.text}[{label}]" for label in self.labels + ["missing"] * self.has_gaps]
+        labels = [*self.labels, "missing"] if self.has_gaps else self.labels
+        return [f"{self.text}[{label}]" for label in labels]
 
     def codes(self, batch: Batch) -> Array:
-        return factor_of(self.node, batch, self.settled).coded(self.labels)
+        return factor_of(self.node, batch, self.transforms).coded(self.labels)
 
 
 Variable = Numeric | Indicator | Categorical
 
 
 def make_variable(
-    trial: Trial, node: Node, settled: Settled, profiles: dict[str, Profile], notes: list[str]
+    trial: Trial,
+    node: Node,
+    transforms: Transforms,
+    profiles: dict[str, Profile],
+    notes: list[Note],
 ) -> Numeric | Categorical:
     """`profiles` holds the expression's, and that of each column in it."""
     profile = profiles[node.text]
@@ -109,13 +114,14 @@ def make_variable(
         if node.kind == "name" and not profile.levels.declared and not stratifies:
             _refuse_numbers_as_text(node.value, labels)
         if len(labels) == 1 and not profile.missing:
-            notes.append(f"{node.text} is {labels[0]!r} for every patient, so it adjusts nothing.")
-        return Categorical(node, settled, labels, profile.missing > 0)
+            text = f"{node.text} is {labels[0]!r} for every patient, so it adjusts nothing."
+            notes.append(Note("constant_covariate", text))
+        return Categorical(node, transforms, labels, profile.missing > 0)
     means = tuple(summary.sum / max(summary.finite, 1) for summary in profile.summaries)
     if not profile.missing:
-        return Numeric(node, settled, means)
+        return Numeric(node, transforms, means)
     incomplete = sorted(name for name in node.columns() if profiles[name_node(name).text].missing)
-    return Numeric(node, settled, means, tuple(incomplete))
+    return Numeric(node, transforms, means, tuple(incomplete))
 
 
 class Covariates(NamedTuple):
@@ -124,7 +130,7 @@ class Covariates(NamedTuple):
     variables: tuple[Variable, ...]
 
     @classmethod
-    def settle(cls, trial: Trial, names: Sequence[str], notes: list[str]) -> Covariates:
+    def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Covariates:
         profiles = profile_columns(trial, names, fillable=names)
         made = [make_variable(trial, name_node(name), {}, profiles, notes) for name in names]
         gapped = (v.incomplete for v in made if isinstance(v, Numeric) and v.incomplete)
@@ -137,18 +143,22 @@ class Covariates(NamedTuple):
         return cls((*made, *map(Indicator, gapped)))
 
     def names(self, *, first_level: bool) -> list[str]:
-        return [
-            name
-            for variable in self.variables
-            for name in variable.names()[isinstance(variable, Categorical) and not first_level :]
-        ]
+        names: list[str] = []
+        for variable in self.variables:
+            skips_first = isinstance(variable, Categorical) and not first_level
+            names += variable.names()[1:] if skips_first else variable.names()
+        return names
+
+    def source_columns(self) -> list[str]:
+        nodes = (own.node for own in self.variables if not isinstance(own, Indicator))
+        return [name for node in nodes for name in node.columns()]
 
     def columns(self, batch: Batch, *, first_level: bool) -> list[Array]:
         columns: list[Array] = []
         for variable in self.variables:
             if isinstance(variable, Categorical):
                 codes = variable.codes(batch)
-                columns += (codes == code for code in range(not first_level, variable.size))
+                columns += (codes == code for code in range(0 if first_level else 1, variable.size))
             else:
                 columns += variable.columns(batch)
         return columns
@@ -160,16 +170,17 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
         return
     if len(labels) > 10 and all(_DATE.match(str(label)) for label in labels):
         raise InputError(
-            f"Column {name!r} holds dates stored as text ({some(labels, 3)}). Convert it with "
+            f"Column {name!r} holds dates stored as text ({first_few(labels, 3)}). Convert it with "
             "pandas.to_datetime, or save the dates as YYYY-MM-DD."
         )
     units = {(found[1], found[2]) if (found := _AMOUNT.fullmatch(str(x))) else None for x in labels}
     amounts = len(labels) > 10 and len(units) == 1 and units != {None}
     others = [] if amounts else list(not_numbers(labels))
     if not others or (len(labels) > 10 and 2 * len(others) < len(labels)):
-        stray = f", apart from {some(others, 3)}" if others else ""
+        stray = f", apart from {first_few(others, 3)}" if others else ""
         raise InputError(
-            f"Column {name!r} holds numbers stored as text ({some(labels, 3)}){stray}. Convert it "
+            f"Column {name!r} holds numbers stored as text ({first_few(labels, 3)}){stray}. "
+            "Convert it "
             "with pandas.to_numeric; or, if they are categories, make it categorical or write "
             f"factor({name_node(name).text})."
         )

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import column_names
+from .._arguments import column_names, find_label
 from .._data.batch import Batch
 from .._data.columns import Numbers
-from .._data.factors import find_label
 from .._data.frames import as_frame
 from .._designs import PermutedBlock, Simple
 from .._errors import InputError
 from .._formula.syntax import name_node
 from .._models.outcome import Outcome
+from .._rpy2 import r_objects
 from .means import RTrial
-from .session import call_robincar, r_objects, r_vector
+from .session import call_robincar, r_vector
 
 
 class Answer(NamedTuple):
@@ -66,14 +66,15 @@ def endpoint_in_r(name: str, given: Mapping[str, Any], tight: bool) -> Answer:
     if design.strata and not isinstance(design, Simple):
         codes, levels = batch.factor(*design.strata)
         cells = np.bincount(2 * codes.astype(int) + treated, minlength=2 * len(levels.present))
-        if cells.min() < 1 + (name == "cox_score"):
+        if cells.min() < (2 if name == "cox_score" else 1):
             known.append(
                 "RobinCar mishandles a stratum that lacks an arm or has one patient in it."
             )
     if name == "hazard_ratio":
         result = call_robincar("robincar_covhr", tight=tight, **arguments)
         value, se = (result.rx2("result").rx2(field)[0] for field in ("theta_CL", "se_theta_CL"))
-        known += ["RobinCar finds the root only to about 1e-4."] * (not tight)
+        if not tight:
+            known.append("RobinCar finds the root only to about 1e-4.")
         scale = 1.0 if given["log"] else np.exp(value)
         return Answer(result, value if given["log"] else scale, se * scale, known)
     if name == "cox_score":

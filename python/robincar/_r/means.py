@@ -13,9 +13,10 @@ from .._data.columns import Numbers
 from .._designs import Design
 from .._errors import InputError
 from .._formula.syntax import Node, parse
-from .._models.families import Family
+from .._models.family import Family
+from .._rpy2 import r_frame, r_objects
 from .._types import Array, Floats
-from .session import call_robincar, r_frame, r_objects, r_vector
+from .session import call_robincar, r_vector
 
 SCHEMES = {
     "simple": "simple",
@@ -43,7 +44,7 @@ class RTrial:
     ) -> None:
         self.names = {name: f"column{i}_" for i, name in enumerate(columns)} | {treatment: "treat"}
         self.strata = [f"stratum{i}_" for i in range(len(design.strata))]
-        self.scheme = SCHEMES[design._scheme.name]
+        self.scheme = SCHEMES[design._scheme]
         vectors = {
             new: r_vector(batch.column(name), numbered=name == treatment)
             for name, new in self.names.items()

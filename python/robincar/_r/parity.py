@@ -3,27 +3,32 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .. import _core, _estimators
+from .. import _core
 from .._arguments import choice, column_names
+from .._endpoints.cox_score import cox_score
+from .._endpoints.hazard_ratio import hazard_ratio
+from .._endpoints.logrank import logrank
 from .._endpoints.mantel_haenszel import mantel_haenszel
-from .._endpoints.survival import cox_score, hazard_ratio, logrank
-from .._errors import InputError
+from .._endpoints.means import aipw, glm, linear, unadjusted
+from .._errors import InputError, Note
 from .._formula.syntax import parse
+from .._results.arm_means import ArmMeans
 from .._results.base import Result
-from .._results.means import ArmMeans
-from .._results.score_test import ScoreTest
-from .._types import Floats
+from .._results.scores import ScoreTest
+from .._rpy2 import plain_conversion
+from .._saving import frame_from, frame_state, from_state
+from .._types import Floats, State
 from . import means
 from .endpoints import Answer, endpoint_in_r
-from .session import call_robincar, plain_conversion, versions
+from .session import call_robincar, versions
 
-_OF_MEANS = {name: getattr(_estimators, name) for name in ("unadjusted", "linear", "glm", "aipw")}
+_OF_MEANS = {f.__name__: f for f in (unadjusted, linear, glm, aipw)}
 _ANALYSES = _OF_MEANS | {f.__name__: f for f in (mantel_haenszel, logrank, hazard_ratio, cox_score)}
 
 
@@ -35,7 +40,7 @@ class ParityCheck(Result):
     ours
         robincar's result.
     r
-        RobinCar's result, as an rpy2 object.
+        RobinCar's result, as an rpy2 object. A saved comparison has None.
     versions
         Those of R, RobinCar and robincar.
     known_differences
@@ -46,20 +51,27 @@ class ParityCheck(Result):
     r: Any
     versions: dict[str, str]
     known_differences: tuple[str, ...]
+    _kind = "parity_check"
     _table: pd.DataFrame
     _largest: float
 
     def __init__(
-        self, ours: Any, r: Any, table: pd.DataFrame, largest: float, known: list[str]
+        self,
+        ours: Any,
+        r: Any,
+        table: pd.DataFrame,
+        largest: float,
+        known: Sequence[str],
+        used: Mapping[str, str] | None = None,
     ) -> None:
         vars(self).update(
             ours=ours,
             r=r,
-            versions=versions() | {"robincar": _core.version},
+            versions=dict(used or versions() | {"robincar": _core.version}),
             known_differences=tuple(known),
             _table=table,
             _largest=largest,
-            _notes=ours.warnings,
+            _notes=ours._notes,
         )
 
     @property
@@ -80,6 +92,23 @@ class ParityCheck(Result):
     def table(self) -> pd.DataFrame:
         """Return each quantity from robincar and from R, and their difference."""
         return self._table.copy()
+
+    def _state(self, *, whole: bool) -> State:
+        state = {
+            "kind": self._kind,
+            "ours": self.ours._state(whole=whole),
+            "table": frame_state(self._table),
+            "largest_difference": self._largest,
+            "known_differences": self.known_differences,
+            "versions": self.versions,
+        }
+        return state | {"r": self.r} if whole else state
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        ours, table = from_state(state["ours"]), frame_from(state["table"])
+        largest, known = float(state["largest_difference"]), state["known_differences"]
+        return cls(ours, state.get("r"), table, largest, known, state["versions"])
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         used = ", ".join(f"{name} {version}" for name, version in self.versions.items())
@@ -157,8 +186,8 @@ def _check_means(
     contrast: str | None,
     tight: bool,
 ) -> ParityCheck:
-    trial = fit._analysis.trial
-    part = fit._rows("check_against_r")
+    analysis = fit._with_rows("check_against_r")
+    trial, part = analysis.trial, analysis.part("check_against_r")
     extra = column_names("covariates", (calibrate or {}).get("covariates"))
     columns = [*column_names("covariates", arguments.get("covariates")), *extra]
     given = arguments.get("predictions", {})
@@ -207,9 +236,9 @@ def _compare(ours: Any, values: Floats, covariance: Floats) -> tuple[pd.DataFram
 
 
 def _known_differences(fit: ArmMeans, contrast: str | None) -> list[str]:
-    adjustment, scheme = fit._analysis.adjustment, fit.design._scheme
-    uses_strata = scheme != _core.Scheme.simple or adjustment.fits_cells
-    aliased = getattr(fit.model, "aliased", ())
+    steps, scheme = fit._record.method["calibrations"], fit.design._scheme
+    uses_strata = scheme != "simple" or any(step["kind"] != "linear" for step in steps)
+    codes = set(map(Note.code_of, fit._notes))
     applies = {
         "RobinCar's Jacobian of the odds ratio is wrong, and so is its standard error.": (
             contrast == "odds_ratio"
@@ -218,16 +247,16 @@ def _known_differences(fit: ArmMeans, contrast: str | None) -> list[str]:
             contrast in ("ratio", "odds_ratio")
         ),
         "RobinCar treats an urn as permuted blocks, so its standard error is too small.": (
-            scheme == _core.Scheme.urn
+            scheme == "urn"
         ),
         "Where a stratum lacks an arm, RobinCar gives NaN or misaligns the arms.": (
-            uses_strata and not adjustment.table.counts.all()
+            uses_strata and not fit._counts.by_stratum.all()
         ),
-        "Where one arm cannot estimate a term, R's result depends on the order of levels.": any(
-            " in arm " in column for column in aliased
+        "Where one arm cannot estimate a term, R's result depends on the order of levels.": (
+            "aliased_in_some_arms" in codes
         ),
         "RobinCar's calibration always uses the decomposed variance.": (
-            fit._variance != "decomposed" and any(not step.implied for step in adjustment.steps)
+            fit._record.variance != "decomposed" and any(not step["implied"] for step in steps)
         ),
     }
     return [note for note, bears in applies.items() if bears]

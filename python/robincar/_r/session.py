@@ -1,32 +1,13 @@
-"""The embedded R session, and values on their way into it."""
+"""Calls of R's RobinCar, and columns on their way to it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from typing import Any
 
 from .._data.columns import Column, Numbers
 from .._data.factors import as_factor
 from .._errors import RobinCarError
-
-
-def r_objects() -> Any:
-    try:
-        import rpy2.robjects
-    except Exception as error:
-        raise RobinCarError(
-            f"This needs R and rpy2 (the 'r' extra of robincar), which did not load: {error}"
-        ) from error
-    return rpy2.robjects
-
-
-@contextmanager
-def plain_conversion() -> Iterator[Any]:
-    """rpy2's objects, free of any NumPy or pandas conversion that the user switched on."""
-    ro = r_objects()
-    with ro.conversion.localconverter(ro.default_converter):
-        yield ro
+from .._rpy2 import plain_conversion, r_list, r_objects
 
 
 def versions() -> dict[str, str]:
@@ -51,14 +32,6 @@ def r_vector(column: Column, *, numbered: bool = False) -> Any:
     make = ro.r("function(codes, labels) factor(codes, seq_along(labels) - 1L, labels)")
     labels = map(str, range(len(order)) if numbered else order)
     return make(ro.IntVector(own.coded(order).tolist()), ro.StrVector(list(labels)))
-
-
-def r_list(items: Mapping[str, Any]) -> Any:
-    return r_objects().ListVector(dict(items))
-
-
-def r_frame(columns: Mapping[str, Any]) -> Any:
-    return r_objects().r("function(x) data.frame(x, check.names = FALSE)")(r_list(columns))
 
 
 def call_robincar(function: str, *, tight: bool = False, **arguments: Any) -> Any:

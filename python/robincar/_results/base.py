@@ -1,23 +1,31 @@
-"""What all results share: immutability, printing, and labelled estimates."""
+"""What all results share: immutability, printing and saving."""
 
 from __future__ import annotations
 
+import os
 import textwrap
-from abc import ABC, abstractmethod
+from abc import ABCMeta, abstractmethod
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any, NoReturn
+from pathlib import Path
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError, RobinCarError
-from .._messages import some
-from .._types import Floats, Label
+from .._errors import InputError
+from .._saving import as_json, json_text, load, versioned
+from .._types import Floats, Label, State
+from .._writing import check_targets, write_whole
+
+ALTERNATIVES = ("two-sided", "greater", "less")
+ADJUSTMENTS = ("bonferroni", "holm", "max-t")
 
 
-class Result(ABC):
+class Result(metaclass=ABCMeta):
     _notes: tuple[str, ...]
+    # Its name in saved files and pickles.
+    _kind: ClassVar[str]
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} is immutable.")
@@ -28,7 +36,31 @@ class Result(ABC):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings that were raised while this result was made."""
-        return self._notes
+        return tuple(map(str, self._notes))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `save` writes, in JSON's own types. It holds no patient's row."""
+        return dict(as_json(versioned(self._state(whole=False))))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result as versioned JSON, which holds no patient's row. `load` reads it.
+
+        Parameters
+        ----------
+        path
+            The file. It is written whole or not at all.
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(f"path must be the name of a file; got {path!r}.")
+        check_targets([target := Path(path).expanduser()], None)
+        write_whole(target, json_text(self.to_dict()) + "\n")
+
+    def __reduce__(self) -> Any:
+        return load, (versioned(self._state(whole=True)),)
+
+    @abstractmethod
+    def _state(self, *, whole: bool) -> State:
+        """For a pickle it is `whole`: it also has what this result needs of the patients' rows."""
 
     @abstractmethod
     def table(self) -> pd.DataFrame: ...
@@ -74,55 +106,6 @@ class Inference(Result):
         return np.full(len(self._labels), np.nan)
 
 
-class Estimates(Inference):
-    """A labelled vector of estimates with its covariance."""
-
-    _values: Floats
-    _covariance: Floats
-    _index_name: str
-    _variance: str
-
-    @property
-    def estimate(self) -> pd.Series[float]:
-        """The estimates."""
-        return self._series(self._values, "estimate")
-
-    @property
-    def se(self) -> pd.Series[float]:
-        """Their standard errors."""
-        return self._series(self._errors(self._covariance), "se")
-
-    @property
-    def vcov(self) -> pd.DataFrame:
-        """The covariance matrix of the estimates."""
-        self._errors(self._covariance)
-        return pd.DataFrame(self._covariance.copy(), self._index(), self._index(), copy=False)
-
-    def _index(self) -> pd.Index[Any]:
-        return labelled(self._index_name, *self._labels)
-
-    def _series(self, values: Any, name: str) -> pd.Series[Any]:
-        return pd.Series(np.array(values), self._index(), name=name, copy=False)
-
-    def _errors(self, covariance: Floats) -> Floats:
-        variances = covariance.diagonal()
-        if min(variances.tolist()) < 0:
-            negative = [label for label, v in zip(self._labels, variances, strict=True) if v < 0]
-            raise InputError(
-                f"The {self._variance} variance is negative for {some(negative)}, as it can be in "
-                'a small trial. Analyse with variance="leave-one-out" or variance="influence", '
-                "which cannot be negative."
-            )
-        return np.sqrt(variances)
-
-    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
-        try:
-            return super()._shown()
-        except RobinCarError as error:
-            remarks = [f"No interval: {error}", *(f"Warning: {note}" for note in self._notes)]
-            return self.estimate.to_frame(), remarks
-
-
 def labelled(name: str | None, *labels: Label) -> pd.Index[Any]:
     return _index(name, *labels).view()
 
@@ -137,7 +120,8 @@ def as_text(title: str, facts: Mapping[str, str], table: pd.DataFrame, remarks: 
     width = max(map(len, facts), default=0) + 1
     lines = [title, *(f"  {name + ':':<{width}} {value}" for name, value in facts.items()), ""]
     lines.append(table.to_string(float_format=format_number, index_names=False, na_rep="-"))
-    lines += [""] * bool(remarks)
+    if remarks:
+        lines.append("")
     lines += [textwrap.fill(remark, 100, subsequent_indent="  ") for remark in remarks]
     return "\n".join(lines)
 

@@ -3,25 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._errors import InputError
+from .._errors import InputError, Note
+from .._saving import as_label, from_state
+from .._types import State
 from . import plots
+from .arm_means import ArmMeans
 from .base import Result
-from .contrast import Contrast
-from .means import ArmMeans
+from .effects import Contrast
 
 
 class Comparison(Result):
     """Analyses side by side, as in the paper's table 2. It is made by `compare`."""
 
+    _kind = "comparison"
     _contrasts: dict[str, Contrast]
 
     def __init__(self, contrasts: dict[str, Contrast]) -> None:
-        notes = [f"{name}: {note}" for name, own in contrasts.items() for note in own.warnings]
+        notes = [
+            Note(Note.code_of(note), f"{name}: {note}")
+            for name, own in contrasts.items()
+            for note in own._notes
+        ]
         vars(self).update(_contrasts=contrasts, _notes=tuple(notes))
 
     def table(self, level: float = 0.95) -> pd.DataFrame:
@@ -48,15 +55,24 @@ class Comparison(Result):
             As in `Contrast.plot`.
         """
         first, *others = self._contrasts.values()
-        if any(other._is_ratio != first._is_ratio for other in others):
+        if any(other._record.is_ratio != first._record.is_ratio for other in others):
             raise InputError("Ratios and differences cannot share one axis.")
         table = pd.concat({name: own.table(level) for name, own in self._contrasts.items()})
-        shared = all(other._title == first._title for other in others)
-        title = (first._title if shared else "Estimate") + self._shared_label()
+        shared = all(other._record.title == first._record.title for other in others)
+        title = (first._record.title if shared else "Estimate") + self._shared_label()
         return first._forest(ax, table, plots.row_labels(table.index), title, level)
 
+    def _state(self, *, whole: bool) -> State:
+        states = [own._state(whole=whole) for own in self._contrasts.values()]
+        return {"kind": self._kind, "names": list(self._contrasts), "contrasts": states}
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        names, contrasts = map(as_label, state["names"]), map(from_state, state["contrasts"])
+        return cls(dict(zip(names, contrasts, strict=True)))
+
     def _heading(self) -> tuple[str, dict[str, str]]:
-        titles = dict.fromkeys(own._title for own in self._contrasts.values())
+        titles = dict.fromkeys(own._record.title for own in self._contrasts.values())
         return "Comparison of analyses, with 95% intervals", {
             "Contrast": "; ".join(titles) + self._shared_label()
         }
@@ -77,12 +93,14 @@ class Comparison(Result):
 
 def _rows(contrast: Contrast, level: float) -> pd.DataFrame:
     table = contrast.table(level).drop(columns="statistic")
-    origin = contrast._origin
-    naive = origin.naive() if origin else None
+    try:
+        naive = contrast._relative("naive")
+    except InputError:
+        naive = None
     for column in ("se", "p_value"):
         table[f"naive_{column}"] = np.nan if naive is None else naive.table()[column]
     saved = contrast.variance_saved
-    patients = origin.patients if origin else 0
+    patients = contrast._record.method["patients"]
     return table.assign(variance_saved=saved, extra_patients=patients * saved / (1 - saved))
 
 

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _random
-from .._analysis.diagnostics import implausible_sizes
 from .._arguments import choice, whole_number
 from .._assignment import Enrolment
 from .._data.frames import outside_r
 from .._data.source import Source
 from .._data.trial import open_trial
 from .._designs import Design, checked_design
-from .._errors import InputError, announce
-from .._messages import some
-from .._results.base import INFERENCE_COLUMNS, Inference, Result
-from .._results.normal import ALTERNATIVES, extremeness
-from .._types import Array, Floats, Label
+from .._engine.diagnostics import implausible_sizes
+from .._errors import InputError, Note, announce
+from .._messages import first_few
+from .._record.record import notes_from, notes_state
+from .._results.base import ALTERNATIVES, INFERENCE_COLUMNS, Inference, Result
+from .._saving import frame_from, frame_state
+from .._types import Array, Floats, Label, State
 from .replicates import Failure, run_replicates
 
 
@@ -36,6 +37,7 @@ class RandomizationTest(Result):
     """
 
     seed: int
+    _kind = "randomization_test"
     _table: pd.DataFrame
     _replicates: pd.DataFrame
     _facts: dict[str, str]
@@ -45,7 +47,7 @@ class RandomizationTest(Result):
         table: pd.DataFrame,
         replicates: pd.DataFrame,
         facts: dict[str, str],
-        notes: list[str],
+        notes: Sequence[Note],
         seed: int,
     ) -> None:
         vars(self).update(
@@ -75,6 +77,22 @@ class RandomizationTest(Result):
     def table(self) -> pd.DataFrame:
         """Return the columns statistic, p_value and mcse."""
         return self._table.copy()
+
+    def _state(self, *, whole: bool) -> State:
+        return {
+            "kind": self._kind,
+            "seed": self.seed,
+            "facts": self._facts,
+            "table": frame_state(self._table),
+            "replicates": frame_state(self._replicates),
+            "warnings": notes_state(self._notes),
+        }
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        table, replicates = frame_from(state["table"]), frame_from(state["replicates"])
+        notes = notes_from(state["warnings"])
+        return cls(table, replicates, dict(state["facts"]), notes, state["seed"])
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         return "Re-randomization test", self._facts
@@ -133,16 +151,19 @@ def randomization_test(
     failures = [one.error for one in found if isinstance(one, Failure)]
     values = np.array([observed * np.nan if isinstance(one, Failure) else one for one in found])
 
-    bar = extremeness(observed, alternative)
+    bar = _extremeness(observed, alternative)
     # The slack keeps rounding from splitting ties. A failure counts as extreme.
-    milder = extremeness(values, alternative) < bar - 1e-9 * np.abs(bar) - 1e-12 * _spread(values)
+    milder = _extremeness(values, alternative) < bar - 1e-9 * np.abs(bar) - 1e-12 * _spread(values)
     p_values = (1 + count - milder.sum(axis=0)) / (1 + count)
     errors = np.sqrt(p_values * (1 - p_values) / count)
     index = pd.Index(labels, name="contrast")
     table = pd.DataFrame({"statistic": observed, "p_value": p_values, "mcse": errors}, index)
     notes = [
-        f"The analysis failed in {len(failures):,} of {count:,} replicates. They count as extreme, "
-        f"so the p-value is too large, if anything. The first: {error}"
+        Note(
+            "failed_replicates",
+            f"The analysis failed in {len(failures):,} of {count:,} replicates. They count as "
+            f"extreme, so the p-value is too large, if anything. The first: {error}",
+        )
         for error in failures[:1]
     ]
     announce(notes)
@@ -185,7 +206,7 @@ def _replay(data: Any, analysis: Callable[[Any], Any], treatment: str, design: D
     arms = list(design.allocation or trial.arms)
     positions = [trial.arm_position("The allocation", arm) for arm in arms]
     if len(set(positions)) != len(trial.arms):
-        raise InputError(f"The allocation must name every arm: {some(trial.arms)}.")
+        raise InputError(f"The allocation must name every arm: {first_few(trial.arms)}.")
     ratios = list(design.allocation.values()) if design.allocation else [1.0] * len(arms)
     if implausible_sizes(sizes[positions].tolist(), ratios):
         raise InputError(
@@ -224,6 +245,12 @@ def _statistics(result: Any) -> tuple[tuple[Label, ...], Floats]:
             f"analysis must return a robincar result or a finite number; got {result!r}."
         )
     return tuple(f"statistic {i + 1}" for i in range(len(values))), values
+
+
+def _extremeness(statistics: Floats, alternative: str) -> Floats:
+    if alternative == "two-sided":
+        return np.abs(statistics)
+    return -statistics if alternative == "less" else statistics
 
 
 def _spread(values: Floats) -> Floats:

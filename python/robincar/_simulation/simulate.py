@@ -16,7 +16,7 @@ from .._assignment import Enrolment, as_arms
 from .._data.frames import as_frame, require_columns
 from .._designs import Design, checked_design
 from .._errors import InputError, announce
-from .._messages import some
+from .._messages import first_few
 from .._random import Seed, resolve_seed
 from .._results.base import Inference
 from .._types import Floats, Label
@@ -203,7 +203,9 @@ def _potential_columns(
         raise InputError("outcomes must map each of at least two arms to its potential outcome.")
     arms = list(design.allocation or outcomes)
     if set(arms) != set(outcomes):
-        raise InputError(f"outcomes has the arms {some(outcomes)}; the design has {some(arms)}.")
+        raise InputError(
+            f"outcomes has the arms {first_few(outcomes)}; the design has {first_few(arms)}."
+        )
     columns = {arm: column_names("outcomes", outcomes[arm]) for arm in arms}
     if any(len(names) != count for names in columns.values()):
         raise InputError("Each arm in outcomes needs as many columns as outcome has names.")
@@ -215,7 +217,7 @@ def _truths(
 ) -> dict[tuple[str, Label], float]:
     """Where none is given, a replicate is analysed again to learn what its results estimate."""
     if isinstance(truth, Mapping) and (unknown := truth.keys() - {*first_success, *trial.analyses}):
-        raise InputError(f"truth names {some(unknown)}, which is no analysis.")
+        raise InputError(f"truth names {first_few(unknown)}, which is no analysis.")
 
     def analysed(rng: np.random.Generator) -> dict[str, Inference | Failure]:
         return trial.results(trial.draw(rng)[0])

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .._designs import Design
+from .._errors import Note
+from .._record.record import notes_from, notes_state
 from .._results import plots
 from .._results.base import INFERENCE_COLUMNS, Result
-from .._types import Label
+from .._saving import as_label, frame_from, frame_state
+from .._types import Label, State
 
 _MEASURES = ["bias", "sd", "mean_se", "coverage", "power"]
 _COLUMNS = ["truth", *(f"{m}{end}" for m in _MEASURES for end in ("", "_mcse")), "failed", "warned"]
@@ -29,6 +32,7 @@ class Simulation(Result):
     """
 
     seed: int
+    _kind = "simulation"
     _estimates: pd.DataFrame
     _failures: pd.DataFrame
     _truths: Mapping[tuple[str, Label], float]
@@ -138,6 +142,38 @@ class Simulation(Result):
         share = count / self._count
         return share, math.sqrt(share * (1 - share) / self._count)
 
+    def _state(self, *, whole: bool) -> State:
+        return {
+            "kind": self._kind,
+            "seed": self.seed,
+            "replicates": self._count,
+            "level": self._level,
+            "facts": self._facts,
+            "truths": [(*key, truth) for key, truth in self._truths.items()],
+            "estimates": frame_state(self._estimates),
+            "failures": frame_state(self._failures),
+            "warnings": notes_state(self._notes),
+        }
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        truths = {
+            (as_label(name), as_label(label)): math.nan if truth is None else float(truth)
+            for name, label, truth in state["truths"]
+        }
+        result = cls.__new__(cls)
+        vars(result).update(
+            seed=state["seed"],
+            _count=state["replicates"],
+            _level=state["level"],
+            _facts=dict(state["facts"]),
+            _truths=truths,
+            _estimates=frame_from(state["estimates"]),
+            _failures=frame_from(state["failures"]),
+            _notes=notes_from(state["warnings"]),
+        )
+        return result
+
     def _heading(self) -> tuple[str, dict[str, str]]:
         return f"Simulation, with {100 * self._level:g}% intervals", self._facts
 
@@ -156,7 +192,10 @@ def _failure_notes(failures: Sequence[tuple[int, str, str]], count: int) -> tupl
     for _, name, error in failures:
         errors.setdefault(name, Counter())[error] += 1
     return tuple(
-        f"{name!r} failed in {own.total():,} of {count:,} replicates, which count as misses; see "
-        f".failures. Most often: {own.most_common(1)[0][0]}"
+        Note(
+            "failed_replicates",
+            f"{name!r} failed in {own.total():,} of {count:,} replicates, which count as misses; "
+            f"see .failures. Most often: {own.most_common(1)[0][0]}",
+        )
         for name, own in errors.items()
     )

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Self
 
 from .._arguments import choice, column_names
-from .._designs import BiasedCoin, Design, Minimization, PermutedBlock, Simple, Urn
+from .._designs import BY_SCHEME, Design, Simple
 from .._errors import InputError
 from .._r.means import SCHEMES, VARIANCE_TYPES
+from .._saving import load, versioned
 
-_DESIGNS = {
-    SCHEMES[kind._scheme.name]: kind
-    for kind in (Simple, PermutedBlock, Minimization, BiasedCoin, Urn)
-}
+_DESIGNS = {SCHEMES[scheme]: kind for scheme, kind in BY_SCHEME.items()}
 
 
 class RList(Mapping[str, Any]):
@@ -25,6 +23,13 @@ class RList(Mapping[str, Any]):
     def __init__(self, fields: Mapping[str, Any], native: Any = None) -> None:
         self._fields = dict(fields)
         self.native = native
+
+    def __reduce__(self) -> Any:
+        return load, (versioned({"kind": "r_list", "fields": self._fields, "native": self.native}),)
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        return cls(state["fields"], state["native"])
 
     def __getitem__(self, name: str) -> Any:
         return self._fields[name.replace(".", "_")]

@@ -7,15 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from .._analysis.diagnostics import implausible_sizes
 from .._arguments import choice, number_between
 from .._data.columns import Labels
 from .._designs import Simple
-from .._endpoints import survival
-from .._endpoints.follow_up import FollowUp
+from .._endpoints.cox_score import cox_score_of
+from .._endpoints.hazard_ratio import hazard_ratio_of
+from .._endpoints.logrank import logrank_of
 from .._endpoints.mantel_haenszel import mantel_haenszel
-from .._errors import InputError, announce
-from .._r.shapes import contrast_fields, score_fields
+from .._endpoints.times import FollowUp
+from .._engine.diagnostics import implausible_sizes
+from .._errors import InputError, Note, announce
 from ._common import RList, design_of
 
 
@@ -46,9 +47,7 @@ def robincar_mh(
         estimand=choice("estimand", estimand, ("ATE", "MH")).lower(),
         variance=choice("ci_type", ci_type, ("mGR", "GR", "Sato")).lower(),
     )
-    return RList(
-        contrast_fields(contrast, [f"treat {label}" for label in contrast._labels]), contrast
-    )
+    return RList(contrast._r_fields([f"treat {label}" for label in contrast._labels]), contrast)
 
 
 def robincar_tte(
@@ -90,13 +89,10 @@ def robincar_tte(
         Whether to return each patient's influence value, and the column that identifies them.
     """
     choice("adj_method", adj_method, ("CL", "CSL", "coxscore"))
-    if adj_method == "coxscore":
-        survival.refuse_minimization(design_of(car_scheme, car_strata_cols))
     columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols
     follow_up = _follow_up(df, *columns, p_trt, ref_arm, car_scheme, adj_method)
-    run = survival.cox_score_of if adj_method == "coxscore" else survival.logrank_of
-    test = run(follow_up, p_trt)
-    fields = score_fields(test)["result"]
+    test = cox_score_of(follow_up) if adj_method == "coxscore" else logrank_of(follow_up)
+    fields = test._r_fields()["result"]
     if return_influence:
         if id_col is None or id_col not in follow_up.trial.column_names:
             raise InputError(f"return_influence needs id_col to name a column; got {id_col!r}.")
@@ -173,18 +169,10 @@ def robincar_covhr(
     choice("adj_method", adj_method, ("CL", "CSL"))
     columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols
     follow_up = _follow_up(df, *columns, p_trt, ref_arm, car_scheme, adj_method)
-    adjusted = survival.Hazards(follow_up, True, p_trt).contrast()
+    adjusted = hazard_ratio_of(follow_up, log=True)
     announce(adjusted.warnings)
-    plain = survival.hazard_ratio(
-        df,
-        time=response_col,
-        event=event_col,
-        treatment=treat_col,
-        design=Simple(follow_up.design.strata),
-        stratified=follow_up.stratified,
-        reference=ref_arm,
-        log=True,
-    )
+    simple = follow_up.unadjusted()._replace(design=Simple(follow_up.design.strata), share=None)
+    plain = hazard_ratio_of(simple, log=True)
     fields: dict[str, float] = {}
     for name, contrast in (("theta_L", plain), ("theta_CL", adjusted)):
         fields |= {name: contrast.estimate.iloc[0], f"se_{name}": contrast.se.iloc[0]}
@@ -205,7 +193,7 @@ def _follow_up(
 ) -> FollowUp:
     number_between("p_trt", p_trt, 0, 1)
     stratified = adj_method == "CSL" and car_scheme != "simple"
-    follow_up = FollowUp(
+    follow_up = FollowUp.of(
         "robincar_tte",
         df,
         time=time,
@@ -218,18 +206,19 @@ def _follow_up(
         missing="raise",
         event_value=None,
     )
-    pair, *others = follow_up.pairs([])
-    if others:
+    arms, sizes = follow_up.trial.arms, follow_up.counts().analysed
+    if len(arms) > 2:
         raise InputError(
             "p_trt describes two arms. For more, use robincar.logrank or hazard_ratio."
         )
+    notes, treated = list(follow_up.notes), 1 - follow_up.reference
     if adj_method == "CSL" and not stratified:
-        follow_up.notes.append("As in RobinCar, CSL is not stratified under simple randomization.")
-    if implausible_sizes(
-        [float(pair.treated.sum()), float((~pair.treated).sum())], [p_trt, 1 - p_trt]
-    ):
-        follow_up.notes.append(
-            f"p_trt is {p_trt:g}, but arm {pair.arms[0]!r} has {pair.share:.2f} of the patients, "
-            "so the variance is wrong. Pass the trial's allocation."
+        text = "As in RobinCar, CSL is not stratified under simple randomization."
+        notes.append(Note("not_stratified", text))
+    if implausible_sizes([sizes[treated], sizes[follow_up.reference]], [p_trt, 1 - p_trt]):
+        text = (
+            f"p_trt is {p_trt:g}, but arm {arms[treated]!r} has {sizes[treated] / sum(sizes):.2f} "
+            "of the patients, so the variance is wrong. Pass the trial's allocation."
         )
-    return follow_up
+        notes.append(Note("implausible_sizes", text))
+    return follow_up._replace(notes=tuple(notes), share=p_trt)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._arguments import choice
-from .._models.families import Family
+from .._models.family import Family
 
 
 def gaussian(link: str = "identity") -> Family:

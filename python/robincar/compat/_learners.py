@@ -10,10 +10,10 @@ from .._arguments import choice, column_names, whole_number
 from .._data.batch import Batch
 from .._data.source import Source
 from .._designs import Simple
+from .._endpoints.crossfit import crossfit
 from .._errors import InputError
-from .._learning.crossfit import crossfit
 from .._random import Seed
-from .._results.means import ArmMeans
+from .._results.arm_means import ArmMeans
 from ._common import RList, design_of, variance_of
 from ._means import with_contrast
 
@@ -122,11 +122,8 @@ def robincar_SL_median(
 
 def _learners(libraries: Any, learners: Any) -> list[Any]:
     names = [choice("SL_libraries", n, _LIBRARIES) for n in column_names("SL_libraries", libraries)]
-    own = (
-        list(learners)
-        if isinstance(learners, list | tuple)
-        else [learners] * (learners is not None)
-    )
+    learners = () if learners is None else learners
+    own = list(learners) if isinstance(learners, list | tuple) else [learners]
     if not names and not own:
         raise InputError("Give at least one of SL_libraries or SL_learners.")
     return [*dict.fromkeys(_LIBRARIES[name] for name in names), *own]

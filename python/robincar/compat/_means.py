@@ -6,13 +6,12 @@ from typing import Any
 
 from .._arguments import choice, column_names
 from .._data.source import Source
+from .._endpoints.means import glm, linear
 from .._errors import InputError
-from .._estimators import glm, linear
 from .._formula.syntax import name_node
 from .._formula.terms import read_formula
 from .._r.means import CONTRASTS
-from .._r.shapes import contrast_fields, means_fields
-from .._results.means import ArmMeans
+from .._results.arm_means import ArmMeans
 from ._common import RList, design_of, variance_of
 from ._families import family_of, gaussian
 
@@ -130,8 +129,8 @@ def robincar_calibrate(result: RList, joint: bool = False, add_x: Any = None) ->
     add_x
         Further columns to calibrate on.
     """
-    means = ArmMeans(_means_in(result)._analysis._replace(variance="decomposed"))
-    return with_contrast(means.calibrate("joint" if joint else "linear", add_x), None, None)
+    means = _means_in(result)._calibrated("joint" if joint else "linear", add_x, "decomposed")
+    return with_contrast(means, None, None)
 
 
 def robincar_contrast(result: RList, contrast_h: Any, contrast_dh: Any = None) -> RList:
@@ -154,11 +153,11 @@ def robincar_contrast(result: RList, contrast_h: Any, contrast_dh: Any = None) -
         contrast = means.contrast(_KINDS[choice("contrast_h", contrast_h, _KINDS)])
         first, *others = means._labels
         labels = [_LABELS[contrast_h].format(arm, first) for arm in others]
-    return RList(contrast_fields(contrast, labels), contrast)
+    return RList(contrast._r_fields(labels), contrast)
 
 
 def with_contrast(means: ArmMeans, contrast_h: Any, contrast_dh: Any) -> RList:
-    main = RList(means_fields(means), means)
+    main = RList(means._r_fields(), means)
     if contrast_h is None:
         return main
     return RList({"main": main, "contrast": robincar_contrast(main, contrast_h, contrast_dh)})

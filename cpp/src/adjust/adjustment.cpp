@@ -1,0 +1,143 @@
+#include "adjust/adjustment.hpp"
+
+#include "adjust/aipw.hpp"
+#include "adjust/leave_one_out.hpp"
+#include "adjust/whitening.hpp"
+#include "rows/checks.hpp"
+
+namespace robincar::detail {
+namespace {
+
+// Each pass resolves three more digits of collinearity, and twelve are rounding error.
+constexpr int most_sharpenings = 4;
+
+TablePass pass_of(const Step& step) {
+  return {step.table->strata(), step.table->arms(), step.inputs, step.regressors};
+}
+
+// Equal but for rounding, on the scale of each variable.
+bool same_patients(const CellTable& found, const CellTable& expected) {
+  const std::size_t width = expected.width(), cells = expected.strata() * expected.arms();
+  Vector size(width), spread(width);
+  for (std::size_t cell = 0; cell < cells; ++cell) {
+    const std::size_t z = cell / expected.arms(), a = cell % expected.arms();
+    for (std::size_t i = 0; i < width; ++i) {
+      size[i] = std::max(size[i], std::abs(expected.mean(z, a)[i]));
+      spread[i] = std::max(spread[i], std::sqrt(std::abs(expected.comoment(z, a)[i * width + i])));
+    }
+  }
+  for (std::size_t cell = 0; cell < cells; ++cell) {
+    const std::size_t z = cell / expected.arms(), a = cell % expected.arms();
+    if (found.count(z, a) != expected.count(z, a)) return false;
+    for (std::size_t i = 0; i < width; ++i) {
+      if (std::abs(found.mean(z, a)[i] - expected.mean(z, a)[i]) > 1e-12 * size[i]) return false;
+      for (std::size_t j = 0; j < width; ++j) {
+        const double change =
+            found.comoment(z, a)[i * width + j] - expected.comoment(z, a)[i * width + j];
+        if (std::abs(change) > 1e-12 * spread[i] * spread[j]) return false;
+      }
+    }
+  }
+  return true;
+}
+
+void require_table(const TableSource& source, const TablePass& pass, const CellTable& expected) {
+  try {
+    if (same_patients(source(pass), expected)) return;
+  } catch (const NonFiniteError&) {
+    // The values were finite before.
+  }
+  throw Error(
+      "The data were changed in place after this result was made. Analyse them again, or pass a "
+      "copy.");
+}
+
+}  // namespace
+
+CellTable answer(const TablePass& pass, Rows rows, const Column& leverage,
+                 const Execution& execution) {
+  require(pass.inputs <= rows.features.size(), "the rows have too few features");
+  rows.features.resize(pass.inputs);
+  OutcomeRule rule;
+  if (pass.inflation) {
+    rule = [&](const Block& block, double* out) { inflate(*pass.inflation, block, leverage, out); };
+  }
+  return tabulate(pass.strata, pass.arms, rows, pass.map ? &*pass.map : nullptr, rule, execution);
+}
+
+AffineMap then(const std::optional<AffineMap>& first, const AffineMap& second) {
+  return first ? compose(*first, second) : second;
+}
+
+std::size_t occupied_cells(const CellTable& table) {
+  std::size_t occupied = 0;
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    for (std::size_t a = 0; a < table.arms(); ++a) occupied += table.count(z, a) > 0;
+  }
+  return occupied;
+}
+
+void sharpen_step(Step& step, const TableSource& source) {
+  for (int pass = 0; pass < most_sharpenings; ++pass) {
+    const std::optional<Sharpening> sharper =
+        sharpen_further(*step.table, step.regressors, step.noise);
+    if (!sharper) return;
+    step.regressors = sharper->map;
+    step.noise = sharper->noise;
+    step.table = shared(source(pass_of(step)));
+  }
+}
+
+bool Adjustment::model_fits_cells() const {
+  return first_table->strata() > 1 && model.parameters >= occupied_cells(*first_table) &&
+         residuals_vanish_in_cells(*first_table);
+}
+
+Adjustment Adjustment::calibrated(Calibration kind, std::size_t added, bool implied,
+                                  const TableSource& source) const {
+  require(kind != Calibration::common_slope,
+          "for common slopes, fit a model whose terms the arms share");
+  require(kind != Calibration::strata || added == 0, "strata calibration takes no covariates");
+  Adjustment result = *this;
+  Step step{kind, implied, inputs() + added, added, map, table, {}};
+  if (kind == Calibration::joint && !steps.empty() && steps.back().implied) {
+    // Its intercepts replace that step's shifts. Left in the predictions, those would be multiplied
+    // by the slopes wherever a stratum lacks an arm.
+    step.regressors = steps.back().regressors;
+    step.table = steps.back().table;
+    result.steps.pop_back();
+  }
+  if (added > 0) {
+    const std::size_t width = table->arms() + added;
+    if (step.regressors) {
+      step.regressors =
+          compose(*step.regressors, {identity(width, width), Vector(width), Matrix(1, width)});
+    }
+    step.table = shared(source(pass_of(step)));
+  }
+  if (kind != Calibration::strata) sharpen_step(step, source);
+
+  const AffineMap fitted = calibrate(*step.table, kind, step.noise);
+  result.table = shared(step.table->transformed(fitted));
+  if (!implied) result.asked_table = result.table;
+  result.map = then(step.regressors, fitted);
+  result.steps.push_back(std::move(step));
+  return result;
+}
+
+void Adjustment::require_unchanged(const TableSource& source) const {
+  require_table(source, {table->strata(), table->arms(), table->arms()}, *first_table);
+  for (const Step& step : steps) {
+    if (step.added > 0) require_table(source, pass_of(step), *step.table);
+  }
+}
+
+TableSource Adjustment::guarded(TableSource source) const {
+  return [this, source, checked = false](const TablePass& pass) mutable {
+    if (!checked) require_unchanged(source);
+    checked = true;
+    return source(pass);
+  };
+}
+
+}  // namespace robincar::detail

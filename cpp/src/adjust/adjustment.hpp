@@ -1,0 +1,125 @@
+#pragma once
+
+// Predictions and their cell table, through any number of calibrations.
+
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "robincar/calibration.hpp"
+#include "rows/dense.hpp"
+
+namespace robincar::detail {
+
+// ---- What the engine asks of the rows ----
+
+// A linear or joint calibration, as the leave-one-out variance needs it.
+struct Regression {
+  AffineMap map;
+  // The leverage of its intercept in each cell.
+  Matrix intercept_leverage;
+  // For each arm, a map whose squared length is a patient's leverage on the slopes.
+  std::vector<AffineMap> slope_leverage;
+};
+
+// How to turn each residual into what it would be if its patient were left out.
+struct Inflation {
+  // By arm: what the model's and the final predictions lack of the outcomes' mean.
+  Vector model_shift, final_shift;
+  Vector arm_means, arm_sizes;
+  // Whether the model was fitted to these patients.
+  bool in_sample = false;
+  // By cell: the leverage of the final intercept, and a patient's weight in the estimate.
+  Matrix intercept_leverage, weight;
+  std::vector<Regression> regressions;
+};
+
+// A request for the table of the rows' first `inputs` features.
+struct TablePass {
+  std::size_t strata = 0, arms = 0, inputs = 0;
+  std::optional<AffineMap> map = {};
+  std::optional<Inflation> inflation = {};
+};
+
+// The rows' features are the prediction under each arm, and then the covariates that calibrations
+// added. `leverage` is the working model's, where it has any and the pass has an inflation.
+CellTable answer(const TablePass& pass, Rows rows, const Column& leverage,
+                 const Execution& execution);
+
+// Answers a pass for all of a trial's patients.
+using TableSource = std::function<CellTable(const TablePass&)>;
+
+// ---- The adjustment ----
+
+// Tables can be large, and each calibrated result shares those of the one before.
+using SharedTable = std::shared_ptr<const CellTable>;
+
+inline SharedTable shared(CellTable table) {
+  return std::make_shared<const CellTable>(std::move(table));
+}
+
+inline bool has_stratum_intercepts(Calibration kind) {
+  return kind == Calibration::strata || kind == Calibration::joint;
+}
+
+// What the engine needs to know of a working model.
+struct WorkingModel {
+  // Those fitted to the patients that it predicts.
+  std::size_t parameters = 0;
+  // Whether it is least squares in each arm, so that its residuals are uncorrelated with it.
+  bool orthogonal = false;
+  // Whether it is just each arm's mean.
+  bool only_means = false;
+};
+
+// One calibration, and the regressors that it was fitted on.
+struct Step {
+  Calibration kind;
+  // Whether the design, and not the user, asked for it.
+  bool implied;
+  // The features of the rows that it reads, and how many of them no earlier step did.
+  std::size_t inputs, added;
+  // From those features to its regressors; nothing leaves them as they are.
+  std::optional<AffineMap> regressors;
+  SharedTable table;
+  Vector noise;
+};
+
+struct Adjustment {
+  Adjustment(const WorkingModel& working_model, SharedTable predictions)
+      : model(working_model),
+        first_table(predictions),
+        table(predictions),
+        asked_table(predictions) {}
+
+  std::size_t inputs() const { return map ? map->slopes.cols() : table->arms(); }
+  // Whether the last calibration left every cell a mean residual of zero.
+  bool fits_cells() const { return !steps.empty() && has_stratum_intercepts(steps.back().kind); }
+  // Whether the working model itself has an intercept for each cell.
+  bool model_fits_cells() const;
+
+  // `added` further features of the rows join the regressors.
+  Adjustment calibrated(Calibration kind, std::size_t added, bool implied,
+                        const TableSource& source) const;
+  // Throws unless the rows are still those that these tables were made from.
+  void require_unchanged(const TableSource& source) const;
+  // The source, made to check that before its first pass. This adjustment must outlive it.
+  TableSource guarded(TableSource source) const;
+
+  WorkingModel model;
+  // Of the model's predictions, of the final ones, and of those that the user last asked for.
+  SharedTable first_table, table, asked_table;
+  // From the rows' features to the final predictions.
+  std::optional<AffineMap> map;
+  std::vector<Step> steps;
+};
+
+// Tabulates the step's rows again until their co-moments keep enough digits for a regression.
+void sharpen_step(Step& step, const TableSource& source);
+
+// `second` after `first`, if there is a first.
+AffineMap then(const std::optional<AffineMap>& first, const AffineMap& second);
+
+std::size_t occupied_cells(const CellTable& table);
+
+}  // namespace robincar::detail

@@ -1,0 +1,22 @@
+#pragma once
+
+// The leave-one-out variance: one more pass, with each residual as if its patient were left out.
+
+#include "adjust/adjustment.hpp"
+#include "robincar/scheme.hpp"
+#include "table/tabulate.hpp"
+
+namespace robincar::detail {
+
+Matrix leave_one_out_covariance(const Adjustment& adjustment, Scheme scheme,
+                                const TableSource& source);
+
+// Writes the outcomes that have the inflated residuals.
+void inflate(const Inflation& inflation, const Block& block, const Column& leverage, double* out);
+
+// For each arm, a map of the features whose squared length is a patient's leverage on the slopes
+// of a linear or joint calibration.
+std::vector<AffineMap> slope_leverage_maps(const CellTable& table, Calibration kind,
+                                           const Vector& noise);
+
+}  // namespace robincar::detail

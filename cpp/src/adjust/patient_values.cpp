@@ -1,0 +1,43 @@
+// What an adjustment gives each patient.
+
+#include <array>
+
+#include "adjust/aipw.hpp"
+#include "adjust/analysis.hpp"
+#include "rows/columns.hpp"
+#include "rows/parallel.hpp"
+
+namespace robincar::detail {
+
+void final_predictions(const Adjustment& adjustment, const Rows& rows, bool shifted, double* out,
+                       const Execution& execution) {
+  const std::size_t arms = adjustment.table->arms();
+  AffineMap map =
+      adjustment.map.value_or(AffineMap{identity(arms, arms), Vector(arms), Matrix(1, arms)});
+  const Vector shift = Aipw(*adjustment.table).shift;
+  for (std::size_t z = 0; shifted && z < map.intercepts.rows(); ++z)
+    add_multiple(1, shift.data(), arms, map.intercepts.row(z));
+  apply(map, rows, out, execution);
+}
+
+void influence_values(const Adjustment& adjustment, const Rows& rows, double* out,
+                      const Execution& execution) {
+  final_predictions(adjustment, rows, true, out, execution);
+  const Aipw aipw(*adjustment.table);
+  std::array<std::uint32_t, block_rows> arms;
+  std::array<double, block_rows> buffer;
+  for (std::size_t begin = 0; begin < rows.count; begin += block_rows) {
+    const std::size_t count = std::min(block_rows, rows.count - begin);
+    read_codes(rows.arm, begin, count, aipw.arms, "arm", arms.data());
+    const double* outcome = read_values(rows.outcome, begin, count, buffer.data());
+    for (std::size_t a = 0; a < aipw.arms; ++a) {
+      double* values = out + a * rows.count + begin;
+      for (std::size_t i = 0; i < count; ++i) {
+        const double observed = arms[i] == a ? (outcome[i] - values[i]) / aipw.share[a] : 0;
+        values[i] = observed + (values[i] - aipw.means[a]);
+      }
+    }
+  }
+}
+
+}  // namespace robincar::detail

@@ -1,0 +1,142 @@
+// V-hat. The notation is that of docs/methods.md.
+
+#include "adjust/aipw.hpp"
+#include "design/omega.hpp"
+#include "rows/checks.hpp"
+#include "rows/sandwich.hpp"
+
+namespace robincar {
+namespace {
+
+using namespace detail;
+
+double covariance(const CellTable& pooled, std::size_t arm, std::size_t i, std::size_t j) {
+  return pooled.comoment(0, arm)[i * pooled.width() + j] / (pooled.count(0, arm) - 1);
+}
+
+Matrix under_simple_randomization(const Aipw& aipw, Variance form) {
+  const auto within = [&](std::size_t arm, std::size_t a, std::size_t b) {
+    return covariance(aipw.by_arm, arm, a + 1, b + 1);
+  };
+  const auto q = [&](std::size_t a, std::size_t b) { return covariance(aipw.by_arm, a, 0, b + 1); };
+  const auto s = [&](std::size_t a, std::size_t b) {
+    return form == Variance::within_arm ? (within(a, a, b) + within(b, a, b)) / 2
+                                        : covariance(aipw.overall, 0, a + 1, b + 1);
+  };
+  Matrix v(aipw.arms, aipw.arms);
+  for (std::size_t a = 0; a < aipw.arms; ++a) {
+    for (std::size_t b = 0; b < aipw.arms; ++b) v(a, b) = q(a, b) + q(b, a) - s(a, b);
+    double residual = covariance(aipw.by_arm, a, 0, 0) - 2 * q(a, a) +
+                      (form == Variance::decomposed ? s(a, a) : within(a, a, a));
+    if (form == Variance::within_arm) residual *= 1 - 1 / aipw.by_arm.count(0, a);
+    v(a, a) += residual / aipw.share[a];
+  }
+  return v;
+}
+
+// m_a(z), or zeros for a stratum with a cell under `least_count`: it counts as simply randomized.
+Matrix cell_residuals(const CellTable& table, const Aipw& aipw, double least_count,
+                      std::vector<bool>& balanced) {
+  Matrix m(table.strata(), aipw.arms);
+  balanced.assign(table.strata(), true);
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    for (std::size_t a = 0; a < aipw.arms; ++a) {
+      if (table.count(z, a) < least_count) balanced[z] = false;
+    }
+    for (std::size_t a = 0; balanced[z] && a < aipw.arms; ++a) {
+      m(z, a) = aipw.cell_residual(table, z, a);
+    }
+  }
+  return m;
+}
+
+// Adds factor * sum_z p_z R(z) Omega_SR R(z).
+void add_design_term(const CellTable& table, const Aipw& aipw, const Matrix& m, double factor,
+                     Matrix& v) {
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    double size = 0;
+    for (std::size_t a = 0; a < aipw.arms; ++a) size += table.count(z, a);
+    const double weight = factor * size / aipw.patients;
+    for (std::size_t a = 0; a < aipw.arms; ++a) {
+      for (std::size_t b = 0; b < aipw.arms; ++b) {
+        v(a, b) += weight * (m(z, a) * m(z, b)) * (a == b ? 1 / aipw.share[a] - 1 : -1);
+      }
+    }
+  }
+}
+
+// Within a cell phi is affine in (y, mu), so its covariance follows from the table.
+// `restore_cell_means` undoes the shrinkage of residuals from which a cell's mean was taken.
+Matrix from_influence(const CellTable& table, const Aipw& aipw, double omega,
+                      bool restore_cell_means) {
+  const std::size_t arms = aipw.arms;
+  std::vector<bool> balanced;
+  const double least_count = omega == 1 ? HUGE_VAL : restore_cell_means ? 2 : 1;
+  const Matrix m = cell_residuals(table, aipw, least_count, balanced);
+
+  CellTable phi(1, 1, arms - 1);
+  Matrix linear(arms, arms + 1), comoment(arms, arms);
+  std::vector<double> mean(arms), scratch;
+  for (std::size_t b = 0; b < arms; ++b) linear(b, b + 1) = 1;
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    for (std::size_t a = 0; a < arms; ++a) {
+      const double count = table.count(z, a);
+      if (count == 0) continue;
+      double weight = 1 / aipw.share[a];
+      if (restore_cell_means && balanced[z]) weight /= std::sqrt(1 - 1 / count);
+      for (std::size_t b = 0; b < arms; ++b) {
+        mean[b] = table.mean(z, a)[b + 1] - aipw.overall.mean(0, 0)[b + 1] + m(z, b);
+      }
+      mean[a] += weight * (aipw.cell_residual(table, z, a) - m(z, a));
+      linear(a, 0) = weight;
+      linear(a, a + 1) = 1 - weight;
+      sandwich(linear, table.comoment(z, a), comoment.data(), scratch);
+      linear(a, 0) = 0;
+      linear(a, a + 1) = 1;
+      phi.add(0, 0, count, mean.data(), comoment.data());
+    }
+  }
+  Matrix v(arms, arms);
+  for (std::size_t a = 0; a < arms; ++a) {
+    for (std::size_t b = 0; b < arms; ++b) v(a, b) = covariance(phi, 0, a, b);
+  }
+  add_design_term(table, aipw, m, omega, v);
+  return v;
+}
+
+Matrix of_estimates(Matrix v, const Aipw& aipw) {
+  for (std::size_t a = 0; a < aipw.arms; ++a) {
+    // A variance of zero must not come out negative by rounding.
+    const double scale =
+        covariance(aipw.by_arm, a, 0, 0) + covariance(aipw.overall, 0, a + 1, a + 1);
+    if (v(a, a) < 0 && v(a, a) > -1e-13 * scale / aipw.share[a]) v(a, a) = 0;
+    for (std::size_t b = 0; b < aipw.arms; ++b) v(a, b) /= aipw.patients;
+  }
+  require_finite(v.data(), v.size());
+  return v;
+}
+
+}  // namespace
+
+Estimate detail::aipw_estimate(const CellTable& table, Scheme scheme, Variance form) {
+  require_two_in_each_arm(table);
+  const Aipw aipw(table);
+  const double omega = omega_fraction(scheme, aipw.arms);
+  if (form == Variance::influence) {
+    return {aipw.means, of_estimates(from_influence(table, aipw, omega, false), aipw)};
+  }
+  Matrix v = under_simple_randomization(aipw, form);
+  if (omega < 1) {
+    std::vector<bool> balanced;
+    add_design_term(table, aipw, cell_residuals(table, aipw, 1, balanced), omega - 1, v);
+  }
+  return {aipw.means, of_estimates(v, aipw)};
+}
+
+Matrix detail::inflated_covariance(const CellTable& inflated, Scheme scheme) {
+  const Aipw aipw(inflated);
+  return of_estimates(from_influence(inflated, aipw, omega_fraction(scheme, aipw.arms), true),
+                      aipw);
+}
+
+}  // namespace robincar

@@ -1,0 +1,154 @@
+#include "endpoints/scores.hpp"
+
+#include "adjust/adjustment.hpp"
+#include "endpoints/trial_rows.hpp"
+#include "rows/checks.hpp"
+
+namespace robincar::detail {
+namespace {
+
+// In each arm, since each has a regression of its own.
+constexpr double events_per_parameter = 5;
+
+void require_comparable(const ArmPair& pair, double variance) {
+  if (variance > 1e-12) return;
+  throw Refusal("no_information",
+                "the score has no variance, as when no event occurs while both arms are at risk",
+                {pair.arm});
+}
+
+// The variance in a cell of the second prediction less the first, times its patients less one.
+double squares_of_difference(const CellTable& table, std::size_t stratum) {
+  const auto comoment = [&](std::size_t a, std::size_t b) {
+    return table.comoment(stratum, 0)[(a + 1) * table.width() + b + 1];
+  };
+  return comoment(0, 0) - 2 * comoment(0, 1) + comoment(1, 1);
+}
+
+// Regresses the patients' shares of the score, in each arm, on the covariates and an intercept for
+// each stratum. The value is what to subtract from the score. If the pair is stratified, only
+// differences within strata adjust.
+Scored adjust_shares(const ArmPair& pair, Vector shares, double variance,
+                     std::vector<Warning>& warnings, const Execution& execution) {
+  require_comparable(pair, variance);
+  const Rows rows = pair.with_outcome(shares);
+  const TableSource source = [&](const TablePass& pass) {
+    return answer(pass, rows, {}, execution);
+  };
+  const std::size_t width = pair.covariates.size();
+  Step step{
+      Calibration::joint, false, width, width, {}, shared(source({pair.strata, 2, width})), {}};
+  sharpen_step(step, source);
+  const AffineMap fitted = calibrate(*step.table, step.kind, step.noise);
+  const CellTable cells = step.table->transformed(fitted);
+  const CellTable groups = (pair.stratified ? cells : cells.without_strata()).without_arms();
+  for (std::size_t z = 0; z < groups.strata(); ++z) {
+    const double count = groups.count(z, 0);
+    if (count >= 2)
+      variance -=
+          pair.share * (1 - pair.share) * count * squares_of_difference(groups, z) / (count - 1);
+  }
+
+  const std::size_t parameters = width + (pair.stratified ? 0 : pair.strata - 1);
+  if (variance <= 0) {
+    throw Refusal("negative_adjusted_variance",
+                  "the adjusted variance is negative: there are too few events for these "
+                  "covariates and strata",
+                  {pair.arm, parameters});
+  }
+  Vector predictions(2 * rows.count);
+  apply(then(step.regressors, fitted), rows, predictions.data(), execution);
+  double shift = 0, events[2] = {0, 0};
+  for (std::size_t i = 0; i < rows.count; ++i) {
+    const double* mean =
+        groups.mean(pair.stratified ? static_cast<std::size_t>(pair.stratum[i]) : 0, 0);
+    const double centred[] = {predictions[i] - mean[1], predictions[rows.count + i] - mean[2]};
+    shift += centred[pair.treated[i]];
+    shares[i] += (1 - pair.share) * centred[0] + pair.share * centred[1] - centred[pair.treated[i]];
+    events[pair.treated[i]] += pair.event[i];
+  }
+  if (std::min(events[0], events[1]) < events_per_parameter * static_cast<double>(parameters)) {
+    warnings.push_back({"few_events_per_parameter",
+                        "An arm has fewer than 5 events for each covariate column or stratum "
+                        "adjusted for, so the variance tends to be too small."});
+  }
+  return {shift, variance, std::move(shares)};
+}
+
+double finite_root(const ArmPair& pair, const RiskSets& sets, double target) {
+  const double root = sets.solve(target);
+  if (std::isnan(root)) require_comparable(pair, 0);
+  if (std::isfinite(root)) return root;
+  const char* code = target == 0 ? "infinite_ratio" : "infinite_adjusted_ratio";
+  throw Refusal(code, "the log hazard ratio is infinite, because an arm has too few events",
+                {pair.arm, root > 0});
+}
+
+// A stratum with fewer than two patients in an arm counts as simply randomized.
+double robust_variance(const CellTable& cells, double omega, double share) {
+  double variance = 0;
+  for (std::size_t z = 0; z < cells.strata(); ++z) {
+    const double n0 = cells.count(z, 0), n1 = cells.count(z, 1);
+    const double mean0 = *cells.mean(z, 0), mean1 = *cells.mean(z, 1);
+    const double spread0 = *cells.comoment(z, 0), spread1 = *cells.comoment(z, 1);
+    if (n0 < 2 || n1 < 2) {
+      variance += spread0 + n0 * mean0 * mean0 + spread1 + n1 * mean1 * mean1;
+    } else {
+      variance += (n0 + n1) * ((1 - share) * spread0 / (n0 - 1) + share * spread1 / (n1 - 1) +
+                               omega * share * (1 - share) * squared(mean1 - mean0));
+    }
+  }
+  return variance;
+}
+
+}  // namespace
+
+Rows ArmPair::with_outcome(const Vector& outcome) const {
+  return {rows.size(), outcome.data(), columns_of(covariates), treated.data(), stratum.data()};
+}
+
+RiskSets ArmPair::risk_sets() const {
+  Rows times = with_outcome(time);
+  if (!stratified) times.stratum = {};
+  return {times, event.data(), stratified ? strata : 1};
+}
+
+Scored logrank_score(const ArmPair& pair, std::vector<Warning>& warnings,
+                     const Execution& execution) {
+  const RiskSets sets = pair.risk_sets();
+  Vector shares(sets.size());
+  const double score = sets.residuals(0, nullptr, shares.data());
+  Scored adjusted =
+      adjust_shares(pair, std::move(shares), sets.logrank_variance(), warnings, execution);
+  adjusted.value = score - adjusted.value;
+  return adjusted;
+}
+
+Scored log_hazard_ratio(const ArmPair& pair, std::vector<Warning>& warnings,
+                        const Execution& execution) {
+  const RiskSets sets = pair.risk_sets();
+  const double plain = finite_root(pair, sets, 0), information = sets.score(plain).information;
+  Vector shares(sets.size());
+  sets.residuals(plain, nullptr, shares.data());
+  Scored adjusted = adjust_shares(pair, std::move(shares), information, warnings, execution);
+  adjusted.value = finite_root(pair, sets, adjusted.value);
+  adjusted.variance /= squared(information);
+  for (double& value : adjusted.influence) value *= static_cast<double>(sets.size()) / information;
+  return adjusted;
+}
+
+Scored robust_cox_score(const ArmPair& pair, double omega, std::vector<Warning>& warnings,
+                        const Execution& execution) {
+  const RiskSets sets = pair.risk_sets();
+  require_comparable(pair, sets.score(0).information);
+  const Vector log_risks = cox_log_risks(sets, pair.covariates, warnings, execution);
+  Vector shares(sets.size());
+  const double score =
+      sets.residuals(0, log_risks.empty() ? nullptr : log_risks.data(), shares.data());
+  const double variance = robust_variance(
+      answer({pair.strata, 2, 0}, pair.with_outcome(shares), {}, execution), omega, pair.share);
+  require_comparable(pair, variance);
+  return {score, variance, std::move(shares)};
+}
+
+}  // namespace robincar::detail

@@ -1,0 +1,49 @@
+#pragma once
+
+// The score of one arm against the reference, and what covariates and the design do to it.
+
+#include "endpoints/risk_sets.hpp"
+#include "robincar/scheme.hpp"
+#include "robincar/warning.hpp"
+#include "rows/dense.hpp"
+
+namespace robincar::detail {
+
+// The patients of one arm, coded 1, and of the reference, coded 0.
+struct ArmPair {
+  Rows with_outcome(const Vector& outcome) const;
+  RiskSets risk_sets() const;
+
+  // The arm's code in the trial.
+  std::size_t arm;
+  std::size_t strata;
+  // Whether risk sets are formed within the strata.
+  bool stratified;
+  double share = 0;
+  // The patients' positions in the trial.
+  std::vector<std::size_t> rows = {};
+  Vector time = {};
+  std::vector<std::int32_t> event = {}, treated = {}, stratum = {};
+  std::vector<Vector> covariates = {};
+};
+
+struct Scored {
+  double value, variance;
+  Vector influence;
+};
+
+// Ye, Shao and Yi (2024).
+Scored logrank_score(const ArmPair& pair, std::vector<Warning>& warnings,
+                     const Execution& execution);
+// Its adjustment and variance are evaluated at the unadjusted estimate.
+Scored log_hazard_ratio(const ArmPair& pair, std::vector<Warning>& warnings,
+                        const Execution& execution);
+// Ye and Shao (2020). `omega` is the design's imbalance, as a share of simple randomization's.
+Scored robust_cox_score(const ArmPair& pair, double omega, std::vector<Warning>& warnings,
+                        const Execution& execution);
+
+// Each patient's log risk in the Cox model of the covariates alone; empty if none of them varies.
+Vector cox_log_risks(const RiskSets& sets, const std::vector<Vector>& covariates,
+                     std::vector<Warning>& warnings, const Execution& execution);
+
+}  // namespace robincar::detail

@@ -1,0 +1,58 @@
+#pragma once
+
+// A generalized linear working model, from its first pass to its predictions.
+
+#include "glm/model_pass.hpp"
+#include "robincar/estimate.hpp"
+#include "robincar/warning.hpp"
+#include "rows/intake.hpp"
+
+namespace robincar::detail {
+
+struct FittedGlm {
+  Fit fit;
+  // With equal weights. It shows which columns are aliased, and which levels an arm lacks.
+  Information unweighted;
+  // At the fit, where a variance needs it.
+  std::optional<Information> weighted = {};
+  std::size_t patients = 0, rank = 0, steps = 0;
+  double deviance = 0;
+  bool converged = false;
+  // Whether coefficients were still moving when the likelihood no longer was.
+  bool drifting = false;
+  std::vector<Warning> warnings = {};
+};
+
+// Fisher scoring. Without `theta`, the negative binomial's is estimated.
+FittedGlm fit_glm(const ModelSource& source, const Layout& layout, Distribution distribution,
+                  Link link, std::optional<double> theta, const Summary& outcome,
+                  const Execution& execution);
+
+// A stored fit, with as much as its leverages need. It costs two passes.
+FittedGlm restore_glm(const ModelSource& source, const Layout& layout, const Fit& fit,
+                      bool drifting, const Execution& execution);
+
+// Sets `weighted`, which costs a pass.
+void weigh_fit(const ModelSource& source, FittedGlm& glm);
+
+// Writes each patient's leverage in a weighed fit.
+void glm_leverage(const ModelRows& rows, const FittedGlm& glm, double* out,
+                  const Execution& execution);
+
+// The covariance of g-computation with the covariates held fixed (Ge et al. 2011): the delta method
+// on the model-based or Huber-White covariance of a weighed fit's coefficients.
+Matrix conditional_covariance(const ModelSource& source, const FittedGlm& glm, Variance form,
+                              const Execution& execution);
+
+// Of all coefficients that fit the trial equally, those with the smallest factor effects.
+//
+// Dropping a factor's column would let the order of its levels decide what is predicted where an
+// arm has no patients. This choice treats all levels alike; a level that an arm lacks gets the
+// arm's weighted mean of the others.
+Matrix without_level_order(const Information& unweighted, const Solver& solver,
+                           Matrix coefficients);
+
+// The columns that have a parameter which some arm had to drop.
+std::vector<std::size_t> aliased_columns(const Information& unweighted);
+
+}  // namespace robincar::detail

@@ -1,0 +1,48 @@
+#pragma once
+
+// What a fit asks of the rows. Whoever holds them answers for each part, and merges the answers.
+
+#include <functional>
+#include <optional>
+
+#include "glm/fitted_passes.hpp"
+
+namespace robincar::detail {
+
+// X'WX of a fit, with the parameters that it kept.
+struct Information {
+  Solver solver(const Execution& execution = {}) const;
+
+  Layout layout;
+  Matrix kept;
+  NormalEquations equations;
+};
+
+struct ModelPass {
+  // Each stands for the function of the rows that has its name.
+  enum class Kind { starting, scoring, fitted_range, theta_score, gradient, score_products };
+
+  Kind kind = Kind::scoring;
+  Fit fit = {};
+  // For a starting pass: the tangent of the link at the mean outcome.
+  double intercept = 0, slope = 0;
+  // For score products. With the information, scores are divided by one minus their leverage.
+  std::vector<Matrix> directions = {};
+  std::optional<Information> information = {};
+};
+
+struct ModelSums {
+  void merge(const ModelSums& other);
+
+  NormalEquations equations = {};
+  Matrix sums = {};
+  // Of the fitted means.
+  double lowest = 0, highest = 0;
+};
+
+ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution);
+
+// Answers a pass for all of a trial's patients.
+using ModelSource = std::function<ModelSums(const ModelPass&)>;
+
+}  // namespace robincar::detail

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <optional>
+
+#include "robincar/contrast.hpp"
+#include "robincar/inference.hpp"
+
+namespace robincar::detail {
+
+inline bool is_ratio(Contrast kind) {
+  return kind == Contrast::ratio || kind == Contrast::odds_ratio;
+}
+
+// The effects on the scale of their tests: for ratios, that of the logarithm.
+Estimate on_test_scale(const Effects& effects);
+
+// As `Effects::table`. A host with a simultaneous method of its own gives its `critical` value.
+std::vector<Inference> wald_table(const Effects& effects, const Hypothesis& hypothesis,
+                                  std::optional<double> critical);
+
+// Contrasts of arm means, checked against the outcomes. `constants` holds the outcome of each arm
+// in which it does not vary, and NaN for the others.
+Effects compare_means(const Estimate& means, const std::vector<double>& constants, Contrast kind,
+                      const std::vector<Comparison>& comparisons);
+
+// Each other arm, in order, with the reference.
+std::vector<Comparison> against(std::size_t reference, std::size_t arms);
+
+}  // namespace robincar::detail

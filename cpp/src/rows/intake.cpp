@@ -1,0 +1,140 @@
+#include "rows/intake.hpp"
+
+#include <array>
+#include <limits>
+
+#include "rows/columns.hpp"
+#include "rows/parallel.hpp"
+
+namespace robincar::detail {
+namespace {
+
+// Within a span this short, the low bits of a value identify it. So one pass can write them as
+// provisional codes before it knows the smallest value.
+constexpr std::int64_t span = 1 << 15;
+
+std::int16_t low_bits(std::int64_t value) { return static_cast<std::int16_t>(value & (span - 1)); }
+std::size_t slot(std::int64_t value) { return static_cast<std::size_t>(value & (span - 1)); }
+
+struct Seen {
+  bool is_short() const {
+    return static_cast<std::uint64_t>(highest) - static_cast<std::uint64_t>(lowest) < span;
+  }
+
+  std::int64_t lowest = std::numeric_limits<std::int64_t>::max();
+  std::int64_t highest = std::numeric_limits<std::int64_t>::min();
+  std::vector<std::uint8_t> keys = std::vector<std::uint8_t>(span);
+};
+
+ROBINCAR_INLINE void scan(const Column& column, std::size_t begin, std::size_t count,
+                          std::int16_t* codes, Seen& seen) {
+  visit(column, begin, [&seen, codes, count](auto at) {
+    if constexpr (std::is_integral_v<decltype(at(0))>) {
+      std::int64_t lowest = seen.lowest, highest = seen.highest;
+#pragma omp simd reduction(min : lowest) reduction(max : highest)
+      for (std::size_t i = 0; i < count; ++i) {
+        const std::int64_t value = at(i);
+        lowest = value < lowest ? value : lowest;
+        highest = value > highest ? value : highest;
+        codes[i] = low_bits(value);
+      }
+      seen.lowest = lowest;
+      seen.highest = highest;
+    }
+  });
+  std::uint8_t* keys = seen.keys.data();
+  for (std::size_t i = 0; i < count; ++i) keys[codes[i]] = 1;
+}
+
+ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
+  double sum = 0, lowest = HUGE_VAL, highest = -HUGE_VAL;
+#pragma omp simd reduction(+ : sum) reduction(min : lowest) reduction(max : highest)
+  for (std::size_t i = 0; i < count; ++i) {
+    sum += x[i];
+    lowest = x[i] < lowest ? x[i] : lowest;
+    highest = x[i] > highest ? x[i] : highest;
+  }
+  if (std::isfinite(sum)) return {count, 0, 0, sum, lowest, highest};
+  Summary summary;
+  for (std::size_t i = 0; i < count; ++i) {
+    if (std::isfinite(x[i])) {
+      summary.merge({1, 0, 0, x[i], x[i], x[i]});
+    } else {
+      ++(std::isnan(x[i]) ? summary.missing : summary.infinite);
+    }
+  }
+  return summary;
+}
+
+}  // namespace
+
+std::optional<std::vector<std::int64_t>> encode_integers(const Column& column, std::size_t rows,
+                                                         std::int16_t* codes,
+                                                         const Execution& execution) {
+  if (column.type() == Column::Type::float64 || column.type() == Column::Type::float32) return {};
+  std::vector<std::int64_t> levels;
+  if (rows == 0) return levels;
+  Seen all;
+  reduce_blocks(
+      Tasks(rows, 4 * span), execution, [] { return Seen(); },
+      [&](Seen& seen, std::size_t begin, std::size_t count) {
+        scan(column, begin, count, codes + begin, seen);
+      },
+      [&](const Seen& seen) {
+        all.lowest = std::min(all.lowest, seen.lowest);
+        all.highest = std::max(all.highest, seen.highest);
+        for (std::int64_t i = 0; all.is_short() && i <= seen.highest - seen.lowest; ++i) {
+          all.keys[slot(seen.lowest + i)] |= seen.keys[slot(seen.lowest + i)];
+        }
+      });
+  if (!all.is_short()) return {};
+
+  std::vector<std::int16_t> position(static_cast<std::size_t>(all.highest - all.lowest + 1));
+  for (std::size_t i = 0; i < position.size(); ++i) {
+    const std::int64_t value = all.lowest + static_cast<std::int64_t>(i);
+    position[i] = static_cast<std::int16_t>(levels.size());
+    if (all.keys[slot(value)]) levels.push_back(value);
+  }
+  if (all.lowest != 0 || levels.size() != position.size()) {
+    const std::int64_t first = low_bits(all.lowest);
+    for_each_block(
+        rows, execution, [] { return 0; },
+        [&](int, std::size_t begin, std::size_t count) {
+          for (std::size_t i = begin; i < begin + count; ++i) {
+            codes[i] = position[slot(codes[i] - first)];
+          }
+        });
+  }
+  return levels;
+}
+
+void Summary::merge(const Summary& other) {
+  finite += other.finite;
+  missing += other.missing;
+  infinite += other.infinite;
+  sum += other.sum;
+  lowest = std::min(lowest, other.lowest);
+  highest = std::max(highest, other.highest);
+}
+
+std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t rows,
+                               const Execution& execution) {
+  using Summaries = std::vector<Summary>;
+  Summaries total(columns.size());
+  reduce_blocks(
+      Tasks(rows), execution, [&] { return Summaries(columns.size()); },
+      [&](Summaries& part, std::size_t begin, std::size_t count) {
+        std::array<double, block_rows> buffer;
+        for (std::size_t j = 0; j < columns.size(); ++j) {
+          part[j].merge(
+              summarize_block(read_values(columns[j], begin, count, buffer.data()), count));
+        }
+      },
+      [&](Summaries& part) {
+        for (std::size_t j = 0; j < part.size(); ++j) total[j].merge(part[j]);
+        part.assign(part.size(), {});
+      });
+  return total;
+}
+
+}  // namespace robincar::detail

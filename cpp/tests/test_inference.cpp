@@ -1,0 +1,48 @@
+#include "inference/distributions.hpp"
+#include "robincar/inference.hpp"
+#include "rows/root.hpp"
+#include "support.hpp"
+
+using namespace robincar;
+using namespace robincar::detail;
+
+// The expected values are R's qnorm and pchisq.
+void distributions_match_r() {
+  CHECK_NEAR(normal_upper_quantile(0.025), 1.959963984540054, 1e-15);
+  CHECK_NEAR(normal_upper_quantile(0.9), -1.2815515655446004, 1e-15);
+  CHECK_NEAR(normal_upper_quantile(1e-20), 9.262340089798408, 1e-14);
+  CHECK(normal_upper_quantile(0.5) == 0);
+  CHECK_NEAR(chi_squared_upper_tail(3.841458820694124, 1), 0.05, 1e-15);
+  CHECK_NEAR(chi_squared_upper_tail(7.814727903251179, 3), 0.05, 1e-15);
+  CHECK_NEAR(chi_squared_upper_tail(18.307038053275146, 10), 0.05, 1e-15);
+}
+
+void a_root_is_found_on_a_lopsided_curve() {
+  const auto curve = [](double x) { return std::exp(x) - 2; };
+  CHECK_NEAR(find_root(curve, {9, curve(9)}, {-9, curve(-9)}, 1e-13), std::log(2), 1e-12);
+}
+
+void tables_by_hand() {
+  Effects effects{{{3, 4}, Matrix(2, 2)}};
+  effects.estimate.covariance(0, 0) = 1;
+  effects.estimate.covariance(1, 1) = 4;
+  const auto holm = effects.table({0.95, {}, Alternative::greater, Multiplicity::holm});
+  CHECK_NEAR(holm[0].p_value, 2 * 0.0013498980316300946, 1e-17);
+  CHECK_NEAR(holm[1].p_value, 0.022750131948179212, 1e-16);
+  CHECK_NEAR(holm[1].lower, 4 - 2 * 1.959963984540054, 1e-14);
+  CHECK(holm[1].upper == HUGE_VAL);
+  CHECK_NEAR(effects.joint_test().p_value, std::exp(-13.0 / 2), 1e-17);
+
+  effects.is_ratio = true;
+  CHECK_NEAR(effects.table({0.95, {2}})[1].statistic, std::log(2) / 0.5, 1e-15);
+  CHECK_REFUSED(effects.table({0.95, {0}}));
+  CHECK_REFUSED(effects.table({1}));
+  effects.estimate.covariance(0, 0) = 0;
+  CHECK_REFUSED(effects.table());
+}
+
+int main() {
+  distributions_match_r();
+  a_root_is_found_on_a_lopsided_curve();
+  tables_by_hand();
+}

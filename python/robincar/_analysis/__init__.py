@@ -1,1 +1,0 @@
-"""From predictions to calibrated means and their covariance."""

@@ -1,0 +1,59 @@
+"""The robust Cox score test."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from .._designs import SIMPLE, Design
+from .._errors import announce
+from .._results.scores import ScoreTest
+from .._types import Label
+from .times import FollowUp
+
+
+def cox_score(
+    data: Any,
+    *,
+    time: str,
+    event: str,
+    treatment: str,
+    covariates: str | Iterable[str] = (),
+    design: Design = SIMPLE,
+    reference: Label | None = None,
+    missing: str = "raise",
+    event_value: Label | None = None,
+) -> ScoreTest:
+    """Test each arm against the reference by the robust Cox score test of Ye and Shao (2020).
+
+    It is valid even if the Cox model of the covariates is wrong, but not under minimization.
+
+    Parameters
+    ----------
+    data, time, event, treatment, covariates, design, reference, missing, event_value
+        As in `logrank`.
+    """
+    follow_up = FollowUp.of(
+        "cox_score",
+        data,
+        time=time,
+        event=event,
+        treatment=treatment,
+        covariates=covariates,
+        design=design,
+        stratified=False,
+        reference=reference,
+        missing=missing,
+        event_value=event_value,
+    )
+    return cox_score_of(follow_up)
+
+
+def cox_score_of(follow_up: FollowUp) -> ScoreTest:
+    description = (
+        f"The Cox score test{follow_up.adjusted_for()} used the robust variance of Ye and Shao "
+        "(2020), which accounts for the randomization scheme."
+    )
+    record, influence = follow_up.compared("cox_score", "Robust Cox score test", description)
+    announce(record.warnings)
+    return ScoreTest(record, influence=influence)

@@ -1,0 +1,76 @@
+"""The covariate-adjusted hazard ratio."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+from .._arguments import flag
+from .._designs import SIMPLE, Design
+from .._errors import announce
+from .._results.effects import HazardRatio
+from .._types import Label
+from .times import FollowUp
+
+
+def hazard_ratio(
+    data: Any,
+    *,
+    time: str,
+    event: str,
+    treatment: str,
+    covariates: str | Iterable[str] = (),
+    design: Design = SIMPLE,
+    stratified: bool = False,
+    reference: Label | None = None,
+    log: bool = False,
+    missing: str = "raise",
+    event_value: Label | None = None,
+) -> HazardRatio:
+    """Estimate each arm's marginal hazard ratio to the reference, with covariate adjustment.
+
+    The covariates make the estimate more precise, and do not change what it estimates.
+
+    Parameters
+    ----------
+    log
+        Whether to report the log hazard ratio.
+    data, time, event, treatment, covariates, design, stratified, reference, missing, event_value
+        As in `logrank`.
+    """
+    log = flag("log", log)
+    follow_up = FollowUp.of(
+        "hazard_ratio",
+        data,
+        time=time,
+        event=event,
+        treatment=treatment,
+        covariates=covariates,
+        design=design,
+        stratified=stratified,
+        reference=reference,
+        missing=missing,
+        event_value=event_value,
+    )
+    result = hazard_ratio_of(follow_up, log)
+    announce(result.warnings)
+    return result
+
+
+def hazard_ratio_of(follow_up: FollowUp, log: bool) -> HazardRatio:
+    method, title = (
+        ("log_hazard_ratio", "log hazard ratio") if log else ("hazard_ratio", "hazard ratio")
+    )
+    if follow_up.stratified:
+        title = f"stratified {title}"
+    description = (
+        f"The {'stratified' if follow_up.stratified else 'marginal'} hazard ratio"
+        f"{follow_up.adjusted_for()} was estimated from the {follow_up.score_name()}, with "
+        "Breslow's handling of ties and a variance that accounts for the randomization scheme."
+    )
+    record, influence = follow_up.compared(method, title.capitalize(), description, sign="/")
+    related = {}
+    if follow_up.covariate_names:
+        related["unadjusted"] = partial(hazard_ratio_of, follow_up.unadjusted(), log)
+    return HazardRatio(record._replace(is_ratio=not log), related, influence)

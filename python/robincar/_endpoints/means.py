@@ -1,0 +1,230 @@
+"""The estimators of arm means."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from .._arguments import choice, column_name
+from .._data.source import Source
+from .._designs import SIMPLE, Design
+from .._engine.analysis import CONDITIONAL, VARIANCES, analyse
+from .._engine.intake import Intake, checked_covariates
+from .._errors import InputError, NonFiniteError, announce
+from .._formula.terms import Formula, linear_formula, read_formula
+from .._models.family import Family
+from .._models.fitted_glm import FittedGLM
+from .._models.given import given_predictions, sample_means
+from .._models.predictions import Predictions
+from .._models.profiles import profile_columns
+from .._results.arm_means import ArmMeans
+from .._types import Label
+
+
+def unadjusted(
+    data: Any,
+    *,
+    outcome: str,
+    treatment: str,
+    design: Design = SIMPLE,
+    variance: str = "decomposed",
+    missing: str = "raise",
+    event_value: Label | None = None,
+) -> ArmMeans:
+    """Estimate each arm's mean by its sample mean, with a variance that respects the design.
+
+    Parameters
+    ----------
+    data
+        The trial, with a row for each patient.
+    outcome
+        The outcome's column.
+    treatment, design, variance, missing, event_value
+        As in `glm`.
+    """
+    columns = [column_name("outcome", outcome)]
+    check_variance_without_glm(variance)
+    intake = Intake(data, columns, treatment=treatment, design=design, missing=missing)
+    plain = sample_means(intake.trial, intake.outcome(outcome, event_value))
+    return arm_means(intake, [plain], variance)
+
+
+def linear(
+    data: Any,
+    *,
+    outcome: str,
+    covariates: str | Iterable[str] = (),
+    treatment: str,
+    method: str = "anhecova",
+    design: Design = SIMPLE,
+    variance: str = "decomposed",
+    missing: str = "raise",
+    event_value: Label | None = None,
+) -> ArmMeans:
+    """Estimate each arm's mean with linear adjustment for covariates.
+
+    Parameters
+    ----------
+    data
+        The trial, with a row for each patient.
+    outcome
+        The outcome's column.
+    covariates
+        The columns to adjust for. Text and categorical ones are factors.
+    method
+        ``"anhecova"`` gives each arm its own slopes, ``"ancova"`` gives all arms the same, and
+        ``"anova"`` ignores the covariates.
+    treatment, design, variance, missing, event_value
+        As in `glm`.
+    """
+    choice("method", method, ("anhecova", "ancova", "anova"))
+    names = checked_covariates(covariates, outcome)
+    source = Source(data)
+    source.require(names)
+    names = () if method == "anova" else names
+    formula = linear_formula(outcome, names, interacting=method == "anhecova")
+    intake = Intake(source, formula.columns, treatment=treatment, design=design, missing=missing)
+    description = f"{method.upper()} of {outcome}" + (f" on {', '.join(names)}" if names else "")
+    return _fit(intake, formula, Family("gaussian", "identity"), variance, event_value, description)
+
+
+def glm(
+    data: Any,
+    formula: str,
+    *,
+    treatment: str,
+    family: str = "gaussian",
+    link: str | None = None,
+    theta: float | None = None,
+    design: Design = SIMPLE,
+    variance: str = "decomposed",
+    missing: str = "raise",
+    event_value: Label | None = None,
+) -> ArmMeans:
+    """Estimate each arm's mean by AIPW with a generalized linear working model.
+
+    The estimates and their variance are valid even if the model is wrong.
+
+    Parameters
+    ----------
+    data
+        The trial, with a row for each patient: a pandas, polars, Arrow or R frame, or a dict of
+        columns. For more rows than memory holds: the path of a Parquet file or folder, a pyarrow
+        dataset, or a Dask frame.
+    formula
+        The working model in R's notation, such as ``"response ~ arm * (age + bmi)"``.
+    treatment
+        The column of arms. It is a factor, whatever its type.
+    family
+        ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
+        ``"inverse_gaussian"``.
+    link
+        By default the family's usual one, as in R.
+    theta
+        The negative binomial's known size. By default it is estimated.
+    design
+        How the patients were assigned.
+    variance
+        ``"decomposed"`` (the paper's), ``"residual"`` or ``"within-arm"``; ``"influence"`` or, for
+        small trials, ``"leave-one-out"``; or, for `glm` and `linear` alone, ``"conditional"``,
+        ``"conditional-hc0"``, ``"conditional-hc1"`` or ``"conditional-hc3"``.
+    missing
+        ``"raise"`` an error, ``"drop"`` incomplete patients, or fill missing covariates and add
+        an ``"indicator"`` for each.
+    event_value
+        For a binary outcome that is not coded 0/1 or True/False, the value that is the event.
+    """
+    checked = Family.checked(family, link, theta)
+    source = Source(data)
+    parsed = read_formula(formula, column_name("treatment", treatment), source.names)
+    intake = Intake(source, parsed.columns, treatment=treatment, design=design, missing=missing)
+    event = "" if event_value is None else f", event {event_value!r}"
+    family_and_link = f"{checked.name}, {checked.link} link".replace("_", " ")
+    description = f"{parsed.text} ({family_and_link}{event})"
+    return _fit(intake, parsed, checked, variance, event_value, description)
+
+
+def aipw(
+    data: Any,
+    *,
+    outcome: str,
+    predictions: Mapping[Any, str],
+    treatment: str,
+    design: Design = SIMPLE,
+    variance: str = "decomposed",
+    missing: str = "raise",
+    event_value: Label | None = None,
+) -> ArmMeans:
+    """Estimate each arm's mean by AIPW with predictions from any model of your own.
+
+    Predictions from a flexible model must be out of sample, or the variance will be too small.
+
+    Parameters
+    ----------
+    data
+        The trial, with a row for each patient.
+    outcome
+        The outcome's column.
+    predictions
+        For each arm, the column that holds every patient's predicted outcome under that arm.
+    treatment, design, variance, missing, event_value
+        As in `glm`.
+    """
+    if not isinstance(predictions, Mapping):
+        raise InputError(
+            f"predictions must be a dict of arm to column; got a {type(predictions).__name__}."
+        )
+    columns = [outcome, *checked_covariates(predictions.values(), outcome, "predictions")]
+    check_variance_without_glm(variance)
+    intake = Intake(data, columns, treatment=treatment, design=design, missing=missing)
+    given = given_predictions(intake.trial, intake.outcome(outcome, event_value), predictions)
+    return arm_means(intake, [given], variance)
+
+
+def check_variance_without_glm(variance: object) -> None:
+    if choice("variance", variance, VARIANCES) in CONDITIONAL:
+        raise InputError(f"variance={variance!r} needs a model's coefficients: use glm or linear.")
+
+
+def arm_means(intake: Intake, repeats: Sequence[Predictions], variance: str) -> ArmMeans:
+    """The result of predictions that no GLM made."""
+    try:
+        analysis = analyse(intake.trial, repeats, intake.design, variance, intake.notes)
+    except NonFiniteError:
+        analysis = None
+    if analysis is None:
+        # The fast path reads values once; only when it fails is the cause looked for.
+        profile_columns(intake.trial, intake.columns)
+        raise InputError("The outcome or a prediction is too large to square. Rescale it.")
+    announce(analysis.notes)
+    return ArmMeans(analysis)
+
+
+def _fit(
+    intake: Intake,
+    formula: Formula,
+    family: Family,
+    variance: str,
+    event_value: object,
+    description: str,
+) -> ArmMeans:
+    choice("variance", variance, VARIANCES)
+    intake.require_baseline_strata(formula.outcome)
+    trial, notes = intake.trial, intake.notes
+    leaves_out, conditional = variance == "leave-one-out", variance in CONDITIONAL
+    fitted = FittedGLM(
+        trial, formula, family, event_value, notes, weighed=leaves_out or conditional
+    )
+    predictions = fitted.predictions(description, with_leverage=leaves_out)
+    covariance = fitted.conditional_covariance(variance) if conditional else None
+    try:
+        analysis = analyse(
+            trial, [predictions], intake.design, variance, notes, conditional=covariance
+        )
+    except NonFiniteError:
+        raise InputError(
+            "The model's prediction is infinite or undefined for some patients under another arm, "
+            "or too large to square. Choose another link, or rescale the data."
+        ) from None
+    announce(analysis.notes)
+    return ArmMeans(analysis)

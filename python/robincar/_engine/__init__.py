@@ -1,0 +1,1 @@
+"""From a trial and its predictions, through the core, to a record."""

@@ -1,0 +1,205 @@
+"""Predictions under a design. The core analyses them; this answers its passes over the rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from .._data.parts import InMemory, Parts
+from .._data.trial import Trial
+from .._designs import Design, Simple
+from .._errors import InputError, Note, Refusal
+from .._messages import first_few
+from .._models.given import sample_means
+from .._models.predictions import Predicted, Predictions
+from .._models.variables import Covariates
+from .._threads import threads_for
+from .._types import Floats
+from .diagnostics import allocation_notes, worded
+
+VARIANCES = tuple(_core.variances)
+CONDITIONAL = tuple(name for name in VARIANCES if name.startswith("conditional"))
+
+
+class Repeat(NamedTuple):
+    predictions: Predictions
+    core: _core.Analysis
+
+
+class Analysis(NamedTuple):
+    trial: Trial
+    design: Design
+    variance: str
+    # One for each repeat of cross-fitting; otherwise one.
+    repeats: tuple[Repeat, ...]
+    # Those of each calibration that the user asked for.
+    covariates: tuple[tuple[str, ...], ...]
+    means: Floats
+    covariance: Floats
+    # The place of the repeat whose covariance is reported.
+    chosen: int
+    notes: tuple[Note, ...]
+
+    @property
+    def reported(self) -> Repeat:
+        return self.repeats[self.chosen]
+
+    @property
+    def in_memory(self) -> bool:
+        return isinstance(self.trial.patients, InMemory)
+
+    def calibrated(self, kind: str, names: tuple[str, ...], variance: str) -> Analysis:
+        trial, notes, added = self.trial, list(self.notes), 0
+        repeats = self.repeats
+        if names:
+            self._require_baseline(names)
+            trial.require_same_rows()
+            covariates = Covariates.of(trial, names, notes)
+            added = len(covariates.names(first_level=False))
+            # A table that is too large is refused here, before any dummy is built.
+            _core.CellTable(len(trial.strata), len(trial.arms), len(trial.arms) + added)
+            repeats = tuple(
+                Repeat(own._replace(parts=with_covariates(own.parts, covariates)), core)
+                for own, core in repeats
+            )
+        repeats = tuple(
+            Repeat(own, core.calibrated(kind, added, variance, *_source(trial, own.parts)))
+            for own, core in repeats
+        )
+        return concluded(trial, self.design, variance, repeats, (*self.covariates, names), notes)
+
+    def naive(self) -> Analysis:
+        """The same estimates, with the variance that simple randomization would give them."""
+        if self.variance in CONDITIONAL:
+            return self
+        trial, variance = self.trial, self.variance
+        repeats = [
+            Repeat(own, core.again("simple", variance, True, *_source(trial, own.parts)))
+            for own, core in self.repeats
+        ]
+        return concluded(trial, Simple(self.design.strata), variance, repeats, self.covariates, [])
+
+    def unadjusted(self) -> Analysis:
+        """The sample means of the same patients under the same design."""
+        trial, (own, core) = self.trial, self.reported
+        plain = sample_means(trial, own.outcome, own.parts)
+        variance = "decomposed" if self.variance in CONDITIONAL else self.variance
+        again = core.again(self.design._scheme, variance, False, *_source(trial, plain.parts))
+        return concluded(trial, self.design, variance, [Repeat(plain, again)], (), [])
+
+    def part(self, purpose: str) -> Predicted:
+        """All the rows. They are borrowed, so their owner may have changed them."""
+        own, core = self.reported
+        self.trial.patients.whole(purpose)
+        core.require_unchanged(*_source(self.trial, own.parts))
+        return own.parts.whole(purpose)
+
+    def by_patient(self, purpose: str, columns: pd.Index[Any], *, influence: bool) -> pd.DataFrame:
+        part = self.part(purpose)
+        batch = part.patients.batch
+        values = self.reported.core.by_patient(part.rows(), influence, batch.threads)
+        return pd.DataFrame(values.T, batch.index(), columns)
+
+    def _require_baseline(self, names: Sequence[str]) -> None:
+        own = self.reported.predictions
+        earlier = [name for step in self.covariates for name in step]
+        known = {*names, *earlier, *own.columns, *self.trial.strata_columns}
+        of_outcome = set(own.outcome.node.columns())
+        for name in names:
+            # One column of a change from baseline is a fair covariate; all of them give it away.
+            if name == self.trial.treatment or (name in of_outcome and of_outcome <= known):
+                raise InputError(f"{name!r} is the treatment or the outcome, not a covariate.")
+
+
+def analyse(
+    trial: Trial,
+    repeats: Sequence[Predictions],
+    design: Design,
+    variance: str,
+    notes: Sequence[Note],
+    *,
+    conditional: Floats | None = None,
+    table: _core.CellTable | None = None,
+) -> Analysis:
+    """`conditional` is the model's own covariance, and `table` its table if that is at hand."""
+    analysed = []
+    for own in repeats:
+        first = tabulate(trial, own.parts) if table is None else table
+        means = [] if own.cross_fitted is None else own.cross_fitted.tolist()
+        source = _source(trial, own.parts)
+        try:
+            core = _core.analyse(
+                first, own.traits, design._scheme, variance, means, conditional, *source
+            )
+        except Refusal as refusal:
+            raise InputError(
+                f"Arm {first_few(trial.arms[arm] for arm in refusal.about)} of {trial.treatment!r} "
+                "has only one patient; a variance needs at least two in every arm."
+            ) from None
+        analysed.append(Repeat(own, core))
+    notes = [*notes, *allocation_notes(trial, design, first.counts.sum(axis=0))]
+    return concluded(trial, design, variance, analysed, (), notes)
+
+
+def concluded(
+    trial: Trial,
+    design: Design,
+    variance: str,
+    repeats: Sequence[Repeat],
+    covariates: tuple[tuple[str, ...], ...],
+    notes: Sequence[Note],
+) -> Analysis:
+    findings = [repeat.core.findings() for repeat in repeats]
+    means, covariance, chosen = median_rule([own[:2] for own in findings])
+    notes = [*notes, *(worded(trial, *warning) for warning in findings[chosen][2])]
+    distinct = tuple(dict.fromkeys(notes))
+    return Analysis(
+        trial, design, variance, tuple(repeats), covariates, means, covariance, chosen, distinct
+    )
+
+
+def median_rule(estimates: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats, int]:
+    """The median means; and, with its spread about them added, the median covariance and its place.
+
+    Of an even number of covariances, the larger of the middle two is taken.
+    """
+    if len(estimates) == 1:
+        return *estimates[0], 0
+    means = np.median([own for own, _ in estimates], axis=0)
+    widened = [covariance + np.outer(own - means, own - means) for own, covariance in estimates]
+    order = np.argsort([np.linalg.norm(covariance, 2) for covariance in widened], kind="stable")
+    chosen = int(order[len(order) // 2])
+    return means, widened[chosen], chosen
+
+
+def tabulate(
+    trial: Trial, parts: Parts[Predicted], request: _core.TablePass | None = None
+) -> _core.CellTable:
+    """By default the table of the working model's predictions."""
+    request = request or _core.TablePass(len(trial.strata), len(trial.arms), len(trial.arms))
+    table = parts.reduce(lambda part: request.answer(part.rows(), part.patients.batch.threads))
+    if not isinstance(parts, InMemory) and table.counts.sum() != trial.size:
+        raise InputError("The data changed between two passes over them: their rows differ.")
+    return table
+
+
+def with_covariates(parts: Parts[Predicted], covariates: Covariates) -> Parts[Predicted]:
+    return parts.reading(covariates.source_columns()).map(partial(_with_covariates, covariates))
+
+
+def _with_covariates(covariates: Covariates, part: Predicted) -> Predicted:
+    added = covariates.columns(part.patients.batch, first_level=False)
+    return part._replace(features=part.features + added)
+
+
+def _source(trial: Trial, parts: Parts[Predicted]) -> tuple[Any, int]:
+    """What answers the core's passes: its own rows if they are in memory, or else a callback."""
+    source = (
+        parts.whole("").rows() if isinstance(parts, InMemory) else partial(tabulate, trial, parts)
+    )
+    return source, threads_for(trial.size)

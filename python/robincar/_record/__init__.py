@@ -1,0 +1,1 @@
+"""Plain data about an analysis: all that printing, plots, reports and saved files read."""

@@ -1,0 +1,266 @@
+"""Covariate-adjusted arm means."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from .._arguments import choice, column_names, number_between
+from .._designs import Design
+from .._engine.analysis import CONDITIONAL, Analysis
+from .._engine.describing import record_of
+from .._engine.stored import analysis_from, analysis_state
+from .._errors import InputError, announce, needs_rows
+from .._record.models import WorkingModel
+from .._record.record import Counts, OfMeans, Record
+from .._types import Floats, Label, State
+from . import plots, r_lists
+from .base import INFERENCE_COLUMNS, labelled
+from .contrast_forms import Form, contrast_form, with_reference
+from .effects import Contrast
+from .recorded import Estimates
+
+
+class Guarantees(NamedTuple):
+    """What the paper proves, for large trials, about an estimator.
+
+    Attributes
+    ----------
+    valid_under_every_design
+        The variance holds under any randomization by the named strata (condition U).
+    no_worse_than_unadjusted
+        The variance is no larger than that of the unadjusted estimate under the same design.
+    """
+
+    valid_under_every_design: bool
+    no_worse_than_unadjusted: bool
+
+
+class ArmMeans(Estimates):
+    """The mean outcome under each arm, made by `unadjusted`, `linear`, `glm`, `crossfit` or `aipw`.
+
+    It refers to the data that it was made from, and a pickle of it holds them. To share it without
+    them, use `save`.
+    """
+
+    _kind = "arm_means"
+    # None in a saved result.
+    _analysis: Analysis | None = None
+
+    def __init__(self, analysis: Analysis, record: Record | None = None) -> None:
+        related = {
+            "unadjusted": lambda: ArmMeans(analysis.unadjusted()),
+            "naive": lambda: ArmMeans(analysis.naive()),
+        }
+        super().__init__(record or record_of(analysis), related)
+        vars(self)["_analysis"] = analysis
+
+    @property
+    def n(self) -> pd.Series[int]:
+        """The patients analysed in each arm."""
+        return self._series(self._counts.analysed, "n")
+
+    @property
+    def dropped(self) -> pd.Series[int]:
+        """The patients that ``missing="drop"`` left out of each arm."""
+        return self._series(self._counts.dropped, "dropped")
+
+    @property
+    def design(self) -> Design:
+        """The design that the analysis was given."""
+        assert self._record.design is not None
+        return self._record.design
+
+    @property
+    def model(self) -> WorkingModel:
+        """The working model, before any calibration."""
+        return self._details.model
+
+    def table(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the columns estimate, se, lower and upper.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        """
+        values = self._inference(number_between("level", level, 0, 1))[:, :4]
+        return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS[:4]))
+
+    def _inference(self, level: float) -> Floats:
+        self._errors()
+        return _core.intervals(self._record.estimates.tolist(), self._record.covariance, level)
+
+    def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
+        if self._record.method["outcome_column"] != column:
+            return super()._at(column, means)
+        return np.array([means.get(arm, np.nan) for arm in self._labels])
+
+    def calibrate(self, kind: str = "joint", covariates: str | Iterable[str] = ()) -> ArmMeans:
+        """Return the means after calibrating the predictions.
+
+        Parameters
+        ----------
+        kind
+            ``"linear"`` regresses the outcome, in each arm, on all arms' predictions. ``"joint"``
+            does so with an intercept for each of the design's strata. ``"strata"`` only adds each
+            stratum's mean residual.
+        covariates
+            Further columns for a linear or joint calibration to regress on.
+        """
+        return self._calibrated(kind, covariates, self._record.variance)
+
+    def _calibrated(self, kind: str, covariates: str | Iterable[str], variance: str) -> ArmMeans:
+        choice("kind", kind, ("strata", "linear", "joint"))
+        names = column_names("covariates", covariates)
+        if names and kind == "strata":
+            raise InputError('Strata calibration takes no covariates; use kind="joint".')
+        calibrated = self._with_rows("calibrate").calibrated(kind, names, variance)
+        announce(note for note in calibrated.notes if note not in self._notes)
+        return ArmMeans(calibrated)
+
+    def contrast(
+        self,
+        kind: Any = "difference",
+        reference: Label | None = None,
+        pairs: str | Sequence[tuple[Any, Any]] | None = None,
+        *,
+        jacobian: Callable[[Floats], Any] | None = None,
+    ) -> Contrast:
+        """Return comparisons of the arms.
+
+        Parameters
+        ----------
+        kind
+            ``"difference"``, ``"ratio"``, ``"odds_ratio"``, ``"log_ratio"`` or
+            ``"log_odds_ratio"``; or a matrix with a column for each arm (or a dict of weights by
+            arm); or a function that takes the means as an array, in the arms' order.
+        reference
+            The arm that each other is compared with. By default the first.
+        pairs
+            Instead of a reference: ``"all"``, or a list of ``(arm, reference)``.
+        jacobian
+            A function that gives the derivatives of `kind`, with a column for each arm. By default
+            they are found numerically.
+        """
+        return self._contrast(contrast_form(self._record, kind, reference, pairs, jacobian))
+
+    def _contrast(self, form: Form) -> Contrast:
+        related = {role: partial(self._related_contrast, role, form) for role in self._related}
+        return Contrast(form(self._record), {"means": self, **related}, form=form)
+
+    def _related_contrast(self, role: str, form: Form) -> Contrast:
+        other: ArmMeans = self._relative(role)
+        return other._contrast(form)
+
+    @property
+    def predictions(self) -> pd.DataFrame:
+        """Each patient's prediction under each arm, shifted to leave no mean residual."""
+        name = ".predictions"
+        return self._with_rows(name).by_patient(name, self._index(), influence=False)
+
+    @property
+    def influence(self) -> pd.DataFrame:
+        """Each patient's influence on each AIPW mean, as in the paper's theorem 1."""
+        name = ".influence"
+        return self._with_rows(name).by_patient(name, self._index(), influence=True)
+
+    @property
+    def g_computation(self) -> pd.Series[float]:
+        """The mean of each arm's predictions over all patients, without AIPW's correction."""
+        return self._series(self._details.g_computation, "g_computation")
+
+    @property
+    def guarantees(self) -> Guarantees:
+        """Whether the variance holds under every design, and whether adjusting cannot do harm."""
+        details = self._details
+        return Guarantees(details.valid_under_every_design, details.no_worse_than_unadjusted)
+
+    @property
+    def unadjusted(self) -> ArmMeans:
+        """The unadjusted analysis of the same patients under the same design."""
+        return self._relative("unadjusted") or self
+
+    @property
+    def variance_saved(self) -> pd.Series[float]:
+        """The share of each mean's unadjusted variance that adjustment removed."""
+        own, plain = self.se.to_numpy(), self.unadjusted.se.to_numpy()
+        ratio = np.divide(own, plain, out=np.ones(len(own)), where=plain > 0)
+        return self._series(1 - ratio**2, "variance_saved")
+
+    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+        """Draw each arm's mean and interval, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        level, ax
+            As in `Contrast.plot`.
+        """
+        caption = f"Mean of {self.model.outcome} ({100 * level:g}% interval)"
+        return plots.forest(ax, self.table(level), self._labels, caption)
+
+    def to_r(self) -> Any:
+        """Return an rpy2 list like RobinCar's, with result, varcov, mu_a and g.estimate."""
+        return r_lists.as_r(self._r_fields())
+
+    def _r_fields(self) -> dict[str, Any]:
+        estimate, se = self._record.estimates, self._errors()
+        # RobinCar tests each mean against 0, and gives a p-value even where it has no variance.
+        variances = np.diag(np.maximum(se**2, 1e-300))
+        tests = _core.wald_table(estimate, variances, False, 0.95, [], "two-sided", "none", None)
+        result = r_lists.result_table("treat", self._labels, estimate, se, tests[:, -1])
+        fields = {"result": result, "varcov": self.vcov}
+        if self._analysis is not None and self._analysis.in_memory:
+            fields["mu_a"] = self.predictions
+        return fields | {"g_estimate": self.g_computation}
+
+    @property
+    def _counts(self) -> Counts:
+        assert self._record.counts is not None
+        return self._record.counts
+
+    @property
+    def _details(self) -> OfMeans:
+        assert self._record.means is not None
+        return self._record.means
+
+    def _with_rows(self, purpose: str) -> Analysis:
+        if self._analysis is None:
+            raise needs_rows(purpose)
+        return self._analysis
+
+    def _index(self) -> pd.Index[Any]:
+        return labelled(self._counts.treatment, *self._labels)
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        held = []
+        if self._details.valid_under_every_design:
+            held.append("valid under every design")
+        if self._details.no_worse_than_unadjusted:
+            held.append("no worse than unadjusted")
+        otherwise = "none beyond validity under this design"
+        if self._record.variance in CONDITIONAL:
+            otherwise = "none"
+        facts = with_reference(self._record.facts, self._labels[0])
+        facts["Guarantees"] = "; ".join(held) or otherwise
+        return f"{self._record.title}, with 95% intervals", facts
+
+    def _state(self, *, whole: bool) -> State:
+        if not whole or self._analysis is None:
+            return super()._state(whole=whole)
+        state = self._state_with({}, whole=True, most_strata=0)
+        return state | {"rows": analysis_state(self._analysis)}
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        if "rows" in state:
+            record = Record.from_state(state)
+            return cls(analysis_from(state["rows"], record), record)
+        if any(state[name] is None for name in ("design", "counts", "means")):
+            raise ValueError("arm means need their design, counts and model.")
+        return super()._from_state(state)

@@ -1,0 +1,198 @@
+"""The forms that a contrast of arm means can take: named, weighted, or a function."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
+from itertools import combinations
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from .._arguments import arm_position, choice
+from .._errors import InputError, Refusal
+from .._messages import first_few
+from .._record.record import Record
+from .._types import Floats, Label
+
+KINDS = tuple(_core.contrasts)
+_TITLES = {
+    "difference": "Difference of means",
+    "ratio": "Ratio of means",
+    "odds_ratio": "Odds ratio",
+    "log_ratio": "Log ratio of means",
+    "log_odds_ratio": "Log odds ratio",
+}
+
+# From the record of arm means to that of their contrast.
+Form: TypeAlias = Callable[[Record], Record]
+
+
+def contrast_form(
+    means: Record, kind: Any, reference: object, pairs: object, jacobian: Any
+) -> Form:
+    """It keeps no object that the user could change later, except a function."""
+    assert means.counts is not None
+    position = partial(arm_position, arms=means.labels, treatment=means.counts.treatment)
+    if jacobian is not None and not callable(kind):
+        raise InputError("jacobian belongs with a function of the means.")
+    if isinstance(kind, str):
+        choice("kind", kind, KINDS)
+        return partial(_named, kind, _chosen_pairs(len(means.labels), position, reference, pairs))
+    if reference is not None or pairs is not None:
+        raise InputError("reference and pairs do not apply to a matrix or a function.")
+    if callable(kind):
+        return partial(_of_function, kind, jacobian)
+    return partial(_weighted, *_weight_matrix(means.labels, position, kind))
+
+
+def with_reference(facts: Mapping[str, str], reference: Label) -> dict[str, str]:
+    """The line for the reference stands before that of the patients."""
+    items = list(facts.items())
+    items.insert(list(facts).index("Patients"), ("Reference", str(reference)))
+    return dict(items)
+
+
+def _contrast(means: Record, kind: str, title: str, labels: Iterable[str], **rest: Any) -> Record:
+    method = {**means.method, "contrast": kind}
+    return means._replace(title=title, labels=tuple(labels), method=method, means=None, **rest)
+
+
+def _chosen_pairs(
+    count: int, position: Callable[[str, object], int], reference: object, pairs: object
+) -> list[tuple[int, int]]:
+    """Positions of (arm, reference)."""
+    if pairs is None:
+        base = 0 if reference is None else position("reference", reference)
+        return [(arm, base) for arm in range(count) if arm != base]
+    if reference is not None:
+        raise InputError("Give reference or pairs, not both.")
+    if isinstance(pairs, str) and pairs == "all":
+        return [(later, earlier) for earlier, later in combinations(range(count), 2)]
+    listed = list(pairs) if isinstance(pairs, Iterable) else []
+    if not listed or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in listed):
+        raise InputError(f'pairs must be "all" or a list of (arm, reference); got {pairs!r}.')
+    found = [(position("pairs", a), position("pairs", b)) for a, b in listed]
+    if any(arm == base for arm, base in found):
+        raise InputError(f"pairs compares an arm with itself: {listed!r}.")
+    return found
+
+
+def _named(kind: str, pairs: list[tuple[int, int]], means: Record) -> Record:
+    arms = means.labels
+    constants = means.means.constants if means.means else [math.nan] * len(arms)
+    try:
+        values, covariance, is_ratio = _core.compare_means(
+            means.estimates.tolist(), means.covariance, constants, kind, pairs
+        )
+    except Refusal as refusal:
+        raise _outside_domain(refusal, kind, means, constants) from None
+    sign = "-" if kind == "difference" else "/"
+    labels = (f"{arms[arm]} {sign} {arms[base]}" for arm, base in pairs)
+    found: dict[str, Any] = {"estimates": values, "covariance": covariance, "is_ratio": is_ratio}
+    if len(bases := {base for _, base in pairs}) == 1:
+        reference = arms[bases.pop()]
+        found |= {"reference": reference, "facts": with_reference(means.facts, reference)}
+    return _contrast(means, kind, _TITLES[kind], labels, **found)
+
+
+def _outside_domain(
+    refusal: Refusal, kind: str, means: Record, constants: Sequence[float]
+) -> InputError:
+    own, *others = refusal.about
+    arm, is_constant = means.labels[own], not math.isnan(constants[own])
+    if refusal.code == "zero_mean":
+        cause = "has no events" if is_constant else "has a mean of 0"
+        role = "denominator" if others == [own] else "numerator"
+        return InputError(
+            f"Arm {arm!r} {cause}, so the {kind} has a zero {role} and no interval. "
+            "Use the difference."
+        )
+    if refusal.code == "opposite_signs":
+        return InputError(
+            f"The means of arms {arm!r} and {means.labels[others[0]]!r} have opposite signs, so "
+            "their ratio has no logarithm. Use the difference."
+        )
+    return InputError(
+        f"The {kind} needs means between 0 and 1, but that of arm {arm!r} is "
+        f"{means.estimates[own]:g}. If the outcome is binary, code it 0/1 or pass event_value=."
+    )
+
+
+def _weight_matrix(
+    arms: Sequence[Label], position: Callable[[str, object], int], weights: Any
+) -> tuple[Floats, list[str]]:
+    """From a matrix, a vector, or a frame, series or dict labelled by arm."""
+    labels = None
+    if isinstance(weights, Mapping | pd.Series):
+        weights = pd.DataFrame([dict(weights)], index=["contrast 1"])
+    if isinstance(weights, pd.DataFrame):
+        labels = list(map(str, weights.index))
+        positions = [position("The contrast", arm) for arm in weights.columns]
+        weights = _finite("The contrast", weights) @ np.eye(len(arms))[positions]
+    matrix = np.atleast_2d(_finite("The contrast", weights))
+    if matrix.ndim != 2 or matrix.shape[1] != len(arms) or not len(matrix):
+        raise InputError(
+            f"A contrast matrix needs one column for each arm ({first_few(arms)}); "
+            f"its shape is {matrix.shape}."
+        )
+    return matrix, labels or _numbered(len(matrix))
+
+
+def _weighted(matrix: Floats, labels: list[str], means: Record) -> Record:
+    covariance = _core.delta_method(means.covariance, matrix)
+    found = {"estimates": matrix @ means.estimates, "covariance": covariance}
+    return _contrast(means, "weights", "Linear contrast of means", labels, **found)
+
+
+def _of_function(
+    function: Callable[[Floats], Any], jacobian: Callable[[Floats], Any] | None, means: Record
+) -> Record:
+    def value_at(point: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return _finite("The contrast function's value", function(point.copy())).ravel()
+
+    values = value_at(means.estimates)
+    if not len(values):
+        raise InputError("The contrast function returned no value.")
+    if jacobian is None:
+        slopes = _differentiate(value_at, means.estimates, np.abs(means.covariance.diagonal()))
+    elif callable(jacobian):
+        slopes = np.atleast_2d(_finite("The jacobian", jacobian(means.estimates.copy())))
+    else:
+        raise InputError(f"jacobian must be a function of the means; got {jacobian!r}.")
+    if slopes.shape != (expected := (len(values), len(means.labels))):
+        raise InputError(f"The jacobian must have the shape {expected}; it has {slopes.shape}.")
+    found = {"estimates": values, "covariance": _core.delta_method(means.covariance, slopes)}
+    return _contrast(means, "function", "Function of means", _numbered(len(values)), **found)
+
+
+def _differentiate(function: Callable[[Floats], Floats], at: Floats, variances: Floats) -> Floats:
+    """Central differences with one Richardson step, over a small part of a standard error."""
+    errors = np.sqrt(variances)
+    # Large means want a larger step against rounding, but the function may bend within an error.
+    steps = np.maximum(np.clip(1e-8 * np.abs(at), 1e-3 * errors, 0.1 * errors), 1e-13 * np.abs(at))
+
+    def central(shift: Floats) -> Floats:
+        above, below = at + shift, at - shift
+        return np.asarray((function(above) - function(below)) / (above - below).sum())
+
+    shifts = np.diag(np.where(steps > 0, steps, 1e-8))
+    return np.array([(4 * central(shift / 2) - central(shift)) / 3 for shift in shifts]).T
+
+
+def _finite(what: str, values: Any) -> Floats:
+    try:
+        array = np.array(values, np.float64)
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if not np.isfinite(array).all():
+        raise InputError(f"{what} must be finite numbers; got {values!r}.")
+    return array
+
+
+def _numbered(count: int) -> list[str]:
+    return [f"contrast {i + 1}" for i in range(count)]

@@ -1,0 +1,195 @@
+"""Comparisons of arms, with their tests and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from .._arguments import choice, number_between
+from .._errors import InputError, Refusal
+from .._record.record import Record
+from .._types import Floats, Label
+from . import plots, r_lists
+from .base import ADJUSTMENTS, ALTERNATIVES, INFERENCE_COLUMNS, labelled
+from .recorded import Estimates, Related
+
+
+class JointTest(NamedTuple):
+    """A chi-squared test: its `statistic`, degrees of freedom `df` and `p_value`."""
+
+    statistic: float
+    df: int
+    p_value: float
+
+
+class Contrast(Estimates):
+    """Comparisons of arms, made by `ArmMeans.contrast` and the analyses of other endpoints.
+
+    `estimate`, `se` and `vcov` are on the scale that was asked for.
+    """
+
+    _kind = "contrast"
+    # For a contrast of arm means that was not stored: how it is made from their record.
+    _form: Callable[[Record], Record] | None = None
+
+    def __init__(
+        self,
+        record: Record,
+        related: Mapping[str, Related] | None = None,
+        influence: pd.DataFrame | None = None,
+        form: Callable[[Record], Record] | None = None,
+    ) -> None:
+        super().__init__(record, related, influence)
+        vars(self)["_form"] = form
+        self._errors()
+
+    def table(
+        self,
+        level: float = 0.95,
+        null: float | Sequence[float] | None = None,
+        alternative: str = "two-sided",
+        adjust: str | None = None,
+    ) -> pd.DataFrame:
+        """Return the columns estimate, se, lower, upper, statistic and p_value.
+
+        A ratio's interval and test are made on the log scale.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        null
+            The value under the null hypothesis, for all contrasts or for each, on the scale of
+            the estimates. By default no effect. For non-inferiority, give the margin.
+        alternative
+            ``"two-sided"``, ``"greater"`` or ``"less"``. A one-sided test has a one-sided interval.
+        adjust
+            For several comparisons: ``"bonferroni"``, ``"holm"`` or ``"max-t"`` (Dunnett's or
+            Tukey's method, from the estimated correlation). The intervals are then simultaneous;
+            Holm's are Bonferroni's.
+        """
+        values = self._inference(number_between("level", level, 0, 1), null, alternative, adjust)
+        return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS), copy=False)
+
+    def _inference(
+        self,
+        level: float,
+        null: object = None,
+        alternative: str = "two-sided",
+        adjust: str | None = None,
+    ) -> Floats:
+        choice("alternative", alternative, ALTERNATIVES)
+        if adjust is not None:
+            choice("adjust", adjust, ADJUSTMENTS)
+        test = level, self._null(null), alternative
+        multiplicity = "none" if adjust in (None, "max-t") else adjust
+        table: Floats = self._in_core(_core.wald_table, *test, multiplicity, None)
+        if adjust == "max-t" and len(table) > 1:
+            from .max_t import max_t
+
+            sides = 2 if alternative == "two-sided" else 1
+            covariance = self._in_core(_core.tested_covariance)
+            p_values, critical = max_t(table[:, -1], covariance, sides, level)
+            table = self._in_core(_core.wald_table, *test, "none", critical)
+            table[:, -1] = p_values
+        return table
+
+    def joint_test(self, null: float | Sequence[float] | None = None) -> JointTest:
+        """Return the Wald test that no contrast differs from its null.
+
+        Contrasts that follow from others add no degree of freedom.
+
+        Parameters
+        ----------
+        null
+            As in `table`.
+        """
+        return JointTest(*self._in_core(_core.joint_test, self._null(null)))
+
+    @property
+    def unadjusted(self) -> Contrast:
+        """The same contrasts without adjustment, for the same patients and design."""
+        return self._relative("unadjusted") or self
+
+    @property
+    def variance_saved(self) -> pd.Series[float]:
+        """The share of the unadjusted variance that adjustment removed; for ratios, of the log."""
+        own, plain = (one._in_core(_core.tested_covariance) for one in (self, self.unadjusted))
+        return self._series(1 - own.diagonal() / plain.diagonal(), "variance_saved")
+
+    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+        """Draw a forest plot, with a log axis for ratios, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        level
+            The confidence level.
+        ax
+            The matplotlib axes to draw on. By default those of a new figure.
+        """
+        return self._forest(ax, self.table(level), self._labels, self._record.title, level)
+
+    def _forest(
+        self, ax: Any, table: pd.DataFrame, labels: Sequence[object], title: str, level: float
+    ) -> Any:
+        caption, log = f"{title} ({100 * level:g}% interval)", self._record.is_ratio
+        return plots.forest(ax, table, labels, caption, line=float(log), log=log)
+
+    def to_r(self) -> Any:
+        """Return an rpy2 list like RobinCar's, with result and varcov."""
+        return r_lists.as_r(self._r_fields())
+
+    def _r_fields(self, labels: Sequence[str] | None = None) -> dict[str, Any]:
+        table = self.table()
+        columns = (table[name].to_numpy() for name in ("estimate", "se", "p_value"))
+        result = r_lists.result_table("contrast", labels or self._labels, *columns)
+        return {"result": result, "varcov": self.vcov}
+
+    def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
+        if self._form is not None:
+            of_arms = self._relative("means")
+            if not np.isnan(values := of_arms._at(column, means)).any():
+                return self._form(of_arms._record._replace(estimates=values, means=None)).estimates
+        return super()._at(column, means)
+
+    def _in_core(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        record = self._record
+        try:
+            return function(
+                record.estimates.tolist(), record.covariance, record.is_ratio, *arguments
+            )
+        except Refusal as refusal:
+            raise self._worded(refusal) from None
+
+    def _null(self, null: object) -> list[float]:
+        if null is None:
+            return []
+        size, is_ratio = len(self._labels), self._record.is_ratio
+        try:
+            values = np.broadcast_to(np.asarray(null, np.float64), size)
+        except (TypeError, ValueError):
+            values = np.array([np.nan])
+        if not np.isfinite(values).all() or (is_ratio and values.min() <= 0):
+            raise InputError(
+                f"null must be one {'positive' if is_ratio else 'finite'} number, or one for "
+                f"each of the {size} contrasts; got {null!r}."
+            )
+        return list(map(float, values))
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        return f"{self._record.title}, with 95% intervals", self._facts()
+
+
+class HazardRatio(Contrast):
+    """A `Contrast` of hazards, made by `hazard_ratio`."""
+
+    _kind = "hazard_ratio"
+
+    @property
+    def influence(self) -> Any:
+        """Each patient's influence on the log hazard ratio; a frame with more than two arms."""
+        return self._influence_values()

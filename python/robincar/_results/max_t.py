@@ -1,0 +1,52 @@
+"""Simultaneous tests by the largest statistic: Dunnett's and Tukey's methods."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+from scipy.stats import qmc
+
+from .._types import Floats
+
+_DRAWN_VALUES = 2**20
+
+
+def max_t(raw: Floats, covariance: Floats, sides: int, level: float) -> tuple[Floats, float]:
+    """The adjusted p-values, and the critical value of the intervals."""
+    chance = _chance_of_any_beyond(covariance, sides)
+    single, bonferroni = -ndtri((1 - level) / sides / np.array([1, len(raw)]))
+    critical = brentq(
+        lambda z: chance(sides * ndtr(-z)) - (1 - level), single - 0.1, bonferroni + 0.01
+    )
+    return np.array([max(p, chance(p)) for p in raw]), float(critical)
+
+
+def _chance_of_any_beyond(covariance: Floats, sides: int) -> Callable[[float], float]:
+    """A function of one statistic's p-value, summed over which statistic is the largest.
+
+    Given what the others hold apart from it, a statistic is the largest once it passes some
+    threshold. Thresholds are drawn once for every p-value, and small chances keep their digits.
+    """
+    # The paper's covariance need not be positive semi-definite.
+    spread = np.sqrt(covariance.diagonal())
+    values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    loadings = (vectors * np.sqrt(np.abs(values)))[:, values > 1e-10][:, ::-1]
+    loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
+    alike = np.abs(loadings @ loadings.T) if sides == 2 else loadings @ loadings.T
+    loadings = loadings[~np.tril(alike > 1 - 1e-9, -1).any(axis=1)]
+
+    log_draws = int(np.clip(math.log2(_DRAWN_VALUES / len(loadings)), 10, 17))
+    points = qmc.Sobol(loadings.shape[1], bits=52, rng=0).random_base2(log_draws)
+    statistics = loadings @ ndtri(points).T
+    tails = np.empty_like(statistics)
+    for j, own in enumerate(statistics):
+        slopes = np.delete(loadings @ loadings[j], j)[:, None]
+        rest = np.delete(statistics, j, axis=0) - slopes * own
+        passes = rest / (1 - slopes)
+        passes = np.maximum(passes, -rest / (1 + slopes)) if sides == 2 else passes
+        tails[j] = ndtr(-passes.max(axis=0, initial=-np.inf))
+    return lambda p: min(sides * float(np.minimum(tails, p / sides).mean(axis=1).sum()), 1.0)

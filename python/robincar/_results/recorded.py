@@ -1,0 +1,148 @@
+"""Results that read a record: labelled estimates, and the analyses that they are compared with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from .._errors import InputError, Refusal, RobinCarError, needs_rows
+from .._messages import first_few
+from .._record.record import MOST_SAVED_STRATA, Record
+from .._saving import from_state
+from .._types import Floats, State
+from .base import Inference, labelled
+
+# Another analysis of the same patients: itself, a way to make it, or why there is none.
+Related: TypeAlias = "Recorded | Callable[[], Recorded] | str"
+# Which related analyses a state holds, and which of theirs.
+_Tree: TypeAlias = Mapping[str, "_Tree"]
+_STORED: _Tree = {"unadjusted": {"naive": {}}, "naive": {}, "means": {"unadjusted": {}}}
+
+
+class Recorded(Inference):
+    _record: Record
+    # By role: "unadjusted"; "naive", which takes the randomization for simple; and the "means"
+    # behind a contrast.
+    _related: dict[str, Related]
+    # A column for each label, where the analysis gives influence values.
+    _influence: pd.DataFrame | None
+
+    _index_name: ClassVar[str] = "contrast"
+
+    def __init__(
+        self,
+        record: Record,
+        related: Mapping[str, Related] | None = None,
+        influence: pd.DataFrame | None = None,
+    ) -> None:
+        vars(self).update(
+            _record=record,
+            _related=dict(related or {}),
+            _influence=influence,
+            _labels=record.labels,
+            _notes=record.warnings,
+        )
+
+    def _facts(self) -> dict[str, str]:
+        return dict(self._record.facts)
+
+    def _relative(self, role: str) -> Any:
+        """None if there is no such analysis to speak of."""
+        found = self._related.get(role)
+        if isinstance(found, str):
+            raise InputError(found)
+        if callable(found):
+            found = self._related[role] = found()
+        return found
+
+    def _influence_values(self) -> Any:
+        if self._influence is None:
+            raise needs_rows(".influence")
+        return self._influence.copy().squeeze("columns")
+
+    def _index(self) -> pd.Index[Any]:
+        return labelled(self._index_name, *self._labels)
+
+    def _state(self, *, whole: bool) -> State:
+        return self._state_with(_STORED, whole=whole, most_strata=MOST_SAVED_STRATA)
+
+    def _state_with(self, tree: _Tree, *, whole: bool, most_strata: int) -> State:
+        related = {}
+        for role in filter(self._related.__contains__, tree):
+            try:
+                other = self._relative(role)
+            except RobinCarError as error:
+                related[role] = {"unavailable": str(error)}
+            else:
+                keeps_rows = whole and role == "unadjusted"
+                related[role] = other._state_with(tree[role], whole=keeps_rows, most_strata=0)
+        record = self._record.state(whole=whole, most_strata=None if whole else most_strata)
+        state = {"kind": self._kind, **record, "related": related}
+        if whole and self._influence is not None:
+            state["influence"] = self._influence
+        return state
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        related = {
+            role: str(own["unavailable"]) if "unavailable" in own else from_state(own)
+            for role, own in state["related"].items()
+        }
+        result = cls.__new__(cls)
+        Recorded.__init__(result, Record.from_state(state), related, state.get("influence"))
+        return result
+
+
+class Estimates(Recorded):
+    """A labelled vector of estimates with its covariance."""
+
+    @property
+    def estimate(self) -> pd.Series[float]:
+        """The estimates."""
+        return self._series(self._record.estimates, "estimate")
+
+    @property
+    def se(self) -> pd.Series[float]:
+        """Their standard errors."""
+        return self._series(self._errors(), "se")
+
+    @property
+    def vcov(self) -> pd.DataFrame:
+        """The covariance matrix of the estimates."""
+        self._errors()
+        covariance = self._record.covariance.copy()
+        return pd.DataFrame(covariance, self._index(), self._index(), copy=False)
+
+    def _series(self, values: Any, name: str) -> pd.Series[Any]:
+        return pd.Series(np.array(values), self._index(), name=name, copy=False)
+
+    def _errors(self) -> Floats:
+        try:
+            return _core.standard_errors(self._record.covariance)
+        except Refusal as refusal:
+            raise self._worded(refusal) from None
+
+    def _worded(self, refusal: Refusal) -> InputError:
+        labels, variance = first_few(self._labels[i] for i in refusal.about), self._record.variance
+        safe = 'Analyse with variance="leave-one-out" or variance="influence"'
+        messages = {
+            "negative_variance": f"The {variance} variance is negative for {labels}, as it can be "
+            f"in a small trial. {safe}, which cannot be negative.",
+            "negative_combination": f"The {variance} variance is negative for a combination of "
+            f"these contrasts. {safe}.",
+            "ratio_not_positive": f"The contrast {labels} is not positive, so it has no interval "
+            "on the log scale.",
+            "no_variance": f"The contrast {labels} has a standard error of 0, so it has no test.",
+        }
+        return InputError(messages[refusal.code])
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        try:
+            return super()._shown()
+        except RobinCarError as error:
+            remarks = [f"No interval: {error}", *(f"Warning: {note}" for note in self._notes)]
+            return self.estimate.to_frame(), remarks

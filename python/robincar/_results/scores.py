@@ -1,0 +1,86 @@
+"""Tests that compare each arm with the reference by a score."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import _core
+from .._arguments import choice
+from .._errors import InputError
+from .._types import Floats
+from . import r_lists
+from .base import ALTERNATIVES
+from .recorded import Recorded
+
+
+class ScoreTest(Recorded):
+    """A test of each arm against the reference, made by `logrank`, `cox_score` or `cmh_test`.
+
+    With two arms, `statistic` and `p_value` are numbers and `influence` is a series. With more,
+    they are series, and a frame with a column for each comparison.
+    """
+
+    _kind = "score_test"
+
+    @property
+    def statistic(self) -> Any:
+        """Standard normal under the null; negative where the arm has fewer events than expected."""
+        return self.table()["statistic"].squeeze()
+
+    @property
+    def p_value(self) -> Any:
+        """The two-sided p-value."""
+        return self.table()["p_value"].squeeze()
+
+    @property
+    def influence(self) -> Any:
+        """Each patient's influence value for the score; 0 outside the comparison."""
+        if self._record.method["name"] == "cmh_test":
+            raise InputError(f"The {self._record.title} has no influence values.")
+        return self._influence_values()
+
+    def table(self, alternative: str = "two-sided", adjust: str | None = None) -> pd.DataFrame:
+        """Return the columns score, se, statistic and p_value.
+
+        The score is the arm's observed less its expected events, after any adjustment.
+
+        Parameters
+        ----------
+        alternative
+            ``"two-sided"``; ``"less"`` for fewer events than in the reference; or ``"greater"``.
+        adjust
+            For several comparisons: ``"bonferroni"`` or ``"holm"``.
+        """
+        choice("alternative", alternative, ALTERNATIVES)
+        if adjust is not None:
+            choice("adjust", adjust, ("bonferroni", "holm"))
+        score, se, _, _, statistic, p_value = self._tests(alternative, adjust).T
+        columns = {"score": score, "se": se, "statistic": statistic, "p_value": p_value}
+        return pd.DataFrame(columns, self._index())
+
+    def to_r(self) -> Any:
+        """Return an rpy2 list like RobinCar's, whose result holds U, se and statistic."""
+        return r_lists.as_r(self._r_fields())
+
+    def _r_fields(self) -> dict[str, Any]:
+        """RobinCar divides a log-rank score by the patients, and a Cox score not."""
+        table, method = self.table(), self._record.method
+        patients = method["patients"] if method["name"] == "logrank" else 1
+        columns = {"U": table["score"] / patients, "se": table["se"] / patients}
+        columns["statistic"] = table["statistic"]
+        return {"result": {name: column.squeeze() for name, column in columns.items()}}
+
+    def _tests(self, alternative: str, adjust: str | None) -> Floats:
+        scores = self._record.estimates, self._record.covariance, False
+        return _core.wald_table(*scores, 0.95, [], alternative, adjust or "none", None)
+
+    def _inference(self, level: float) -> Floats:
+        tests = self._tests("two-sided", None)
+        tests[:, :4] = np.nan
+        return tests
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        return self._record.title, self._facts()
