@@ -32,6 +32,7 @@ py::dict analysis_state(const Analysis& analysis) {
     py::dict own;
     own["kind"] = step.kind;
     own["implied"] = step.implied;
+    own["strata"] = step.strata;
     own["inputs"] = step.inputs;
     own["added"] = step.added;
     own["regressors"] = map_state(step.regressors);
@@ -47,6 +48,9 @@ py::dict analysis_state(const Analysis& analysis) {
   state["asked_table"] = table_state(*adjustment.asked_table);
   state["map"] = map_state(adjustment.map);
   state["steps"] = steps;
+  state["asked_variance"] = analysis.plan.variance;
+  state["levels"] = analysis.plan.levels ? py::cast(*analysis.plan.levels) : py::none();
+  state["main_effects"] = map_state(analysis.main_effects);
   state["means"] = analysis.means.value;
   state["covariance"] = analysis.means.covariance;
   return state;
@@ -60,28 +64,37 @@ Analysis analysis_from(const py::dict& state, Scheme scheme, Variance variance) 
   adjustment.asked_table = table(state["asked_table"]);
   adjustment.map = map_from(state["map"]);
   for (const py::handle step : state["steps"]) {
-    adjustment.steps.push_back({step["kind"].cast<Calibration>(), step["implied"].cast<bool>(),
-                                step["inputs"].cast<std::size_t>(),
-                                step["added"].cast<std::size_t>(), map_from(step["regressors"]),
-                                table(step["table"]), step["noise"].cast<Vector>()});
+    adjustment.steps.push_back(
+        {{step["kind"].cast<Calibration>(), step["added"].cast<std::size_t>(),
+          step["implied"].cast<bool>(), step["strata"].cast<StrataFit>()},
+         step["inputs"].cast<std::size_t>(),
+         map_from(step["regressors"]),
+         table(step["table"]),
+         step["noise"].cast<Vector>()});
   }
   const Estimate means{state["means"].cast<Vector>(), state["covariance"].cast<Matrix>()};
-  return {{scheme, variance}, adjustment, without_noise(means, *adjustment.table)};
+  const Plan plan{scheme, state["asked_variance"].cast<Variance>(),
+                  shared_levels(state["levels"].cast<std::optional<Matrix>>())};
+  return {plan, variance, adjustment, map_from(state["main_effects"]),
+          without_noise(means, *adjustment.table)};
 }
 
 // ---- What a record needs ----
 
 py::dict describe(const Analysis& analysis, bool has_strata) {
   const Adjustment& adjustment = analysis.adjustment;
-  const auto [every_design, no_worse] = guarantees_of(adjustment, analysis.plan.scheme, has_strata);
-  const bool conditional = is_conditional(analysis.plan.variance);
+  const auto [every_design, no_worse] = guarantees_of(analysis, has_strata);
+  const CellTable by_arm = adjustment.table->without_strata();
   py::list steps;
-  for (const Step& step : adjustment.steps) steps.append(py::make_tuple(step.kind, step.implied));
+  for (const Step& step : adjustment.steps)
+    steps.append(py::make_tuple(step.kind, step.implied, step.strata));
   py::dict found;
   found["counts"] = counts_of(*adjustment.table);
-  found["constants"] = constant_outcomes(adjustment.table->without_strata());
-  found["g_computation"] = g_computation(adjustment);
-  found["guarantees"] = py::make_tuple(every_design && !conditional, no_worse && !conditional);
+  found["constants"] = constant_outcomes(by_arm);
+  found["events"] = event_counts(by_arm);
+  found["residual_df"] = residual_df(analysis);
+  found["g_computation"] = g_computation(analysis);
+  found["guarantees"] = py::make_tuple(every_design, no_worse);
   found["steps"] = steps;
   return found;
 }
@@ -89,12 +102,11 @@ py::dict describe(const Analysis& analysis, bool has_strata) {
 // Each patient's final prediction under each arm, or their influence on each mean.
 py::array_t<double> by_patient(const Analysis& analysis, const Borrowed<Features>& features,
                                bool influence, unsigned threads) {
-  const Adjustment& adjustment = analysis.adjustment;
-  const std::size_t arms = adjustment.table->arms();
+  const std::size_t arms = analysis.adjustment.table->arms();
   Rows rows = features.view.rows;
   return filled({arms, rows.count}, threads, [&](double* out, const Execution& execution) {
-    if (influence) return influence_values(adjustment, rows, out, execution);
-    final_predictions(adjustment, rows, !is_conditional(analysis.plan.variance), out, execution);
+    if (influence) return influence_values(analysis, rows, out, execution);
+    final_predictions(analysis, rows, out, execution);
   });
 }
 
@@ -109,19 +121,30 @@ Analysis with_source(const py::object& source, unsigned threads, const Work& wor
 
 void bind_adjust(py::module_& module) {
   module.def("analyse", [](const CellTable& first, const ModelTraits& model, Scheme scheme,
-                           Variance variance, const Vector& cross_fitted,
-                           const std::optional<Matrix>& conditional, const py::object& source,
-                           unsigned threads) {
+                           Variance variance, const std::optional<Matrix>& levels,
+                           const Vector& cross_fitted, const std::optional<Matrix>& conditional,
+                           const py::object& source, unsigned threads) {
     return with_source(source, threads, [&](const TableSource& tables) {
       const Adjustment adjustment(model_from(model), shared(first));
       return conditional ? analyse_conditionally(adjustment, {scheme, variance}, *conditional)
-                         : analyse(adjustment, {scheme, variance}, tables, cross_fitted);
+                         : analyse(adjustment, {scheme, variance, shared_levels(levels)}, tables,
+                                   cross_fitted);
     });
   });
+  module.def("needs_leverage", &needs_leverage);
   py::class_<Analysis>(module, "Analysis")
       .def(py::init(&analysis_from))
       .def("state", &analysis_state)
       .def("describe", &describe)
+      .def_readonly("variance", &Analysis::variance)
+      .def("leaving_out",
+           [](const Analysis& analysis, const py::object& source, unsigned threads) {
+             return with_source(source, threads, [&](const TableSource& tables) {
+               return replanned(
+                   analysis, {analysis.plan.scheme, Variance::leave_one_out, analysis.plan.levels},
+                   tables);
+             });
+           })
       .def("by_patient", &by_patient)
       .def("findings",
            [](const Analysis& analysis) {
@@ -131,7 +154,8 @@ void bind_adjust(py::module_& module) {
            [](const Analysis& analysis, Calibration kind, std::size_t added, Variance variance,
               const py::object& source, unsigned threads) {
              return with_source(source, threads, [&](const TableSource& tables) {
-               return calibrated(analysis, kind, added, {analysis.plan.scheme, variance}, tables);
+               return calibrated(analysis, kind, added,
+                                 {analysis.plan.scheme, variance, analysis.plan.levels}, tables);
              });
            })
       .def("again",
@@ -141,7 +165,8 @@ void bind_adjust(py::module_& module) {
                const Adjustment adjustment = with_model
                                                  ? analysis.adjustment
                                                  : without_model(*analysis.adjustment.first_table);
-               return analyse(adjustment, {scheme, variance}, adjustment.guarded(tables),
+               return analyse(adjustment, {scheme, variance, analysis.plan.levels},
+                              adjustment.guarded(tables),
                               with_model ? analysis.means.value : Vector());
              });
            })

@@ -8,6 +8,7 @@
 
 #include <optional>
 
+#include "adjust/adjustment.hpp"
 #include "endpoints/survival.hpp"
 #include "robincar/inference.hpp"
 #include "rows/choices.hpp"
@@ -80,6 +81,10 @@ std::function<Sums(const Pass&)> source_of(const py::object& source, unsigned th
   };
 }
 
+inline std::shared_ptr<const Matrix> shared_levels(const std::optional<Matrix>& levels) {
+  return levels ? std::make_shared<const Matrix>(*levels) : nullptr;
+}
+
 py::array_t<double> to_array(const std::vector<double>& values);
 // A tuple of (code, message, about) for each.
 py::list to_list(const std::vector<Warning>& warnings);
@@ -129,7 +134,9 @@ ROBINCAR_BY_NAME(Link);
 ROBINCAR_BY_NAME(Multiplicity);
 ROBINCAR_BY_NAME(RiskVariance);
 ROBINCAR_BY_NAME(Scheme);
+ROBINCAR_BY_NAME(SurvivalVariance);
 ROBINCAR_BY_NAME(Variance);
+ROBINCAR_BY_NAME(detail::StrataFit);
 ROBINCAR_BY_NAME(detail::SurvivalMethod);
 
 template <>

@@ -76,13 +76,11 @@ void bind_glm(py::module_& module) {
       });
 
   module.def("fit_glm", [](const py::object& layout, Distribution distribution, Link link,
-                           std::optional<double> theta, const Summary& outcome, bool weigh,
+                           std::optional<double> theta, const Summary& outcome,
                            const py::object& source, unsigned threads) {
     const Layout tied = layout_from(layout);
     return with_model_source(source, threads, [&](const ModelSource& passes, const Execution& run) {
-      FittedGlm glm = fit_glm(passes, tied, distribution, link, theta, outcome, run);
-      if (weigh) weigh_fit(passes, glm);
-      return glm;
+      return fit_glm(passes, tied, distribution, link, theta, outcome, run);
     });
   });
   module.def("restore_glm", [](const py::object& layout, Distribution distribution, Link link,
@@ -97,6 +95,13 @@ void bind_glm(py::module_& module) {
   py::class_<FittedGlm>(module, "FittedGlm")
       .def(pickled<FittedGlm>())
       .def("describe", &describe_glm)
+      .def("weighed",
+           [](FittedGlm glm, const py::object& source, unsigned threads) {
+             with_model_source(source, threads, [&](const ModelSource& passes, const Execution&) {
+               weigh_fit(passes, glm);
+             });
+             return glm;
+           })
       .def("predict",
            [](const FittedGlm& glm, const Model& rows, unsigned threads) {
              return filled(

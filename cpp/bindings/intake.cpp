@@ -65,6 +65,16 @@ void bind_intake(py::module_& module) {
                });
              });
 
+  module.def("majorities", [](const py::array& values, const OptionalArray& arm, std::size_t arms) {
+    const auto rows = static_cast<std::size_t>(values.size());
+    Lender lend(rows);
+    py::list found;
+    for (const Majority& own : majorities(lend(OptionalArray(values)), lend(arm), rows, arms)) {
+      found.append(py::make_tuple(own.value, own.agreeing, own.patients));
+    }
+    return found;
+  });
+
   module.def("encode_strings", &encode_strings<std::int32_t>);
   module.def("encode_strings", &encode_strings<std::int64_t>);
   module.def("encode_elements", &encode_elements);

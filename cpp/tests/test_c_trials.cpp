@@ -61,7 +61,7 @@ int main() {
   CHECK(std::isnan(rows[0].p_value) && rows[0].lower < rows[0].estimate);
   CHECK_OK(robincar_compare(means, ROBINCAR_RATIO, 1, &ratio, &error));
   const double margin = 1.1;
-  const robincar_hypothesis hypothesis{0.9, &margin, ROBINCAR_LESS, ROBINCAR_SEPARATE};
+  const robincar_hypothesis hypothesis{0.9, &margin, ROBINCAR_LESS, ROBINCAR_SEPARATE, 0};
   CHECK_OK(robincar_result_table(ratio, &hypothesis, 1, rows, &error));
   const Effects expected =
       glm_means(whole, {Distribution::gamma, {{0}}, Link::log}, Variance::leave_one_out)
@@ -72,7 +72,7 @@ int main() {
   CHECK_NEAR(statistic, rows[0].statistic * rows[0].statistic, 1e-12);
   CHECK(robincar_result_warning(ratio, 0, nullptr) == nullptr);
 
-  const robincar_survival_options options{1, &zero, 0, 0};
+  const robincar_survival_options options{1, &zero, 0, 0, ROBINCAR_SURVIVAL_AUTOMATIC};
   CHECK_OK(robincar_cox_score(trial, &options, &other, &error));
   CHECK_OK(robincar_result_table(other, nullptr, 1, rows, &error));
   CHECK_NEAR(rows[0].statistic, cox_score(whole, {{0}}).table()[0].statistic, 1e-12);

@@ -73,9 +73,9 @@ int main(int count, char** arguments) {
 
   patients.count = count == 2 ? read_trial(arguments[1]) : 0;
   check(robincar_trial_create(&shape, &patients, /*threads=*/0, &trial, &error));
-  print("logistic", logistic(trial, ROBINCAR_DECOMPOSED));
+  print("logistic", logistic(trial, ROBINCAR_AUTOMATIC));
   print("leave_one_out", logistic(trial, ROBINCAR_LEAVE_ONE_OUT));
-  check(robincar_mantel_haenszel(trial, 0, ROBINCAR_RISK_AVERAGE_EFFECT, &result, &error));
+  check(robincar_mantel_haenszel(trial, 0, ROBINCAR_RISK_AUTOMATIC, &result, &error));
   print("mantel_haenszel", result);
   robincar_trial_free(trial);
 

@@ -49,7 +49,7 @@ SEXP logistic_differences(SEXP outcome, SEXP arm, SEXP strata, SEXP covariates) 
   robincar_error error;
   const int failed =
       robincar_trial_create(&shape, &patients, 0, &trial, &error) ||
-      robincar_glm_means(trial, &model, ROBINCAR_DECOMPOSED, &means, &error) ||
+      robincar_glm_means(trial, &model, ROBINCAR_AUTOMATIC, &means, &error) ||
       robincar_calibrate(means, ROBINCAR_CALIBRATE_JOINT, 0, NULL, &joint, &error) ||
       robincar_compare(joint, ROBINCAR_DIFFERENCE, 0, &differences, &error) ||
       robincar_result_table(differences, NULL, arms - 1, (robincar_inference*)REAL(out), &error);

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from contextvars import ContextVar
 
 
 def first_few(items: Iterable[object], most: int = 5, *, quote: bool = True) -> str:
@@ -28,3 +29,24 @@ def nearest(given: object, known: Iterable[object], likeness: float = 0.5) -> st
     folded = {str(name).casefold(): name for name in known}
     found = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=likeness)
     return f" Did you mean {folded[found[0]]!r}?" if found else ""
+
+
+NUMBERS_IN_THE_FILE = (
+    "Store it as numbers in the file, or name the cells that mean missing with --missing-values."
+)
+
+on_command_line = ContextVar("on_command_line", default=False)
+
+
+def advice(in_python: str, for_the_command: str) -> str:
+    """A remedy that the reader can follow."""
+    return for_the_command if on_command_line.get() else in_python
+
+
+def argument(name: str, value: object = None) -> str:
+    """An argument as the reader would type it, in Python or on the command line."""
+    flag = f"--{name.replace('_', '-')}"
+    if value is None or value is True:
+        return advice(f"{name}={value or ''}", flag)
+    text = f'"{value}"' if isinstance(value, str) else str(value)
+    return advice(f"{name}={text}", f"{flag} {text}")

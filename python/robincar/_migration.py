@@ -23,6 +23,7 @@ from ._engine.describing import record_of
 from ._engine.stored import analysis_from
 from ._errors import InputError, Note
 from ._formula.syntax import name_node, node_state, parse
+from ._models import variables
 from ._models.fitted_glm import glm_recipe
 from ._record.models import GLM, CrossFit, WorkingModel
 from ._record.record import Record
@@ -69,6 +70,7 @@ def stand_in(name: str) -> type:
 
 
 vars(_core).update({name: stand_in(name) for name in ("AffineMap", "NormalEquations")})
+vars(variables)["Covariates"] = stand_in("Covariates")
 vars(mantel_haenszel).update(
     {name: stand_in(name) for name in ("_Counts", "_RiskDifference", "_sample_differences")}
 )
@@ -128,7 +130,7 @@ def _repeat(adjustment: Any, analysis: Any) -> State:
             "table": step.table.state(),
             "regressors": step.regressors and step.regressors.state,
         }
-        steps.append(vars(step) | stored | {"added": step.inputs - inputs})
+        steps.append(vars(step) | stored | {"added": step.inputs - inputs, "strata": "cells"})
         inputs = step.inputs
     core = {
         "model": (predictions.model.parameters, predictions.orthogonal, predictions.only_means),
@@ -137,6 +139,9 @@ def _repeat(adjustment: Any, analysis: Any) -> State:
         "asked_table": (adjustment.asked_table or adjustment.first_table).state(),
         "map": adjustment.map and adjustment.map.state,
         "steps": steps,
+        "asked_variance": analysis.variance,
+        "levels": None,
+        "main_effects": None,
         "means": analysis.means if predictions.means is None else predictions.means,
         "covariance": analysis.covariance,
     }
@@ -173,7 +178,7 @@ def _record(
     """Of a result that kept its design and its counts only as text."""
     patients = int(facts.get("Patients", "0").split()[0].replace(",", ""))
     warnings = tuple(Note("uncoded", note) for note in notes)
-    found = labels, values, covariance, facts.get("Variance", "adjusted")
+    found = labels, values, covariance, facts.get("Variance", "published")
     described = method | {"patients": patients}, facts, (), warnings
     return Record(
         title, *found, *described, None, None, reference=facts.get("Reference"), software="0.1.0"
@@ -240,7 +245,14 @@ def _hazard_ratio(old: Any) -> HazardRatio:
     notes = tuple(Note("uncoded", note) for note in held.notes)
     columns = held._time, held._event, list[Any](), time, event, ()
     plain = FollowUp(
-        held.trial, held.design, held.stratified, held._pairs[0][1], *columns, notes, origin.share
+        held.trial,
+        held.design,
+        held.stratified,
+        held._pairs[0][1],
+        *columns,
+        notes,
+        "published",
+        origin.share,
     )
     found = old._labels, old._values, old._covariance
     name = "log_hazard_ratio" if origin.log else "hazard_ratio"

@@ -35,6 +35,7 @@ LOGISTIC, LINEAR = "event ~ arm * (x1 + x2)", "y ~ arm * (x1 + x2)"
         ("y ~ arm * (x1 + factor(site))", MINIMIZATION, [], True, True),
     ],
 )
+@pytest.mark.filterwarnings("ignore:site has 4 levels as strata")
 def test_guarantees(trial, formula, design, kinds, any_design, no_worse):
     result = fit(
         trial, formula, family="binomial" if "event" in formula else "gaussian", design=design

@@ -133,21 +133,26 @@ def test_joint_calibration_is_the_same_under_minimization_where_strata_lack_an_a
 
 @quiet
 def test_leave_one_out_stays_bounded_through_several_calibrations():
-    design, ratios = rc.Minimization("site"), []
-    for seed in range(100):
-        trial = with_a_rare_level(seed, n=60).assign(site=np.arange(60) // 5)
+    def errors(seed, design, sites):
+        trial = with_a_rare_level(seed, n=60).assign(site=np.arange(60) * sites // 60)
         means = fit(
             trial, "y ~ arm * x", family="binomial", design=design, variance="leave-one-out"
         )
-        twice = means.calibrate("linear").calibrate("linear")
-        ratios.append((twice.se / means.se).max())
-    assert max(ratios) < 2
+        return means.se, means.calibrate("linear").calibrate("linear").se
+
+    for seed in range(100):
+        before, after = errors(seed, rc.Minimization("site"), 9)
+        assert (after / before).max() < 2
+        # Twelve sites are calibrated by main effects, which add no bound of their own.
+        minimized, simple = (errors(seed, d, 12)[1] for d in (rc.Minimization("site"), rc.Simple()))
+        assert (minimized / simple).max() < 2
 
 
 def test_a_calibration_that_extrapolates_warns():
     trial = with_a_rare_level(277, arms=3, intercept=-2)
     options = {"family": "binomial", "design": rc.Simple(), "variance": "leave-one-out"}
-    means = fit(trial, "y ~ arm + x + level", **options)
+    with warns("fewer than 5 patients have an event"):
+        means = fit(trial, "y ~ arm + x + level", **options)
     with warns("moved the mean of arm 1 by over 4 standard errors"):
         assert means.calibrate("linear").estimate[1] > 1
 

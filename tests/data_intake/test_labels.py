@@ -111,12 +111,12 @@ def test_binary_outcomes(trial, name):
     lettered = trial.assign(event=np.where(trial.event, "Y", "N"))
     assert_same(analyse(lettered, event_value="Y"), expected)
     assert_same(analyse(trial.assign(event=2 - trial.event), event_value=1), expected)
-    with refuses("name the event with event_value"):
+    with refuses("Name the event with event_value"):
         analyse(lettered)
     with refuses("holds only 'N', 'Y'"):
         analyse(lettered, event_value="y")
     lettered.loc[0, "event"] = "U"
-    with refuses("needs two values"):
+    with warns("each of 'N', 'U' counts as no event"):
         analyse(lettered, event_value="Y")
 
 

@@ -5,7 +5,7 @@ import pytest
 import robincar as rc
 
 from .. import naive
-from ..support import arrays, assert_same, fit, given, make_trial, refuses
+from ..support import arrays, assert_same, fit, given, make_trial, refuses, warns
 
 
 def test_drop_is_positional_with_repeated_index_labels():
@@ -24,7 +24,8 @@ def test_drop_is_positional_with_repeated_index_labels():
 def test_drop_comes_before_any_transform(trial, term):
     gapped = trial.assign(x1=trial.x1.mask(trial.index == 0), y=trial.y.mask(trial.x1 > 1))
     formula = f"y ~ {term}"
-    assert_same(fit(gapped, formula, missing="drop"), fit(gapped.dropna(), formula))
+    with warns("Missing values left out"):
+        assert_same(fit(gapped, formula, missing="drop"), fit(gapped.dropna(), formula))
     with refuses("'x1' has 1 missing value"):
         fit(trial.assign(x1=gapped.x1), formula)
 

@@ -88,7 +88,7 @@ def test_cells_of_one_patient_warn_and_satos_variance_holds():
     table = rc.simulate(generate, rc.Simple(), analyses, n=400, replicates=1500, **options).table()
     assert table.coverage["mgr"].iloc[0] < 0.93
     assert table.coverage["sato"].iloc[0] == pytest.approx(0.95, abs=0.02)
-    with warns('one patient in an arm.*"sato"'):
+    with warns('one patient in an arm.*"leave-one-out" gives'):
         analyses["mgr"](make_trial(n=400, arms=2, strata=200))
 
 

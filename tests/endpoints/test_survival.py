@@ -137,7 +137,8 @@ def test_an_arm_without_events(trial, arm):
         rc.hazard_ratio(trial, **COLUMNS)
     arrays = (trial[name].to_numpy() for name in ("time", "event", "arm"))
     _, score, _, variance = naive.score_parts(*arrays, np.zeros(400), np.ones(400))
-    assert rc.logrank(trial, **COLUMNS).statistic == pytest.approx(score / variance**0.5)
+    with warns(f"In arm {arm}, fewer than 5 patients have an event"):
+        assert rc.logrank(trial, **COLUMNS).statistic == pytest.approx(score / variance**0.5)
 
 
 def test_a_level_without_events_in_the_cox_model(trial):
@@ -194,7 +195,7 @@ def test_missing_values(trial, analysis):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.assign(event=d.event + 1), "holds 2. In a coding such as 1/2"),
+        (lambda d: d.assign(event=d.event + 1), "holds 2. Name the value"),
         (lambda d: d.assign(event=np.where(d.event, "dead", "alive")), "event_value"),
         (lambda d: d.assign(time=d.time.mask(d.index < 2, -1)), "2 negative times"),
         (lambda d: d.assign(time=d.time.mask(d.index < 2)), "'time' has 2 missing"),
@@ -241,7 +242,7 @@ def test_few_events_in_the_smaller_arm_warn():
     rng, rows = np.random.default_rng(0), np.arange(400)
     data = {"time": rng.exponential(size=400), "event": rows >= 0, "site": rows // 20}
     options = {"time": "time", "event": "event", "treatment": "arm"}
-    options["design"] = rc.PermutedBlock("site")
+    options |= {"design": rc.PermutedBlock("site"), "variance": "published"}
     assert rc.logrank(data | {"arm": rows % 2}, **options).warnings == ()
     with warns("An arm has fewer than 5 events"):
         rc.logrank(data | {"arm": rows % 5 > 0}, **options)

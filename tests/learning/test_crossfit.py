@@ -15,7 +15,7 @@ import robincar as rc
 from robincar._learning.learners import SHORT_NAMES
 
 from .. import naive
-from ..support import BLOCKS, arrays, assert_same, make_trial, refuses
+from ..support import BLOCKS, arrays, assert_same, make_trial, refuses, warns
 
 
 def crossfit(trial, learner, **options):
@@ -99,7 +99,8 @@ def test_classifiers_give_probabilities(trial):
 
 def test_an_arm_without_events(trial):
     trial.loc[trial.arm == 0, "event"] = 0
-    assert crossfit(trial, "logistic", outcome="event").estimate[0] == 0
+    with warns("In arm 0, fewer than 5"):
+        assert crossfit(trial, "logistic", outcome="event").estimate[0] == 0
 
 
 def test_stack_favours_the_right_learner(trial):

@@ -43,6 +43,10 @@ class ArmMeans {
 
   const Estimate& estimate() const;
   const std::vector<Warning>& warnings() const;
+  /// The form that was used: never `automatic`.
+  Variance variance() const;
+  /// For the t tests of a linear model: the patients less the parameters fitted to them.
+  double residual_df() const;
 
   /// The means after a strata, linear or joint calibration. The last two may regress on further
   /// `covariates`, given by position. It may read the patients again, and throws if they changed.
@@ -57,14 +61,14 @@ class ArmMeans {
 };
 
 /// The sample means, with a variance that respects the design.
-ArmMeans unadjusted_means(const TrialData& trial, Variance form = Variance::decomposed);
+ArmMeans unadjusted_means(const TrialData& trial, Variance form = Variance::automatic);
 
 /// AIPW with a GLM. With the Gaussian distribution it is ANHECOVA, or with shared terms ANCOVA.
 ArmMeans glm_means(const TrialData& trial, const GlmModel& model,
-                   Variance form = Variance::decomposed);
+                   Variance form = Variance::automatic);
 
 /// AIPW with your own model: `predictions` gives, for each arm, the covariate that holds them.
 ArmMeans aipw_means(const TrialData& trial, const std::vector<std::size_t>& predictions,
-                    Variance form = Variance::decomposed);
+                    Variance form = Variance::automatic);
 
 }  // namespace robincar

@@ -7,7 +7,15 @@
 
 namespace robincar {
 
-enum class Contrast { difference, ratio, odds_ratio, log_ratio, log_odds_ratio };
+enum class Contrast {
+  difference,
+  ratio,
+  odds_ratio,
+  log_ratio,
+  log_odds_ratio,
+  /// For means of natural logarithms: the ratio of the geometric means.
+  geometric_ratio,
+};
 
 struct Comparison {
   std::size_t arm;

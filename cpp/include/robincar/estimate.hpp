@@ -25,6 +25,10 @@ enum class Variance {
   conditional_hc0,
   conditional_hc1,
   conditional_hc3,
+  /// `leave_one_out` where the analysis uses strata and they are small: 10 or more, with fewer than
+  /// 10 patients for each in the smallest arm. Otherwise `decomposed`. With either name for the
+  /// leave-one-out variance, small strata are calibrated by their factors' main effects.
+  automatic,
 };
 
 /// Estimates with their covariance matrix (V / n in the paper's notation).

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
@@ -21,6 +22,8 @@ struct Hypothesis {
   std::vector<double> null = {};
   Alternative alternative = Alternative::two_sided;
   Multiplicity multiplicity = Multiplicity::none;
+  /// The degrees of freedom of a t test. By default the normal distribution is used.
+  double df = HUGE_VAL;
 };
 
 /// An estimate with its standard error, interval and test.
@@ -50,6 +53,7 @@ struct Effects {
 };
 
 /// Two-sided Wald intervals without tests: the statistics and p-values are NaN.
-std::vector<Inference> intervals(const Estimate& estimate, double level = 0.95);
+std::vector<Inference> intervals(const Estimate& estimate, double level = 0.95,
+                                 double df = HUGE_VAL);
 
 }  // namespace robincar

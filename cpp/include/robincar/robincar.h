@@ -54,14 +54,16 @@ enum robincar_variance {
   ROBINCAR_CONDITIONAL = 5,
   ROBINCAR_CONDITIONAL_HC0 = 6,
   ROBINCAR_CONDITIONAL_HC1 = 7,
-  ROBINCAR_CONDITIONAL_HC3 = 8
+  ROBINCAR_CONDITIONAL_HC3 = 8,
+  ROBINCAR_AUTOMATIC = 9 /* Python's default. */
 };
 enum robincar_contrast {
   ROBINCAR_DIFFERENCE = 0,
   ROBINCAR_RATIO = 1,
   ROBINCAR_ODDS_RATIO = 2,
   ROBINCAR_LOG_RATIO = 3,
-  ROBINCAR_LOG_ODDS_RATIO = 4
+  ROBINCAR_LOG_ODDS_RATIO = 4,
+  ROBINCAR_GEOMETRIC_RATIO = 5
 };
 enum robincar_imbalance { ROBINCAR_RANGE = 0, ROBINCAR_SD = 1 };
 enum robincar_distribution {
@@ -86,10 +88,17 @@ enum robincar_link {
 enum robincar_alternative { ROBINCAR_TWO_SIDED = 0, ROBINCAR_GREATER = 1, ROBINCAR_LESS = 2 };
 enum robincar_multiplicity { ROBINCAR_SEPARATE = 0, ROBINCAR_BONFERRONI = 1, ROBINCAR_HOLM = 2 };
 enum robincar_risk_variance {
-  ROBINCAR_RISK_AVERAGE_EFFECT = 0,
-  ROBINCAR_RISK_MODIFIED = 1,
-  ROBINCAR_RISK_GREENLAND_ROBINS = 2,
-  ROBINCAR_RISK_SATO = 3
+  ROBINCAR_RISK_AUTOMATIC = 0,
+  ROBINCAR_RISK_AVERAGE_EFFECT = 1,
+  ROBINCAR_RISK_MODIFIED = 2,
+  ROBINCAR_RISK_GREENLAND_ROBINS = 3,
+  ROBINCAR_RISK_SATO = 4,
+  ROBINCAR_RISK_LEAVE_ONE_OUT = 5
+};
+enum robincar_survival_variance {
+  ROBINCAR_SURVIVAL_AUTOMATIC = 0,
+  ROBINCAR_SURVIVAL_PUBLISHED = 1,
+  ROBINCAR_SURVIVAL_LEAVE_ONE_OUT = 2
 };
 
 /* The library's version, such as "0.1.0". */
@@ -155,6 +164,7 @@ typedef struct robincar_hypothesis {
   const double* null; /* One for each estimate, on its scale. By default no effect. */
   int alternative;
   int multiplicity;
+  double df; /* For a t test. By default the normal distribution is used. */
 } robincar_hypothesis;
 
 typedef struct robincar_inference {
@@ -263,6 +273,7 @@ typedef struct robincar_survival_options {
   const size_t* covariates;
   int stratified; /* Whether risk sets are formed within the design's strata. */
   size_t reference;
+  int variance; /* A robincar_survival_variance. */
 } robincar_survival_options;
 
 /* The rest compare each other arm, in order, with the reference. A test's estimate is the arm's

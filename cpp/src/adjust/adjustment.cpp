@@ -93,13 +93,26 @@ bool Adjustment::model_fits_cells() const {
          residuals_vanish_in_cells(*first_table);
 }
 
-Adjustment Adjustment::calibrated(Calibration kind, std::size_t added, bool implied,
+std::optional<Calibration> CalibrationRequest::fitted_kind() const {
+  if (strata == StrataFit::cells) return kind;
+  if (kind == Calibration::strata) return {};
+  return Calibration::linear;
+}
+
+Adjustment Adjustment::calibrated(const CalibrationRequest& request,
                                   const TableSource& source) const {
-  require(kind != Calibration::common_slope,
+  const std::size_t added = request.added;
+  require(request.kind != Calibration::common_slope,
           "for common slopes, fit a model whose terms the arms share");
-  require(kind != Calibration::strata || added == 0, "strata calibration takes no covariates");
+  require(request.kind != Calibration::strata || added == 0,
+          "strata calibration takes no covariates");
   Adjustment result = *this;
-  Step step{kind, implied, inputs() + added, added, map, table, {}};
+  Step step{request, inputs() + added, map, table};
+  if (!request.fitted_kind()) {
+    result.steps.push_back(std::move(step));
+    return result;
+  }
+  const Calibration kind = *request.fitted_kind();
   if (kind == Calibration::joint && !steps.empty() && steps.back().implied) {
     // Its intercepts replace that step's shifts. Left in the predictions, those would be multiplied
     // by the slopes wherever a stratum lacks an arm.
@@ -119,7 +132,7 @@ Adjustment Adjustment::calibrated(Calibration kind, std::size_t added, bool impl
 
   const AffineMap fitted = calibrate(*step.table, kind, step.noise);
   result.table = shared(step.table->transformed(fitted));
-  if (!implied) result.asked_table = result.table;
+  if (!request.implied) result.asked_table = result.table;
   result.map = then(step.regressors, fitted);
   result.steps.push_back(std::move(step));
   return result;

@@ -2,6 +2,7 @@
 
 // Predictions and their cell table, through any number of calibrations.
 
+#include <array>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -72,17 +73,40 @@ struct WorkingModel {
   bool only_means = false;
 };
 
-// One calibration, and the regressors that it was fitted on.
-struct Step {
+// What a strata or joint calibration does about the strata.
+enum class StrataFit {
+  // An intercept for each stratum and arm.
+  cells,
+  // In small strata: their factors' main effects, which are fitted after all else.
+  main_effects,
+  // In small strata that the design balances: nothing. The variance counts that balance.
+  left_to_design,
+};
+
+constexpr auto names_of(StrataFit) { return std::array{"cells", "main_effects", "left_to_design"}; }
+
+struct CalibrationRequest {
+  // What the step itself fits. In small strata that is no more than the slopes.
+  std::optional<Calibration> fitted_kind() const;
+
   Calibration kind;
+  // The features of the rows that join the regressors.
+  std::size_t added = 0;
   // Whether the design, and not the user, asked for it.
-  bool implied;
-  // The features of the rows that it reads, and how many of them no earlier step did.
-  std::size_t inputs, added;
+  bool implied = false;
+  StrataFit strata = StrataFit::cells;
+};
+
+// One calibration, and the regressors that it was fitted on.
+struct Step : CalibrationRequest {
+  bool fits_cells() const { return has_stratum_intercepts(kind) && strata == StrataFit::cells; }
+
+  // The features of the rows that it reads.
+  std::size_t inputs;
   // From those features to its regressors; nothing leaves them as they are.
   std::optional<AffineMap> regressors;
   SharedTable table;
-  Vector noise;
+  Vector noise = {};
 };
 
 struct Adjustment {
@@ -94,13 +118,11 @@ struct Adjustment {
 
   std::size_t inputs() const { return map ? map->slopes.cols() : table->arms(); }
   // Whether the last calibration left every cell a mean residual of zero.
-  bool fits_cells() const { return !steps.empty() && has_stratum_intercepts(steps.back().kind); }
+  bool fits_cells() const { return !steps.empty() && steps.back().fits_cells(); }
   // Whether the working model itself has an intercept for each cell.
   bool model_fits_cells() const;
 
-  // `added` further features of the rows join the regressors.
-  Adjustment calibrated(Calibration kind, std::size_t added, bool implied,
-                        const TableSource& source) const;
+  Adjustment calibrated(const CalibrationRequest& request, const TableSource& source) const;
   // Throws unless the rows are still those that these tables were made from.
   void require_unchanged(const TableSource& source) const;
   // The source, made to check that before its first pass. This adjustment must outlive it.

@@ -23,6 +23,31 @@ Aipw::Aipw(const CellTable& table)
   }
 }
 
+double Aipw::negligible_residual() const {
+  return 1e-6 * std::sqrt(*overall.comoment(0, 0) / patients) +
+         1e-14 * std::abs(*overall.mean(0, 0));
+}
+
+// The mean of y (1 - y) is zero for such an outcome, and for hardly any other.
+std::vector<double> event_counts(const CellTable& by_arm) {
+  std::vector<double> events;
+  for (std::size_t a = 0; a < by_arm.arms(); ++a) {
+    const double count = by_arm.count(0, a), sum = count * *by_arm.mean(0, a);
+    const double excess = *by_arm.comoment(0, a) - sum * (1 - sum / count);
+    if (!(std::abs(excess) + std::abs(sum - std::round(sum)) <= 1e-11 * std::round(sum))) return {};
+    events.push_back(std::round(sum));
+  }
+  return events;
+}
+
+double smallest_arm(const CellTable& table) {
+  Vector sizes(table.arms());
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    for (std::size_t a = 0; a < table.arms(); ++a) sizes[a] += table.count(z, a);
+  }
+  return *std::min_element(sizes.begin(), sizes.end());
+}
+
 void require_two_in_each_arm(const CellTable& table) {
   require(table.arms() >= 2, "an analysis needs at least two arms");
   std::vector<std::size_t> single;
@@ -38,8 +63,7 @@ void require_two_in_each_arm(const CellTable& table) {
 
 bool residuals_vanish_in_cells(const CellTable& table) {
   const Aipw aipw(table);
-  const double spread = std::sqrt(*aipw.overall.comoment(0, 0) / aipw.patients);
-  const double tolerance = 1e-6 * spread + 1e-14 * std::abs(*aipw.overall.mean(0, 0));
+  const double tolerance = aipw.negligible_residual();
   for (std::size_t z = 0; z < table.strata(); ++z) {
     for (std::size_t a = 0; a < aipw.arms; ++a) {
       if (table.count(z, a) > 0 && std::abs(aipw.cell_residual(table, z, a)) > tolerance)

@@ -17,6 +17,9 @@ struct Aipw {
     return mean[0] - mean[arm + 1] - shift[arm];
   }
 
+  // A mean residual below this is what a fit leaves of zero.
+  double negligible_residual() const;
+
   CellTable by_arm;
   CellTable overall;
   std::size_t arms;
@@ -36,12 +39,21 @@ bool residuals_vanish_in_cells(const CellTable& table);
 // The outcome of each arm in which it does not vary beyond rounding; NaN for the other arms.
 std::vector<double> constant_outcomes(const CellTable& by_arm);
 
+// The events in each arm, if the outcome is 0 or 1; otherwise nothing.
+std::vector<double> event_counts(const CellTable& by_arm);
+
+double smallest_arm(const CellTable& table);
+
 // The estimate from a table with one prediction for each arm, in one of the forms that a table
 // gives. The scheme is not minimization.
 Estimate aipw_estimate(const CellTable& table, Scheme scheme, Variance form);
 
 // The covariance of the arm means from a table of outcomes with inflated residuals.
 Matrix inflated_covariance(const CellTable& inflated, Scheme scheme);
+
+// The same where the design balances small strata: the noise of the cell means is counted once, and
+// the imbalance that the design left is the observed one.
+Matrix small_strata_covariance(const CellTable& inflated);
 
 // The paper's equation 5, from a table whose strata are the folds.
 std::vector<double> cross_fitted_means(const CellTable& by_fold);

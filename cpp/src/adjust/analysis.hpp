@@ -13,17 +13,34 @@ namespace robincar::detail {
 struct Plan {
   Scheme scheme;
   Variance variance;
+  // Each stratum's level of each of the design's factors. Without them, small strata are calibrated
+  // on their joint levels like any others.
+  std::shared_ptr<const Matrix> levels = {};
 };
 
 struct Analysis {
+  // The table of the final predictions, and the map from the rows' features to them.
+  CellTable final_table() const;
+  AffineMap final_map() const;
+
   Plan plan;
+  // The form that the plan's variance came to.
+  Variance variance;
   Adjustment adjustment;
+  // Where strata are small, what their factors' main effects add to the adjustment's predictions.
+  std::optional<AffineMap> main_effects;
   Estimate means;
   // Those of its last step alone.
   std::vector<Warning> warnings = {};
 };
 
-inline bool is_conditional(Variance form) { return form >= Variance::conditional; }
+inline bool is_conditional(Variance form) {
+  return form >= Variance::conditional && form <= Variance::conditional_hc3;
+}
+
+// Whether a GLM's leverages are worth finding: for the variance, or for a warning that would give
+// the leave-one-out one, now or after a calibration.
+bool needs_leverage(const CellTable& table, std::size_t parameters, Variance form);
 
 WorkingModel working_model_of(const FittedGlm& glm, bool has_offset);
 inline WorkingModel sample_means(std::size_t arms) { return {arms, true, true}; }
@@ -39,6 +56,9 @@ Analysis analyse_conditionally(Adjustment adjustment, const Plan& plan, const Ma
 Analysis calibrated(const Analysis& analysis, Calibration kind, std::size_t added, const Plan& plan,
                     const TableSource& source);
 
+// The same calibrations, made again under another plan.
+Analysis replanned(const Analysis& analysis, const Plan& plan, const TableSource& source);
+
 // The same patients and strata, with a prediction of zero under every arm.
 Adjustment without_model(const CellTable& table);
 
@@ -48,12 +68,12 @@ Estimate without_noise(Estimate means, const CellTable& table);
 
 // ---- Values for each patient, written one arm after another ----
 
-// If `shifted`, they leave each arm a mean residual of zero.
-void final_predictions(const Adjustment& adjustment, const Rows& rows, bool shifted, double* out,
+// They leave each arm a mean residual of zero, unless the variance is conditional.
+void final_predictions(const Analysis& analysis, const Rows& rows, double* out,
                        const Execution& execution);
 
 // On each arm's mean, as in the paper's theorem 1.
-void influence_values(const Adjustment& adjustment, const Rows& rows, double* out,
+void influence_values(const Analysis& analysis, const Rows& rows, double* out,
                       const Execution& execution);
 
 // ---- Diagnostics ----
@@ -65,13 +85,21 @@ struct Guarantees {
   bool no_worse_than_unadjusted;
 };
 
-Guarantees guarantees_of(const Adjustment& adjustment, Scheme scheme, bool has_strata);
+Guarantees guarantees_of(const Analysis& analysis, bool has_strata);
 
 // The mean of each arm's predictions over all patients, without AIPW's correction.
-Vector g_computation(const Adjustment& adjustment);
+Vector g_computation(const Analysis& analysis);
 
-// About strata that lack an arm, and about too few patients for the paper's variance.
-std::vector<Warning> count_warnings(const Adjustment& adjustment, const Plan& plan);
+// The patients less the parameters that were fitted to them.
+double residual_df(const Analysis& analysis);
+
+// About strata that lack an arm, few events, and too few patients for the paper's variance.
+std::vector<Warning> count_warnings(const Analysis& analysis);
+
+// About the arms that have very few events or, if `sizes` are given, very few patients without.
+std::optional<Warning> few_events_warning(const Vector& events, const Vector& sizes);
+
+bool uses_strata(const Adjustment& adjustment, Scheme scheme);
 
 // For a mean that calibration took far from both its earlier value and the sample mean.
 std::optional<Warning> extrapolation_warning(const Analysis& before, const Analysis& after);

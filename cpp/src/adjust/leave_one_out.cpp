@@ -98,8 +98,7 @@ void inflate(const Inflation& inflation, const Block& block, const Column& lever
   }
 }
 
-Matrix leave_one_out_covariance(const Adjustment& adjustment, Scheme scheme,
-                                const TableSource& source) {
+CellTable inflated_table(const Adjustment& adjustment, const TableSource& source) {
   const CellTable& table = *adjustment.table;
   const Aipw aipw(table);
   const bool in_model = adjustment.model_fits_cells();
@@ -114,27 +113,26 @@ Matrix leave_one_out_covariance(const Adjustment& adjustment, Scheme scheme,
   }
   inflation.in_sample = adjustment.model.parameters > 0;
   inflation.weight = patient_weights(table, aipw, fitted_cells);
-  bool calibrated_cells = false;
+  bool calibrated_cells = false, calibrated = false;
   for (const Step& step : adjustment.steps) {
-    const bool by_cell = has_stratum_intercepts(step.kind);
+    const bool by_cell = step.fits_cells();
     calibrated_cells = calibrated_cells || by_cell;
+    calibrated = calibrated || step.fitted_kind();
     if (step.kind == Calibration::strata) continue;
-    Regression regression{then(step.regressors, calibrate(*step.table, step.kind, step.noise)),
+    const Calibration kind = *step.fitted_kind();
+    Regression regression{then(step.regressors, calibrate(*step.table, kind, step.noise)),
                           intercept_leverage(table, aipw, by_cell),
-                          slope_leverage_maps(*step.table, step.kind, step.noise)};
+                          slope_leverage_maps(*step.table, kind, step.noise)};
     for (AffineMap& root : regression.slope_leverage) root = then(step.regressors, root);
     inflation.regressions.push_back(std::move(regression));
   }
   // Cells that the model fits are counted in its own leverage.
   inflation.intercept_leverage =
-      inflation.in_sample || !adjustment.steps.empty()
+      inflation.in_sample || calibrated
           ? intercept_leverage(table, aipw, calibrated_cells && !in_model)
           : Matrix(table.strata(), table.arms());
 
-  const CellTable inflated =
-      source({table.strata(), table.arms(), adjustment.inputs(), adjustment.map, inflation});
-  // Cell means that the predictions already hold must not be taken out a second time.
-  return inflated_covariance(inflated, fitted_cells ? Scheme::simple : scheme);
+  return source({table.strata(), table.arms(), adjustment.inputs(), adjustment.map, inflation});
 }
 
 }  // namespace robincar::detail

@@ -3,13 +3,12 @@
 // The leave-one-out variance: one more pass, with each residual as if its patient were left out.
 
 #include "adjust/adjustment.hpp"
-#include "robincar/scheme.hpp"
 #include "table/tabulate.hpp"
 
 namespace robincar::detail {
 
-Matrix leave_one_out_covariance(const Adjustment& adjustment, Scheme scheme,
-                                const TableSource& source);
+// The table of the final predictions, and of outcomes that have the inflated residuals.
+CellTable inflated_table(const Adjustment& adjustment, const TableSource& source);
 
 // Writes the outcomes that have the inflated residuals.
 void inflate(const Inflation& inflation, const Block& block, const Column& leverage, double* out);

@@ -9,21 +9,20 @@
 
 namespace robincar::detail {
 
-void final_predictions(const Adjustment& adjustment, const Rows& rows, bool shifted, double* out,
+void final_predictions(const Analysis& analysis, const Rows& rows, double* out,
                        const Execution& execution) {
-  const std::size_t arms = adjustment.table->arms();
-  AffineMap map =
-      adjustment.map.value_or(AffineMap{identity(arms, arms), Vector(arms), Matrix(1, arms)});
-  const Vector shift = Aipw(*adjustment.table).shift;
-  for (std::size_t z = 0; shifted && z < map.intercepts.rows(); ++z)
-    add_multiple(1, shift.data(), arms, map.intercepts.row(z));
+  AffineMap map = analysis.final_map();
+  const Vector shift = Aipw(analysis.final_table()).shift;
+  for (std::size_t z = 0; !is_conditional(analysis.variance) && z < map.intercepts.rows(); ++z) {
+    add_multiple(1, shift.data(), shift.size(), map.intercepts.row(z));
+  }
   apply(map, rows, out, execution);
 }
 
-void influence_values(const Adjustment& adjustment, const Rows& rows, double* out,
+void influence_values(const Analysis& analysis, const Rows& rows, double* out,
                       const Execution& execution) {
-  final_predictions(adjustment, rows, true, out, execution);
-  const Aipw aipw(*adjustment.table);
+  apply(analysis.final_map(), rows, out, execution);
+  const Aipw aipw(analysis.final_table());
   std::array<std::uint32_t, block_rows> arms;
   std::array<double, block_rows> buffer;
   for (std::size_t begin = 0; begin < rows.count; begin += block_rows) {
@@ -33,8 +32,9 @@ void influence_values(const Adjustment& adjustment, const Rows& rows, double* ou
     for (std::size_t a = 0; a < aipw.arms; ++a) {
       double* values = out + a * rows.count + begin;
       for (std::size_t i = 0; i < count; ++i) {
-        const double observed = arms[i] == a ? (outcome[i] - values[i]) / aipw.share[a] : 0;
-        values[i] = observed + (values[i] - aipw.means[a]);
+        const double prediction = values[i] + aipw.shift[a];
+        const double observed = arms[i] == a ? (outcome[i] - prediction) / aipw.share[a] : 0;
+        values[i] = observed + (prediction - aipw.means[a]);
       }
     }
   }

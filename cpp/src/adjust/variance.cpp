@@ -3,6 +3,7 @@
 #include "adjust/aipw.hpp"
 #include "design/omega.hpp"
 #include "rows/checks.hpp"
+#include "rows/dense.hpp"
 #include "rows/sandwich.hpp"
 
 namespace robincar {
@@ -66,14 +67,11 @@ void add_design_term(const CellTable& table, const Aipw& aipw, const Matrix& m, 
 }
 
 // Within a cell phi is affine in (y, mu), so its covariance follows from the table.
-// `restore_cell_means` undoes the shrinkage of residuals from which a cell's mean was taken.
-Matrix from_influence(const CellTable& table, const Aipw& aipw, double omega,
-                      bool restore_cell_means) {
+// weight_of(stratum, arm) multiplies a patient's residual about m.
+template <class Weight>
+Matrix spread_of_influence(const CellTable& table, const Aipw& aipw, const Matrix& m,
+                           const Weight& weight_of) {
   const std::size_t arms = aipw.arms;
-  std::vector<bool> balanced;
-  const double least_count = omega == 1 ? HUGE_VAL : restore_cell_means ? 2 : 1;
-  const Matrix m = cell_residuals(table, aipw, least_count, balanced);
-
   CellTable phi(1, 1, arms - 1);
   Matrix linear(arms, arms + 1), comoment(arms, arms);
   std::vector<double> mean(arms), scratch;
@@ -82,8 +80,7 @@ Matrix from_influence(const CellTable& table, const Aipw& aipw, double omega,
     for (std::size_t a = 0; a < arms; ++a) {
       const double count = table.count(z, a);
       if (count == 0) continue;
-      double weight = 1 / aipw.share[a];
-      if (restore_cell_means && balanced[z]) weight /= std::sqrt(1 - 1 / count);
+      const double weight = weight_of(z, a);
       for (std::size_t b = 0; b < arms; ++b) {
         mean[b] = table.mean(z, a)[b + 1] - aipw.overall.mean(0, 0)[b + 1] + m(z, b);
       }
@@ -100,6 +97,19 @@ Matrix from_influence(const CellTable& table, const Aipw& aipw, double omega,
   for (std::size_t a = 0; a < arms; ++a) {
     for (std::size_t b = 0; b < arms; ++b) v(a, b) = covariance(phi, 0, a, b);
   }
+  return v;
+}
+
+// `restore_cell_means` undoes the shrinkage of residuals from which a cell's mean was taken.
+Matrix from_influence(const CellTable& table, const Aipw& aipw, double omega,
+                      bool restore_cell_means) {
+  std::vector<bool> balanced;
+  const double least_count = omega == 1 ? HUGE_VAL : restore_cell_means ? 2 : 1;
+  const Matrix m = cell_residuals(table, aipw, least_count, balanced);
+  Matrix v = spread_of_influence(table, aipw, m, [&](std::size_t z, std::size_t a) {
+    const bool restored = restore_cell_means && balanced[z];
+    return 1 / aipw.share[a] / (restored ? std::sqrt(1 - 1 / table.count(z, a)) : 1);
+  });
   add_design_term(table, aipw, m, omega, v);
   return v;
 }
@@ -137,6 +147,32 @@ Matrix detail::inflated_covariance(const CellTable& inflated, Scheme scheme) {
   const Aipw aipw(inflated);
   return of_estimates(from_influence(inflated, aipw, omega_fraction(scheme, aipw.arms), true),
                       aipw);
+}
+
+Matrix detail::small_strata_covariance(const CellTable& inflated) {
+  const Aipw aipw(inflated);
+  std::vector<bool> balanced;
+  const Matrix m = cell_residuals(inflated, aipw, 2, balanced);
+  const CellTable strata = inflated.without_arms();
+  // A cell's patients beyond its share of the stratum, over the arm's share.
+  const auto excess = [&](std::size_t z, std::size_t a) {
+    return inflated.count(z, a) / aipw.share[a] - strata.count(z, 0);
+  };
+  Matrix v = spread_of_influence(inflated, aipw, m, [&](std::size_t z, std::size_t a) {
+    if (!balanced[z]) return 1 / aipw.share[a];
+    // The cell's mean enters through its stratum and its excess, and brings this much of the
+    // residuals' variance with it.
+    const double count = inflated.count(z, a),
+                 through_mean = (strata.count(z, 0) + squared(excess(z, a))) / squared(count);
+    return std::sqrt(std::max(1 / squared(aipw.share[a]) - through_mean, 0.0) / (1 - 1 / count));
+  });
+  for (std::size_t z = 0; z < inflated.strata(); ++z) {
+    for (std::size_t a = 0; a < aipw.arms; ++a) {
+      for (std::size_t b = 0; b < aipw.arms; ++b)
+        v(a, b) += (excess(z, a) * m(z, a)) * (excess(z, b) * m(z, b)) / aipw.patients;
+    }
+  }
+  return of_estimates(v, aipw);
 }
 
 }  // namespace robincar

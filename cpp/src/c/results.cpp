@@ -52,6 +52,7 @@ robincar_status robincar_result_table(const robincar_result* result,
     Hypothesis asked;
     if (hypothesis) {
       if (hypothesis->level != 0) asked.level = hypothesis->level;
+      if (hypothesis->df != 0) asked.df = hypothesis->df;
       if (hypothesis->null) asked.null = copied(hypothesis->null, size, "null");
       asked.alternative = chosen<Alternative>(hypothesis->alternative, "alternative");
       asked.multiplicity = chosen<Multiplicity>(hypothesis->multiplicity, "multiplicity");
@@ -60,8 +61,8 @@ robincar_status robincar_result_table(const robincar_result* result,
                        asked.multiplicity == Multiplicity::none;
     require(plain || !result->of_arms,
             "arm means have only two-sided intervals; compare them to test");
-    for (const Inference& row :
-         result->of_arms ? intervals(effects.estimate, asked.level) : effects.table(asked)) {
+    for (const Inference& row : result->of_arms ? intervals(effects.estimate, asked.level, asked.df)
+                                                : effects.table(asked)) {
       *rows++ = {row.estimate, row.se, row.lower, row.upper, row.statistic, row.p_value};
     }
   });

@@ -37,7 +37,7 @@ robincar_status compare_times(Effects (*analysis)(const TrialData&, const Surviv
     SurvivalOptions asked;
     if (options)
       asked = {copied(options->covariates, options->count, "covariates"), options->stratified != 0,
-               options->reference};
+               options->reference, chosen<SurvivalVariance>(options->variance, "variance")};
     return new_result(analysis(given(trial, "trial").data, asked));
   });
 }

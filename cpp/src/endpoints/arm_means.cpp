@@ -140,7 +140,9 @@ ArmMeans means_of(const Predictor& predictor, const Analysis& analysis,
   return ArmMeans(std::make_shared<const MeansState>(MeansState{predictor, analysis, warnings}));
 }
 
-Plan plan_of(const TrialData& trial, Variance form) { return {trial.rows().shape.scheme, form}; }
+Plan plan_of(const TrialData& trial, Variance form) {
+  return {trial.rows().shape.scheme, form, trial.rows().strata_levels};
+}
 
 }  // namespace
 }  // namespace detail
@@ -170,13 +172,15 @@ ArmMeans glm_means(const TrialData& trial, const GlmModel& model, Variance form)
         [&](const Part& part) { return answer(pass, columns.rows(rows, part), rows.execution); });
   };
   const Link link = model.link.value_or(links_of(model.distribution)[0]);
-  FittedGlm glm = fit_glm(source, columns.layout, model.distribution, link, model.theta,
-                          rows.outcome, rows.execution);
-  if (form == Variance::leave_one_out || is_conditional(form)) weigh_fit(source, glm);
-
-  const Predictor predictor{
-      trial, std::make_shared<const Predictor::Fitted>(Predictor::Fitted{columns, glm})};
+  FittedGlm found = fit_glm(source, columns.layout, model.distribution, link, model.theta,
+                            rows.outcome, rows.execution);
+  const auto fitted =
+      std::make_shared<Predictor::Fitted>(Predictor::Fitted{columns, std::move(found)});
+  const Predictor predictor{trial, fitted};
+  FittedGlm& glm = fitted->glm;
   const Adjustment adjustment = predictor.adjustment(working_model_of(glm, rows.has_offset));
+  if (is_conditional(form) || needs_leverage(*adjustment.table, glm.rank, form))
+    weigh_fit(source, glm);
   const Plan plan = plan_of(trial, form);
   const Analysis analysis =
       is_conditional(form)
@@ -187,6 +191,10 @@ ArmMeans glm_means(const TrialData& trial, const GlmModel& model, Variance form)
 }
 
 const Estimate& ArmMeans::estimate() const { return state_->analysis.means; }
+
+Variance ArmMeans::variance() const { return state_->analysis.variance; }
+
+double ArmMeans::residual_df() const { return detail::residual_df(state_->analysis); }
 
 const std::vector<Warning>& ArmMeans::warnings() const { return state_->warnings; }
 

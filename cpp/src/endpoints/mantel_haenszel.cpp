@@ -1,6 +1,8 @@
 #include "endpoints/mantel_haenszel.hpp"
 
-#include "adjust/adjustment.hpp"
+#include "adjust/aipw.hpp"
+#include "adjust/analysis.hpp"
+#include "adjust/main_effects.hpp"
 #include "endpoints/trial_rows.hpp"
 #include "inference/wald.hpp"
 #include "rows/checks.hpp"
@@ -80,6 +82,34 @@ double weighting_part(const Stratum& s, const Pair& pair) {
          weight_variance * distance_squared;
 }
 
+// The estimate is the arm's coefficient in a regression on the arm and the strata. This is a cell's
+// part of its variance: each patient's weight times their residual, inflated for their leverage.
+struct CellInfluence {
+  CellInfluence(const Stratum& s, const Pair& pair, bool in_arm) : cell(in_arm ? s.arm : s.base) {
+    const double weight = in_arm ? s.base.n / s.size() : -s.arm.n / s.size();
+    // A lone stratum's leverage on the arm would be complete.
+    const double on_arm = std::min(squared(weight) / pair.weight, 0.25);
+    factor = weight / std::sqrt(1 - 1 / s.size()) / (1 - on_arm / (1 - 1 / s.size()));
+    mean = weight * (s.difference() - pair.difference());
+  }
+
+  double product(const CellInfluence& other) const {
+    return cell.n * factor * other.factor * (cell.risk * (1 - cell.risk) + mean * other.mean);
+  }
+
+  Cell cell;
+  double factor, mean;
+};
+
+double leave_one_out_part(const Stratum& s, const Pair& first, const Stratum& t,
+                          const Pair& second) {
+  const double of_reference =
+      CellInfluence(s, first, false).product(CellInfluence(t, second, false));
+  if (&first != &second) return of_reference;
+  const CellInfluence of_arm(s, first, true);
+  return of_reference + of_arm.product(of_arm);
+}
+
 double variance_part(const Stratum& s, const Pair& pair, RiskVariance form) {
   if (form == RiskVariance::sato) return sato_part(s, pair.difference());
   const double sampling = squared(s.weight()) * s.variance(form != RiskVariance::greenland_robins);
@@ -121,7 +151,7 @@ double over_shared_strata(const Pair& first, const Pair& second, const Share& pa
   return sum;
 }
 
-std::vector<Warning> unused_strata_warning(const CellTable& table, const std::vector<Pair>& pairs) {
+std::vector<Warning> table_warnings(const CellTable& table, const std::vector<Pair>& pairs) {
   std::vector<std::size_t> uses(table.strata()), lacking;
   for (const Pair& pair : pairs) {
     for (const Stratum& stratum : pair.strata) ++uses[stratum.index];
@@ -129,9 +159,17 @@ std::vector<Warning> unused_strata_warning(const CellTable& table, const std::ve
   for (std::size_t z = 0; z < table.strata(); ++z) {
     if (uses[z] < pairs.size()) lacking.push_back(z);
   }
-  if (lacking.empty()) return {};
-  return {{"strata_without_weight",
-           "Some strata lack an arm. They have no weight in its comparisons.", lacking}};
+  const CellTable by_arm = table.without_strata();
+  Vector sizes;
+  for (std::size_t a = 0; a < table.arms(); ++a) sizes.push_back(by_arm.count(0, a));
+  std::vector<Warning> warnings;
+  if (const auto warning = few_events_warning(event_counts(by_arm), sizes))
+    warnings.push_back(*warning);
+  if (!lacking.empty())
+    warnings.push_back({"strata_without_weight",
+                        "Some strata lack an arm. They have no weight in its comparisons.",
+                        lacking});
+  return warnings;
 }
 
 // Whether the variance misses more than a twentieth of the sampling error.
@@ -146,7 +184,7 @@ bool is_too_sparse(const std::vector<Pair>& pairs, RiskVariance form) {
       }
     }
   }
-  return form != RiskVariance::sato && missed > 0.05 * whole;
+  return form != RiskVariance::sato && form != RiskVariance::leave_one_out && missed > 0.05 * whole;
 }
 
 CellTable table_of_events(const TrialData& trial) {
@@ -163,20 +201,30 @@ CellTable table_of_events(const TrialData& trial) {
 
 }  // namespace
 
+RiskVariance automatic_risk_variance(const CellTable& table, RiskVariance published) {
+  return has_small_strata(table) ? RiskVariance::leave_one_out : published;
+}
+
 Effects risk_differences(const CellTable& table, std::size_t reference, RiskVariance form) {
+  if (form == RiskVariance::automatic)
+    form = automatic_risk_variance(table, RiskVariance::average_effect);
   const std::vector<Pair> pairs = pairs_with(table, reference);
-  Effects result{
-      {{}, Matrix(pairs.size(), pairs.size())}, false, unused_strata_warning(table, pairs)};
+  Effects result{{{}, Matrix(pairs.size(), pairs.size())}, false, table_warnings(table, pairs)};
   Matrix& covariance = result.estimate.covariance;
   for (std::size_t i = 0; i < pairs.size(); ++i) {
     result.estimate.value.push_back(pairs[i].difference());
     for (std::size_t j = 0; j <= i; ++j) {
       const double sum =
           over_shared_strata(pairs[i], pairs[j], [&](const Stratum& s, const Stratum& t) {
+            if (form == RiskVariance::leave_one_out)
+              return leave_one_out_part(s, pairs[i], t, pairs[j]);
             return i == j ? variance_part(s, pairs[i], form)
                           : covariance_part(s, pairs[i], t, pairs[j], form);
           });
-      covariance(i, j) = covariance(j, i) = sum / (pairs[i].weight * pairs[j].weight);
+      // As much as one discordant pair of patients adds. With few events, the residuals alone
+      // would leave the variance too small, or zero.
+      const double added = form == RiskVariance::leave_one_out && i == j ? 0.25 : 0;
+      covariance(i, j) = covariance(j, i) = (sum + added) / (pairs[i].weight * pairs[j].weight);
     }
     if (covariance(i, i) < 0) {
       throw Refusal("negative_risk_variance",
@@ -195,8 +243,7 @@ Effects risk_differences(const CellTable& table, std::size_t reference, RiskVari
 
 Effects excess_events(const CellTable& table, std::size_t reference) {
   const std::vector<Pair> pairs = pairs_with(table, reference);
-  Effects result{
-      {{}, Matrix(pairs.size(), pairs.size())}, false, unused_strata_warning(table, pairs)};
+  Effects result{{{}, Matrix(pairs.size(), pairs.size())}, false, table_warnings(table, pairs)};
   Matrix& covariance = result.estimate.covariance;
   // The variance of one outcome, if the two arms share it.
   const auto pooled_variance = [](const Stratum& s) {

@@ -8,6 +8,9 @@
 
 namespace robincar::detail {
 
+// The form that `automatic` comes to, given the published one that it otherwise stands for.
+RiskVariance automatic_risk_variance(const CellTable& table, RiskVariance published);
+
 Effects risk_differences(const CellTable& table, std::size_t reference, RiskVariance form);
 
 // Each arm's observed less expected events, with their hypergeometric covariance.

@@ -1,6 +1,8 @@
 #include "endpoints/scores.hpp"
 
 #include "adjust/adjustment.hpp"
+#include "design/omega.hpp"
+#include "endpoints/patient_outcomes.hpp"
 #include "endpoints/trial_rows.hpp"
 #include "rows/checks.hpp"
 
@@ -28,16 +30,14 @@ double squares_of_difference(const CellTable& table, std::size_t stratum) {
 // Regresses the patients' shares of the score, in each arm, on the covariates and an intercept for
 // each stratum. The value is what to subtract from the score. If the pair is stratified, only
 // differences within strata adjust.
-Scored adjust_shares(const ArmPair& pair, Vector shares, double variance,
-                     std::vector<Warning>& warnings, const Execution& execution) {
-  require_comparable(pair, variance);
+Scored adjust_as_published(const ArmPair& pair, Vector shares, double variance,
+                           std::vector<Warning>& warnings, const Execution& execution) {
   const Rows rows = pair.with_outcome(shares);
   const TableSource source = [&](const TablePass& pass) {
     return answer(pass, rows, {}, execution);
   };
   const std::size_t width = pair.covariates.size();
-  Step step{
-      Calibration::joint, false, width, width, {}, shared(source({pair.strata, 2, width})), {}};
+  Step step{{Calibration::joint, width}, width, {}, shared(source({pair.strata, 2, width})), {}};
   sharpen_step(step, source);
   const AffineMap fitted = calibrate(*step.table, step.kind, step.noise);
   const CellTable cells = step.table->transformed(fitted);
@@ -73,6 +73,70 @@ Scored adjust_shares(const ArmPair& pair, Vector shares, double variance,
                         "adjusted for, so the variance tends to be too small."});
   }
   return {shift, variance, std::move(shares)};
+}
+
+void centre_within_strata(const ArmPair& pair, Vector& values) {
+  Vector sums(pair.strata), counts(pair.strata);
+  const auto stratum = [&](std::size_t i) { return static_cast<std::size_t>(pair.stratum[i]); };
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    sums[stratum(i)] += values[i];
+    ++counts[stratum(i)];
+  }
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] -= sums[stratum(i)] / counts[stratum(i)];
+}
+
+double variance_of_difference(const Estimate& means) {
+  return *contrast(means, Contrast::difference).covariance.data();
+}
+
+// Rescaled, the shares are an outcome whose two arm means differ by a multiple of the score, and
+// the engine adjusts that. `variance` is the model's for the plain score, or 0 if there is none.
+Scored adjust_leaving_out(const ArmPair& pair, Vector shares, std::vector<Vector> covariates,
+                          double variance, const Execution& execution) {
+  const std::size_t count = shares.size();
+  const auto treated = static_cast<double>(std::count(pair.treated.begin(), pair.treated.end(), 1));
+  const double share = treated / static_cast<double>(count), scale = treated * (1 - share);
+  for (std::size_t i = 0; i < count; ++i) shares[i] /= pair.treated[i] ? 1 - share : -share;
+  Rows rows{count, shares.data(), {}, pair.treated.data(), {}};
+  const Estimate plain =
+      adjusted_means(rows, 1, 2, {Scheme::simple, Variance::influence}, execution).means;
+
+  // Risk sets within strata have already taken out all that the design balanced.
+  const Plan plan = pair.stratified ? Plan{Scheme::simple, Variance::leave_one_out} : *pair.plan;
+  for (Vector& column : covariates) {
+    if (pair.stratified) centre_within_strata(pair, column);
+  }
+  rows.features = columns_of(covariates);
+  if (!pair.stratified) rows.stratum = pair.stratum.data();
+  const Analysis adjusted =
+      adjusted_means(rows, pair.stratified ? 1 : pair.strata, 2, plan, execution);
+
+  Vector influence(2 * count);
+  influence_values(adjusted, with_zero_predictions(rows, 2), influence.data(), execution);
+  for (std::size_t i = 0; i < count; ++i)
+    shares[i] = (influence[count + i] - influence[i]) * share * (1 - share);
+  const auto score_of = [&](const Estimate& means) {
+    return scale * (means.value[1] - means.value[0]);
+  };
+  // With few events the model's variance is steadier than the shares' own spread. So the engine
+  // says only by what factor the adjustment and the design change it.
+  const double own = variance_of_difference(plain);
+  const double factor = variance > 0 ? variance / own : squared(scale);
+  const double found = own > 0 ? factor * variance_of_difference(adjusted.means) : variance;
+  require_comparable(pair, found);
+  return {score_of(plain) - score_of(adjusted.means), found, std::move(shares),
+          adjusted.main_effects.has_value()};
+}
+
+// The value is what to subtract from the score.
+Scored adjust_shares(const ArmPair& pair, Vector shares, double variance,
+                     std::vector<Warning>& warnings, const Execution& execution) {
+  require_comparable(pair, variance);
+  // Within strata and without covariates, the published variance is exact.
+  if (pair.plan && !(pair.stratified && pair.covariates.empty()))
+    return adjust_leaving_out(pair, std::move(shares), pair.covariates, variance, execution);
+  return adjust_as_published(pair, std::move(shares), variance, warnings, execution);
 }
 
 double finite_root(const ArmPair& pair, const RiskSets& sets, double target) {
@@ -137,16 +201,25 @@ Scored log_hazard_ratio(const ArmPair& pair, std::vector<Warning>& warnings,
   return adjusted;
 }
 
-Scored robust_cox_score(const ArmPair& pair, double omega, std::vector<Warning>& warnings,
-                        const Execution& execution) {
+Scored robust_cox_score(const ArmPair& pair, Scheme scheme, std::size_t arms,
+                        std::vector<Warning>& warnings, const Execution& execution) {
   const RiskSets sets = pair.risk_sets();
   require_comparable(pair, sets.score(0).information);
   const Vector log_risks = cox_log_risks(sets, pair.covariates, warnings, execution);
   Vector shares(sets.size());
   const double score =
       sets.residuals(0, log_risks.empty() ? nullptr : log_risks.data(), shares.data());
-  const double variance = robust_variance(
-      answer({pair.strata, 2, 0}, pair.with_outcome(shares), {}, execution), omega, pair.share);
+  if (pair.plan) {
+    // The Cox model has used the covariates. Its parameters shrink the shares as a regression's do.
+    Scored adjusted = adjust_leaving_out(pair, std::move(shares), {}, 0, execution);
+    const auto events = static_cast<double>(std::count(pair.event.begin(), pair.event.end(), 1));
+    adjusted.variance *= 1 + static_cast<double>(pair.covariates.size()) / events;
+    adjusted.value = score - adjusted.value;
+    return adjusted;
+  }
+  const double variance =
+      robust_variance(answer({pair.strata, 2, 0}, pair.with_outcome(shares), {}, execution),
+                      omega_fraction(scheme, arms), pair.share);
   require_comparable(pair, variance);
   return {score, variance, std::move(shares)};
 }

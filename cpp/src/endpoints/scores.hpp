@@ -2,6 +2,7 @@
 
 // The score of one arm against the reference, and what covariates and the design do to it.
 
+#include "adjust/analysis.hpp"
 #include "endpoints/risk_sets.hpp"
 #include "robincar/scheme.hpp"
 #include "robincar/warning.hpp"
@@ -25,11 +26,14 @@ struct ArmPair {
   Vector time = {};
   std::vector<std::int32_t> event = {}, treated = {}, stratum = {};
   std::vector<Vector> covariates = {};
+  // For the leave-one-out variance; without it, the published formulas are used.
+  std::optional<Plan> plan = {};
 };
 
 struct Scored {
   double value, variance;
   Vector influence;
+  bool by_main_effects = false;
 };
 
 // Ye, Shao and Yi (2024).
@@ -38,9 +42,9 @@ Scored logrank_score(const ArmPair& pair, std::vector<Warning>& warnings,
 // Its adjustment and variance are evaluated at the unadjusted estimate.
 Scored log_hazard_ratio(const ArmPair& pair, std::vector<Warning>& warnings,
                         const Execution& execution);
-// Ye and Shao (2020). `omega` is the design's imbalance, as a share of simple randomization's.
-Scored robust_cox_score(const ArmPair& pair, double omega, std::vector<Warning>& warnings,
-                        const Execution& execution);
+// Ye and Shao (2020). `arms` counts all the trial's.
+Scored robust_cox_score(const ArmPair& pair, Scheme scheme, std::size_t arms,
+                        std::vector<Warning>& warnings, const Execution& execution);
 
 // Each patient's log risk in the Cox model of the covariates alone; empty if none of them varies.
 Vector cox_log_risks(const RiskSets& sets, const std::vector<Vector>& covariates,

@@ -1,6 +1,7 @@
 #include "endpoints/survival.hpp"
 
-#include "design/omega.hpp"
+#include "adjust/aipw.hpp"
+#include "adjust/main_effects.hpp"
 #include "endpoints/scores.hpp"
 #include "endpoints/trial_rows.hpp"
 #include "inference/wald.hpp"
@@ -18,14 +19,18 @@ Vector values_at(const Column& column, std::size_t count, const std::vector<std:
   return values;
 }
 
-ArmPair pair_of(const FollowUp& follow_up, std::size_t own, std::vector<Warning>& warnings) {
+bool uses_strata(const FollowUp& follow_up) {
+  return follow_up.stratified || follow_up.scheme != Scheme::simple;
+}
+
+ArmPair pair_of(const FollowUp& follow_up, std::size_t own, bool leaves_out,
+                std::vector<Warning>& warnings) {
   const Rows& rows = follow_up.rows;
-  const bool uses_strata = follow_up.stratified || follow_up.scheme != Scheme::simple;
-  ArmPair pair{own, uses_strata ? follow_up.strata : 1, follow_up.stratified};
+  ArmPair pair{own, uses_strata(follow_up) ? follow_up.strata : 1, follow_up.stratified};
   const auto arm = all_codes(rows.arm, rows.count, follow_up.arms, "arm");
   const auto event = all_codes(follow_up.event, rows.count, 2, "event");
-  const auto stratum =
-      all_codes(uses_strata ? rows.stratum : Column(), rows.count, pair.strata, "stratum");
+  const auto stratum = all_codes(uses_strata(follow_up) ? rows.stratum : Column(), rows.count,
+                                 pair.strata, "stratum");
 
   Matrix counts(pair.strata, follow_up.arms);
   for (std::size_t i = 0; i < rows.count; ++i) ++counts(stratum[i], arm[i]);
@@ -36,7 +41,8 @@ ArmPair pair_of(const FollowUp& follow_up, std::size_t own, std::vector<Warning>
   for (std::size_t z = 0; z < pair.strata; ++z) {
     if (lacks_an_arm(z)) about.push_back(z);
   }
-  if (about.size() > 1) {
+  if (leaves_out) pair.plan = Plan{follow_up.scheme, Variance::leave_one_out, follow_up.levels};
+  if (about.size() > 1 && (pair.stratified || !leaves_out)) {
     warnings.push_back(
         {"strata_lack_a_compared_arm",
          pair.stratified ? "Some strata hold only one arm of a comparison, and are left out of it."
@@ -107,7 +113,9 @@ Effects compare_gathered(const TrialData& trial, const SurvivalOptions& options,
       rows.strata(),
       rows.shape.scheme,
       options.stratified,
-      options.reference};
+      options.reference,
+      options.variance,
+      rows.strata_levels};
   return compare_survival(follow_up, method, rows.execution).effects;
 }
 
@@ -115,27 +123,47 @@ Effects compare_gathered(const TrialData& trial, const SurvivalOptions& options,
 
 SurvivalEffects compare_survival(const FollowUp& follow_up, SurvivalMethod method,
                                  const Execution& execution) {
+  const Rows& rows = follow_up.rows;
+  const CellTable events =
+      answer({follow_up.strata, follow_up.arms, 0},
+             {rows.count, follow_up.event, {}, rows.arm, rows.stratum}, {}, execution);
+  const bool is_small = uses_strata(follow_up) && has_small_strata(events);
+  const bool leaves_out = follow_up.variance == SurvivalVariance::leave_one_out ||
+                          (follow_up.variance == SurvivalVariance::automatic && is_small);
+  if (leaves_out) require_two_in_each_arm(events);
   if (method == SurvivalMethod::cox_score) {
     require(!follow_up.stratified, "the Cox score test cannot be stratified");
-    require(follow_up.scheme != Scheme::minimization,
-            "The Cox score test has no known variance under minimization. Use logrank, which is "
-            "valid under every design.");
+    if (follow_up.scheme == Scheme::minimization && !leaves_out) {
+      throw Refusal("no_published_variance",
+                    "the Cox score test has no published variance under minimization; use the "
+                    "leave-one-out one",
+                    {follow_up.reference});
+    }
   }
   const std::vector<Comparison> comparisons = against(follow_up.reference, follow_up.arms);
-  SurvivalEffects result{{}, Matrix(comparisons.size(), follow_up.rows.count)};
+  SurvivalEffects result{{}, Matrix(comparisons.size(), rows.count), leaves_out};
   auto& [estimate, is_ratio, warnings] = result.effects;
   is_ratio = method == SurvivalMethod::hazard_ratio;
+  if (const auto warning = few_events_warning(event_counts(events.without_strata()), {}))
+    warnings.push_back(*warning);
+  if (is_small && !leaves_out) {
+    warnings.push_back(
+        {"small_sample", "The smallest arm has " +
+                             std::to_string(static_cast<std::size_t>(smallest_arm(events))) +
+                             " patients for " + std::to_string(events.strata()) +
+                             " strata, so this variance is too small."});
+  }
   Vector errors;
   for (const Comparison& comparison : comparisons) {
-    const ArmPair pair = pair_of(follow_up, comparison.arm, warnings);
+    const ArmPair pair = pair_of(follow_up, comparison.arm, leaves_out, warnings);
     const Scored scored =
         method == SurvivalMethod::logrank ? logrank_score(pair, warnings, execution)
         : method == SurvivalMethod::cox_score
-            ? robust_cox_score(pair, omega_fraction(follow_up.scheme, follow_up.arms), warnings,
-                               execution)
+            ? robust_cox_score(pair, follow_up.scheme, follow_up.arms, warnings, execution)
             : log_hazard_ratio(pair, warnings, execution);
     for (std::size_t i = 0; i < pair.rows.size(); ++i)
       result.influence(errors.size(), pair.rows[i]) = scored.influence[i];
+    result.by_main_effects = result.by_main_effects || scored.by_main_effects;
     estimate.value.push_back(is_ratio ? std::exp(scored.value) : scored.value);
     errors.push_back(std::sqrt(scored.variance) * (is_ratio ? estimate.value.back() : 1));
   }

@@ -3,6 +3,7 @@
 // Times to an event. Each arm is compared with the reference on those two arms' patients.
 
 #include <array>
+#include <memory>
 #include <optional>
 
 #include "robincar/endpoints.hpp"
@@ -24,6 +25,9 @@ struct FollowUp {
   Scheme scheme;
   bool stratified;
   std::size_t reference;
+  SurvivalVariance variance;
+  // Each stratum's level of each of the design's factors.
+  std::shared_ptr<const Matrix> levels;
   // The share of a pair that was allocated to the arm; by default the observed one.
   std::optional<double> share = {};
 };
@@ -33,6 +37,7 @@ struct SurvivalEffects {
   Effects effects;
   // Comparisons by patients; 0 outside the comparison.
   Matrix influence;
+  bool leaves_out = false, by_main_effects = false;
 };
 
 SurvivalEffects compare_survival(const FollowUp& follow_up, SurvivalMethod method,

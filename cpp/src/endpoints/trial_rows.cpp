@@ -75,6 +75,15 @@ TrialRows::TrialRows(const TrialShape& trial_shape, const ChunkReader& read, boo
   for (std::size_t a = 0; a < shape.arms; ++a) {
     if (!seen.back()[a]) throw Error("arm " + std::to_string(a) + " has no patients");
   }
+  Matrix of_strata(strata(), shape.strata_levels.size());
+  for (const auto& [joint, stratum] : stratum_codes_) {
+    std::uint64_t rest = joint;
+    for (std::size_t f = of_strata.cols(); f-- > 0; rest /= shape.strata_levels[f]) {
+      of_strata(static_cast<std::size_t>(stratum), f) =
+          static_cast<double>(rest % shape.strata_levels[f]);
+    }
+  }
+  strata_levels = std::make_shared<const Matrix>(std::move(of_strata));
   for (std::size_t c = 0; c < numbers.size(); ++c) {
     require_complete(numbers[c], "covariate " + std::to_string(c));
     for (std::uint32_t level = 0; level < seen[c].size(); ++level) {

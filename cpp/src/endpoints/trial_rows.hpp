@@ -47,6 +47,8 @@ class TrialRows {
   Execution execution;
   Summary outcome;
   bool has_offset = false;
+  // Each stratum's level of each of the design's factors.
+  std::shared_ptr<const Matrix> strata_levels;
   // For each covariate: a summary of its numbers, or the levels that occur.
   std::vector<Summary> numbers;
   std::vector<std::vector<std::uint32_t>> levels;

@@ -19,9 +19,15 @@ struct Solution {
   Fit fit;
   double deviance;
   std::size_t steps;
-  bool converged, drifting;
+  bool converged;
+  // The columns whose coefficients were still moving when the likelihood no longer was.
+  std::vector<std::size_t> drifting = {};
   // Whether the maximum lies where a mean is at the edge of the family's range.
   bool at_boundary = false;
+  // Along a barrier nothing drifts, but with the log link a mean can still be on its way to 0.
+  bool may_separate = false;
+
+  bool is_drifting() const { return may_separate || !drifting.empty(); }
 };
 
 struct Point {
@@ -164,16 +170,24 @@ class Fitter {
         converged = length < 1e-4;
       }
       if (canonical && length <= tolerance) add_multiple(1, step, point.coefficients);
-      const bool drifting = steps > 5 && (solver.rank() < solver_.rank() || is_long(step));
-      return {{family, point.coefficients}, deviance, steps, converged, drifting};
+      Solution solution{{family, point.coefficients}, deviance, steps, converged};
+      if (steps > 5) solution.drifting = moving_columns(step, solver.kept());
+      return solution;
     }
   }
 
-  bool is_long(const Matrix& step) const {
-    for (std::size_t i = 0; i < step.size(); ++i) {
-      if (squared(step.data()[i]) * unweighted_.equations.diagonal.data()[i] > 1e-3) return true;
+  // With their step still long, or with no weight left.
+  std::vector<std::size_t> moving_columns(const Matrix& step, const Matrix& kept) const {
+    std::vector<std::size_t> columns;
+    for (std::size_t j = 0; j < step.cols(); ++j) {
+      bool moving = false;
+      for (std::size_t a = 0; a < step.rows(); ++a) {
+        moving = moving || kept(a, j) < unweighted_.kept(a, j) ||
+                 squared(step(a, j)) * unweighted_.equations.diagonal(a, j) > 1e-3;
+      }
+      if (moving) columns.push_back(j);
     }
-    return false;
+    return columns;
   }
 
   double dispersion(const NormalEquations& equations) const {
@@ -198,7 +212,7 @@ class Fitter {
       throw Error(described(family) +
                   " is at its boundary, with a fitted mean of 0. Use the log link.");
     }
-    Solution solution{{family, inside}, 0, 0, false, false};
+    Solution solution{{family, inside}, 0, 0, false};
     for (int digits = 1; digits <= 9; ++digits) {
       Family eased = family;
       eased.barrier = std::pow(10.0, -digits);
@@ -207,7 +221,8 @@ class Fitter {
       solution.steps += earlier;
     }
     solution.fit.family = family;
-    solution.drifting = family.link == Link::log;
+    if (family.link != Link::log) solution.drifting.clear();
+    solution.may_separate = family.link == Link::log;
     solution.at_boundary = is_at_boundary(solution.fit);
     return solution;
   }
@@ -270,13 +285,14 @@ std::vector<Warning> fit_warnings(const Fitter& fitter, const Solution& solution
     warnings.push_back(
         {"boundary", described(family) + " is at its boundary: a fitted mean is " + edges +
                          ". AIPW stays valid, but the default link is more stable."});
-  } else if (solution.drifting && !family.variance_power() &&
+  } else if (solution.is_drifting() && !family.variance_power() &&
              fitter.edge_reached(solution.fit) != Edge::none) {
-    warnings.push_back(
-        {"separation", "The model separates some patients: their fitted means are numerically " +
-                           edges +
-                           " and some coefficients are infinite. The arm means are still defined, "
-                           "but consider a smaller model."});
+    warnings.push_back({"separation",
+                        "The model separates some patients: their fitted means are numerically " +
+                            edges +
+                            " and some coefficients are infinite. The arm means are still defined, "
+                            "but consider a smaller model.",
+                        solution.drifting});
   }
   if (!solution.converged) {
     warnings.push_back(
@@ -311,7 +327,7 @@ FittedGlm fit_glm(const ModelSource& source, const Layout& layout, Distribution 
   glm.steps = solution.steps;
   glm.deviance = solution.deviance;
   glm.converged = solution.converged;
-  glm.drifting = solution.drifting;
+  glm.drifting = solution.is_drifting();
   glm.warnings = fit_warnings(fitter, solution, has_theta && !theta);
   if (auto aliased = aliased_columns(glm.unweighted); !aliased.empty()) {
     glm.warnings.push_back({"aliased", "Columns that earlier ones explain were dropped.", aliased});

@@ -30,6 +30,10 @@ Compared compare(Contrast kind, double arm, double reference) {
               "an odds ratio needs means strictly between 0 and 1");
       return {std::log(arm / (1 - arm)) - std::log(reference / (1 - reference)),
               1 / (arm * (1 - arm)), -1 / (reference * (1 - reference))};
+    case Contrast::geometric_ratio: {
+      const double ratio = std::exp(arm - reference);
+      return {ratio, ratio, -ratio};
+    }
     case Contrast::odds_ratio: {
       const Compared log = compare(Contrast::log_odds_ratio, arm, reference);
       const double ratio = std::exp(log.value);
@@ -81,7 +85,8 @@ Effects detail::compare_means(const Estimate& means, const std::vector<double>& 
   for (const Comparison& comparison : comparisons) {
     require(std::max(comparison.arm, comparison.reference) < means.value.size(),
             "a comparison needs two different arms of the trial");
-    if (kind != Contrast::difference) check_domain(means, constants, kind, comparison);
+    if (kind != Contrast::difference && kind != Contrast::geometric_ratio)
+      check_domain(means, constants, kind, comparison);
   }
   return {contrast(means, kind, comparisons), is_ratio(kind)};
 }

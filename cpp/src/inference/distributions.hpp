@@ -9,6 +9,10 @@ double normal_upper_tail(double z);
 // The z with that chance above it.
 double normal_upper_quantile(double chance);
 
+// The same for Student's t, which with infinite `df` is the normal.
+double t_upper_tail(double t, double df);
+double t_upper_quantile(double chance, double df);
+
 double chi_squared_upper_tail(double statistic, std::size_t df);
 
 }  // namespace robincar::detail

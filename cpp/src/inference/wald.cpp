@@ -34,9 +34,23 @@ Vector z_statistics(const Estimate& tested, const Vector& null, bool is_ratio) {
   return statistics;
 }
 
-double critical_value(double level, double tails) {
-  require(level > 0 && level < 1, "the confidence level must lie between 0 and 1");
-  return normal_upper_quantile((1 - level) / tails);
+}  // namespace
+
+double critical_value(const Hypothesis& hypothesis, std::size_t comparisons) {
+  require(hypothesis.level > 0 && hypothesis.level < 1,
+          "the confidence level must lie between 0 and 1");
+  require(hypothesis.df > 0, "a t test needs positive degrees of freedom");
+  const double sides = hypothesis.alternative == Alternative::two_sided ? 2 : 1;
+  const double family =
+      hypothesis.multiplicity == Multiplicity::none ? 1 : static_cast<double>(comparisons);
+  return t_upper_quantile((1 - hypothesis.level) / (sides * family), hypothesis.df);
+}
+
+double p_value(double statistic, const Hypothesis& hypothesis) {
+  if (hypothesis.alternative == Alternative::two_sided)
+    return 2 * t_upper_tail(std::abs(statistic), hypothesis.df);
+  return t_upper_tail(hypothesis.alternative == Alternative::less ? -statistic : statistic,
+                      hypothesis.df);
 }
 
 void adjust_p_values(Multiplicity multiplicity, std::vector<Inference>& table) {
@@ -51,8 +65,6 @@ void adjust_p_values(Multiplicity multiplicity, std::vector<Inference>& table) {
     if (multiplicity == Multiplicity::holm) family -= 1;
   }
 }
-
-}  // namespace
 
 Estimate on_test_scale(const Effects& effects) {
   Estimate tested = effects.estimate;
@@ -80,20 +92,15 @@ std::vector<Inference> wald_table(const Effects& effects, const Hypothesis& hypo
   const Vector errors = standard_errors(effects.estimate);
   const bool less = hypothesis.alternative == Alternative::less;
   const bool greater = hypothesis.alternative == Alternative::greater;
-  const double sides = less || greater ? 1 : 2;
-  const double family =
-      hypothesis.multiplicity == Multiplicity::none ? 1 : static_cast<double>(statistics.size());
-  if (!critical) critical = critical_value(hypothesis.level, sides * family);
+  if (!critical) critical = critical_value(hypothesis, statistics.size());
 
   const auto back = [&](double bound) { return effects.is_ratio ? std::exp(bound) : bound; };
   std::vector<Inference> table;
   for (std::size_t i = 0; i < statistics.size(); ++i) {
     const double z = statistics[i], margin = *critical * std::sqrt(tested.covariance(i, i));
-    const double extremeness = less ? -z : greater ? z : std::abs(z);
-    table.push_back({effects.estimate.value[i], errors[i],
-                     back(less ? -HUGE_VAL : tested.value[i] - margin),
-                     back(greater ? HUGE_VAL : tested.value[i] + margin), z,
-                     sides * normal_upper_tail(extremeness)});
+    table.push_back(
+        {effects.estimate.value[i], errors[i], back(less ? -HUGE_VAL : tested.value[i] - margin),
+         back(greater ? HUGE_VAL : tested.value[i] + margin), z, p_value(z, hypothesis)});
   }
   adjust_p_values(hypothesis.multiplicity, table);
   return table;
@@ -113,10 +120,11 @@ std::vector<double> standard_errors(const Estimate& estimate) {
   return errors;
 }
 
-std::vector<Inference> intervals(const Estimate& estimate, double level) {
+std::vector<Inference> intervals(const Estimate& estimate, double level, double df) {
   const Vector errors = standard_errors(estimate);
   require(errors.size() == estimate.value.size(), "each estimate needs a variance");
-  const double critical = critical_value(level, 2);
+  const double critical =
+      critical_value({level, {}, Alternative::two_sided, Multiplicity::none, df}, 1);
   std::vector<Inference> table;
   for (std::size_t i = 0; i < errors.size(); ++i) {
     const double value = estimate.value[i], margin = critical * errors[i];

@@ -8,7 +8,8 @@
 namespace robincar::detail {
 
 inline bool is_ratio(Contrast kind) {
-  return kind == Contrast::ratio || kind == Contrast::odds_ratio;
+  return kind == Contrast::ratio || kind == Contrast::odds_ratio ||
+         kind == Contrast::geometric_ratio;
 }
 
 // The effects on the scale of their tests: for ratios, that of the logarithm.
@@ -17,6 +18,16 @@ Estimate on_test_scale(const Effects& effects);
 // As `Effects::table`. A host with a simultaneous method of its own gives its `critical` value.
 std::vector<Inference> wald_table(const Effects& effects, const Hypothesis& hypothesis,
                                   std::optional<double> critical);
+
+// The score test of differences or ratios of proportions, and the intervals that invert it. `sizes`
+// holds each arm's patients.
+std::vector<Inference> score_table(const Estimate& means, const std::vector<double>& sizes,
+                                   Contrast kind, const std::vector<Comparison>& comparisons,
+                                   const Hypothesis& hypothesis);
+
+double critical_value(const Hypothesis& hypothesis, std::size_t comparisons);
+double p_value(double statistic, const Hypothesis& hypothesis);
+void adjust_p_values(Multiplicity multiplicity, std::vector<Inference>& table);
 
 // Contrasts of arm means, checked against the outcomes. `constants` holds the outcome of each arm
 // in which it does not vary, and NaN for the others.

@@ -22,12 +22,13 @@ constexpr auto names_of(Calibration) {
   return std::array{"strata", "linear", "joint", "common_slope"};
 }
 constexpr auto names_of(Variance) {
-  return std::array{"decomposed",      "residual",        "within-arm",
-                    "influence",       "leave-one-out",   "conditional",
-                    "conditional-hc0", "conditional-hc1", "conditional-hc3"};
+  return std::array{"decomposed",      "residual",    "within-arm",      "influence",
+                    "leave-one-out",   "conditional", "conditional-hc0", "conditional-hc1",
+                    "conditional-hc3", "auto"};
 }
 constexpr auto names_of(Contrast) {
-  return std::array{"difference", "ratio", "odds_ratio", "log_ratio", "log_odds_ratio"};
+  return std::array{"difference", "ratio",          "odds_ratio",
+                    "log_ratio",  "log_odds_ratio", "geometric_ratio"};
 }
 constexpr auto names_of(Distribution) {
   return std::array{"gaussian",          "binomial", "poisson",
@@ -39,7 +40,12 @@ constexpr auto names_of(Link) {
 }
 constexpr auto names_of(Alternative) { return std::array{"two-sided", "greater", "less"}; }
 constexpr auto names_of(Multiplicity) { return std::array{"none", "bonferroni", "holm"}; }
-constexpr auto names_of(RiskVariance) { return std::array{"ate", "mgr", "gr", "sato"}; }
+constexpr auto names_of(RiskVariance) {
+  return std::array{"auto", "ate", "mgr", "gr", "sato", "leave-one-out"};
+}
+constexpr auto names_of(SurvivalVariance) {
+  return std::array{"auto", "published", "leave-one-out"};
+}
 
 template <class Choice>
 std::string name_of(Choice choice) {

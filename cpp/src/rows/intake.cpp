@@ -137,4 +137,39 @@ std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t r
   return total;
 }
 
+std::vector<Majority> majorities(const Column& values, const Column& arm, std::size_t rows,
+                                 std::size_t arms) {
+  // A step of a prime does not fall in with blocks or visits.
+  std::size_t step = 1;
+  while (rows / step > block_rows) step = step == 1 ? 7 : step == 7 ? 61 : 61 * step;
+  const std::size_t count = (rows + step - 1) / step;
+  std::vector<double> buffer(2 * count);
+  const auto sample = [&](const Column& column, double* out) {
+    return read_values(
+        {column.data(), column.type(), column.stride() * static_cast<std::ptrdiff_t>(step)}, 0,
+        count, out);
+  };
+  std::vector<Majority> found(arms);
+  if (count == 0) return found;
+  const double *x = sample(values, buffer.data()), *codes = sample(arm, buffer.data() + count);
+  const auto for_each_patient = [&](const auto& visit_patient) {
+    for (std::size_t i = 0; i < count; ++i) {
+      const bool counted =
+          codes[i] >= 0 && codes[i] < static_cast<double>(arms) && !std::isnan(x[i]);
+      if (counted) visit_patient(found[static_cast<std::size_t>(codes[i])], x[i]);
+    }
+  };
+  // Boyer and Moore's vote, and then the count.
+  for_each_patient([](Majority& own, double value) {
+    if (own.agreeing == 0) own.value = value;
+    own.agreeing = value == own.value ? own.agreeing + 1 : own.agreeing - 1;
+  });
+  for (Majority& own : found) own.agreeing = 0;
+  for_each_patient([](Majority& own, double value) {
+    own.agreeing += value == own.value;
+    ++own.patients;
+  });
+  return found;
+}
+
 }  // namespace robincar::detail

@@ -32,4 +32,14 @@ struct Summary {
 std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t rows,
                                const Execution& execution);
 
+// An arm's majority value in a column, if it has one, and how many of its patients have that value.
+struct Majority {
+  double value = NAN;
+  std::size_t agreeing = 0, patients = 0;
+};
+
+// By arm, from about a thousand rows at most. Arm codes outside the range are passed over.
+std::vector<Majority> majorities(const Column& values, const Column& arm, std::size_t rows,
+                                 std::size_t arms);
+
 }  // namespace robincar::detail

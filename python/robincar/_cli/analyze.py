@@ -17,8 +17,7 @@ from .._formula.syntax import name_node, rename_columns
 from .._formula.terms import read_formula
 from .._results.contrast_forms import KINDS
 from .._results.effects import Contrast
-from . import adam
-from .inputs import column_of, design_of, required_value
+from .inputs import column_of, design_of, listed_values, required_value, term_of
 
 
 def analyze(data: pd.DataFrame, options: Namespace) -> Contrast:
@@ -29,7 +28,6 @@ def analyze(data: pd.DataFrame, options: Namespace) -> Contrast:
         raise InputError(
             f"--design {options.design} needs --strata. Without any, analyse as simple."
         )
-    adam.require_one_row_each(data)
     design, treatment = design_of(options, data), column_of(data, options.treatment)
     if (
         isinstance(design, Simple)
@@ -42,7 +40,7 @@ def analyze(data: pd.DataFrame, options: Namespace) -> Contrast:
         )
     reference = options.reference and required_value(data[treatment], options.reference)
     shared = {"treatment": treatment, "design": design, "missing": options.missing}
-    covariates = [column_of(data, name) for name in options.covariates]
+    covariates = [term_of(data, name) for name in options.covariates]
     run = _of_means if options.time is None else _of_times
     return run(data, options, covariates, reference, shared)
 
@@ -56,7 +54,12 @@ def _refuse(options: Namespace, names: list[str], other: str) -> None:
 def _event_value(data: pd.DataFrame, options: Namespace, column: str) -> Any:
     if options.event_value is None:
         return None
-    value = required_value(data[column], options.event_value)
+    value, *others = (
+        required_value(data[column], text)
+        for text in listed_values(data[column], options.event_value)
+    )
+    if others:
+        return [value, *others]
     if data[column].nunique() == 1 and data[column].hasnans:
         raise InputError(
             f"Column {column!r} is {value!r} or blank. If a blank is no event, say so: "
@@ -79,7 +82,7 @@ def _of_means(
         formula = rename_columns(options.formula, partial(column_of, data))
     else:
         outcome, arm, *terms = (
-            name_node(name).text
+            name_node(name).text if name in data.columns else name
             for name in (column_of(data, options.outcome), shared["treatment"], *covariates)
         )
         formula = f"{outcome} ~ {arm} * ({' + '.join(terms)})" if terms else f"{outcome} ~ {arm}"
@@ -95,7 +98,7 @@ def _of_means(
         family=options.family or "gaussian",
         link=options.link,
         theta=options.theta,
-        variance=options.variance or "decomposed",
+        variance=options.variance,
         event_value=event,
         **shared,
     )
@@ -110,14 +113,13 @@ def _of_times(
     reference: Any,
     shared: dict[str, Any],
 ) -> Contrast:
-    _refuse(options, ["family", "link", "theta", "calibrate", "variance"], "--time")
+    _refuse(options, ["family", "link", "theta", "calibrate"], "--time")
     kind = choice(
         "With --time, --contrast",
         options.contrast or "hazard_ratio",
         ("hazard_ratio", "log_hazard_ratio"),
     )
     event = column_of(data, options.event)
-    data = adam.with_binary_censoring(data, event, options.event_value)
     return hazard_ratio(
         data,
         time=column_of(data, options.time),
@@ -125,6 +127,7 @@ def _of_times(
         covariates=covariates,
         stratified=options.stratified,
         reference=reference,
+        variance=options.variance,
         log=kind == "log_hazard_ratio",
         event_value=_event_value(data, options, event),
         **shared,

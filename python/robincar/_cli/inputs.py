@@ -6,6 +6,7 @@ import re
 import unicodedata
 from argparse import Namespace
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -15,6 +16,7 @@ from .._designs import Design
 from .._errors import InputError
 from .._files.read_trial import open_table
 from .._files.table import Table
+from .._formula.syntax import rename_columns
 from .._messages import first_few, nearest
 from .parser import DESIGNS, READING
 
@@ -64,6 +66,16 @@ def column_of(data: pd.DataFrame, name: str) -> str:
     return fitting[0]
 
 
+def term_of(data: pd.DataFrame, text: str) -> str:
+    """A column, or a term of a formula such as factor(site), in the columns' own spelling."""
+    try:
+        return column_of(data, text)
+    except InputError:
+        if not re.search(r"[(:*]", text):
+            raise
+    return rename_columns(text, partial(column_of, data))
+
+
 def value_of(column: pd.Series[Any], text: str) -> Any:
     """The column's value that the user spelled, or None."""
     text = unicodedata.normalize("NFC", text.strip())
@@ -76,6 +88,11 @@ def value_of(column: pd.Series[Any], text: str) -> Any:
         return spelled[text]
     number = pd.to_numeric(text, errors="coerce")
     return next((value for value in values if value == number), None)
+
+
+def listed_values(column: pd.Series[Any], text: str) -> list[str]:
+    """Commas separate values, unless the whole text is one."""
+    return [text] if value_of(column, text) is not None else text.split(",")
 
 
 def required_value(column: pd.Series[Any], text: str) -> Any:
@@ -99,7 +116,7 @@ def read_condition(condition: str) -> tuple[str, bool, str]:
 def _matches(data: pd.DataFrame, condition: str) -> pd.Series[bool]:
     name, negated, text = read_condition(condition)
     column = data[column_of(data, name)]
-    listed = [text] if value_of(column, text) is not None else text.split(",")
+    listed = listed_values(column, text)
     found = column.isin([required_value(column, one) for one in listed if one.strip()])
     if not all(one.strip() for one in listed):
         found |= column.isna()

@@ -14,6 +14,7 @@ from collections.abc import Sequence
 from importlib.resources import as_file, files
 
 from .._errors import RobinCarError, RobinCarWarning
+from .._messages import on_command_line
 from .._results.base import as_text
 from .._results.effects import Contrast
 from .._writing import as_csv, check_targets, write_whole
@@ -21,7 +22,7 @@ from .analyze import analyze
 from .inputs import filled, load
 from .parser import make_parser
 from .randomize import assignment_list
-from .reporting import command_report
+from .reporting import command_report, tests_of
 
 _DEMO = (
     "--treatment arm --reference placebo --formula 'response ~ arm * (age + bmi + hba1c)' "
@@ -37,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         notes.append(str(message))
         _tell("warning", message)
 
+    token = on_command_line.set(True)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", RobinCarWarning)
@@ -51,18 +53,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (RobinCarError, OSError, MemoryError) as error:
         _tell("error", str(error) or "Out of memory.")
         return 2
+    finally:
+        on_command_line.reset(token)
     return 0
 
 
 def _tell(kind: str, message: object) -> None:
     text = " ".join(str(message).splitlines())
-    for python, flag in {
-        'missing="': '--missing "',
-        'variance="': '--variance "',
-        "event_value=": "--event-value",
-        "stratified=True": "--stratified",
-    }.items():
-        text = text.replace(python, flag)
     print(f"robincar: {kind}: {text}", file=sys.stderr)
 
 
@@ -85,7 +82,7 @@ def _run(arguments: list[str], notes: list[str]) -> None:
 
 
 def _formatted(contrast: Contrast, options: Namespace) -> str:
-    table = contrast.table(options.level, options.null, options.alternative, options.adjust)
+    table = contrast.table(*tests_of(options))
     wanted = options.format or (options.output and options.output.suffix.lower()[1:])
     if wanted == "csv":
         return as_csv(table.reset_index())
@@ -98,6 +95,7 @@ def _formatted(contrast: Contrast, options: Namespace) -> str:
         return json.dumps(finite, indent=2) + "\n"
     asked = {"Null": options.null, "Multiplicity": options.adjust}
     asked["Alternative"] = None if options.alternative == "two-sided" else options.alternative
+    asked["Test"] = None if options.test == "wald" else options.test
     facts = contrast._facts() | {name: str(v) for name, v in asked.items() if v is not None}
     title = f"{contrast._record.title}, with {100 * options.level:g}% intervals"
     return as_text(title, facts, table, []) + "\n"

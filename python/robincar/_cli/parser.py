@@ -11,7 +11,7 @@ from .._data.trial import MISSING
 from .._designs import BY_SCHEME
 from .._engine.analysis import VARIANCES
 from .._errors import InputError
-from .._results.base import ADJUSTMENTS, ALTERNATIVES
+from .._results.base import ADJUSTMENTS, ALTERNATIVES, TESTS
 
 DESIGNS: dict[str, Any] = {name.replace("_", "-"): kind for name, kind in BY_SCHEME.items()}
 READING = ("sheet", "encoding", "separator", "decimal", "header_row", "skip_rows", "missing_values")
@@ -57,15 +57,15 @@ def _analyze(parser: Any) -> None:
     add(
         "--covariates",
         **_SEVERAL,
-        metavar="COLUMN",
-        help="to adjust for",
+        metavar="TERM",
+        help="columns to adjust for, or terms such as 'factor(site)'",
     )
     add("--time", metavar="COLUMN", help="with --event, for a hazard ratio")
     add("--event", metavar="COLUMN", help="1 for an event and 0 for censoring")
     add(
         "--event-value",
         metavar="VALUE",
-        help="the value that is the event, such as Y, or 0 for CNSR",
+        help="the value that is the event, such as Y, or 0 for CNSR; or several, as 1,2",
     )
     add("--stratified", action="store_true", help="form a hazard ratio's risk sets within strata")
     add(
@@ -87,15 +87,18 @@ def _analyze(parser: Any) -> None:
     add(
         "--contrast",
         type=_underscored,
-        help="difference (default), ratio, odds-ratio, log-ratio or log-odds-ratio; "
+        help="difference (default), ratio, odds-ratio, log-ratio, log-odds-ratio or "
+        "geometric-ratio; "
         "for times, hazard-ratio (default) or log-hazard-ratio",
     )
     add("--reference", metavar="ARM", help="by default the first arm")
     add(
         "--variance",
-        choices=VARIANCES,
+        choices=[*VARIANCES, "published"],
+        default="auto",
         metavar="FORM",
-        help=f"one of {', '.join(VARIANCES)}; by default the first",
+        help=f"one of {', '.join(VARIANCES)}; for times, auto, published or leave-one-out. "
+        "The default, auto, is leave-one-out where strata are small",
     )
     add("--missing", choices=MISSING, default="raise", help="what to do about missing values")
     add(
@@ -107,6 +110,7 @@ def _analyze(parser: Any) -> None:
     add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
     add("--null", type=float, help="the null value, such as a non-inferiority margin")
     add("--alternative", choices=ALTERNATIVES, default="two-sided", help="of the test and interval")
+    add("--test", choices=TESTS, default="wald", help="t for a linear model, score for proportions")
     add("--adjust", choices=ADJUSTMENTS, help="for several comparisons")
     _output(parser)
     _reading(parser)

@@ -20,10 +20,14 @@ from .._results.effects import Contrast
 from .inputs import read_condition
 
 
+def tests_of(options: Namespace) -> Tests:
+    return Tests(options.level, options.null, options.alternative, options.adjust, options.test)
+
+
 def command_report(
     contrast: Contrast, options: Namespace, notes: Sequence[str], arguments: Sequence[str]
 ) -> str:
-    tests = Tests(options.level, options.null, options.alternative, options.adjust)
+    tests = tests_of(options)
     fills = [f"A blank {fill.replace('=', ' was taken as ', 1)}." for fill in options.fill]
     sections = sections_of(
         contrast, tests, Selection(list(map(_condition, options.where)), fills), notes

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from .._errors import InputError
 from .._extras import optional
-from .._messages import first_few
+from .._messages import advice, first_few
 
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
@@ -39,7 +39,8 @@ def open_files(path: str) -> Files:
         schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
     except (pa.ArrowException, OSError) as error:
         raise InputError(
-            f"{path!r} cannot be read as Parquet; for other formats, use read_trial. ({error})"
+            f"{path!r} cannot be read as Parquet"
+            f"{advice('; for other formats, use read_trial', '')}. ({error})"
         ) from error
     if not schemas:
         raise InputError(f"The folder {path!r} holds no Parquet files.")

@@ -6,7 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +14,8 @@ import numpy as np
 from .. import _core
 from .._arguments import arm_position, choice, column_name
 from .._errors import InputError, Note
-from .._messages import counted, first_few
-from .._types import Label
+from .._messages import argument, counted, first_few
+from .._types import Floats, Label
 from .batch import Batch, Patients
 from .factors import Factor, Levels, crossed, lookalike_note, with_missing_level
 from .frames import require_columns
@@ -37,6 +37,17 @@ class Trial:
     size: int
     missing: str
     dropped: Counter[Label]
+
+    @cached_property
+    def strata_levels(self) -> Floats:
+        """A row for each stratum, with the code of its level of each of the strata's columns."""
+        if len(self.strata_columns) < 2:
+            return np.arange(len(self.strata), dtype=np.float64)[:, None]
+        columns = []
+        for labels in zip(*self.strata, strict=True):
+            code = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+            columns.append(list(map(code.__getitem__, labels)))
+        return np.array(columns, np.float64).T
 
     def arm_position(self, argument: str, label: object) -> int:
         return arm_position(argument, label, self.arms, self.treatment)
@@ -151,10 +162,10 @@ def open_trial(
 
 
 def missing_values(name: str, count: int, *, can_fill: bool) -> InputError:
-    fill = ', or missing="indicator" to keep them' if can_fill else ""
+    fill = f", or {argument('missing', 'indicator')} to keep them" if can_fill else ""
     return InputError(
         f"Column {name!r} has {counted(count, 'missing value')}. "
-        f'Pass missing="drop" to leave those patients out{fill}.'
+        f"Pass {argument('missing', 'drop')} to leave those patients out{fill}."
     )
 
 

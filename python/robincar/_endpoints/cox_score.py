@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._designs import SIMPLE, Design
@@ -22,15 +22,17 @@ def cox_score(
     design: Design = SIMPLE,
     reference: Label | None = None,
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
+    variance: str = "auto",
 ) -> ScoreTest:
     """Test each arm against the reference by the robust Cox score test of Ye and Shao (2020).
 
-    It is valid even if the Cox model of the covariates is wrong, but not under minimization.
+    It is valid even if the Cox model of the covariates is wrong. Under minimization it has no
+    published variance, and needs the leave-one-out one.
 
     Parameters
     ----------
-    data, time, event, treatment, covariates, design, reference, missing, event_value
+    data, time, event, treatment, covariates, design, reference, missing, event_value, variance
         As in `logrank`.
     """
     follow_up = FollowUp.of(
@@ -45,6 +47,7 @@ def cox_score(
         reference=reference,
         missing=missing,
         event_value=event_value,
+        variance=variance,
     )
     return cox_score_of(follow_up)
 

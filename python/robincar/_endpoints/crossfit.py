@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._arguments import whole_number
@@ -11,8 +11,8 @@ from .._designs import SIMPLE, Design
 from .._engine.intake import Intake, checked_covariates
 from .._errors import InputError
 from .._extras import optional
+from .._models.covariates import Covariates
 from .._models.profiles import profile_columns
-from .._models.variables import Covariates
 from .._random import Seed, resolve_seed
 from .._results.arm_means import ArmMeans
 from .._types import Label
@@ -32,9 +32,9 @@ def crossfit(
     n_jobs: int | None = None,
     progress: bool | None = None,
     design: Design = SIMPLE,
-    variance: str = "decomposed",
+    variance: str = "auto",
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by AIPW with cross-fitted machine learning (the paper's equation 5).
 
@@ -52,7 +52,8 @@ def crossfit(
     outcome
         The outcome's column.
     covariates
-        The columns to predict from. Factors become dummies, unless the pipeline has an encoder.
+        The columns or terms to predict from, as in `linear`. Factors become dummies, unless the
+        pipeline has an encoder.
     folds
         The number of folds. They are balanced on arm and stratum.
     repeats
@@ -77,7 +78,9 @@ def crossfit(
     source = Source(data)
     source.frames.whole("crossfit")
     check_variance_without_glm(variance)
-    intake = Intake(source, [outcome, *names], treatment=treatment, design=design, missing=missing)
+    intake = Intake(
+        source, [outcome], treatment=treatment, design=design, missing=missing, covariates=names
+    )
     trial = intake.trial
     profile_columns(trial, [outcome])
     named = intake.outcome(outcome, event_value)

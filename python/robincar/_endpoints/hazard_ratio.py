@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -26,7 +26,8 @@ def hazard_ratio(
     reference: Label | None = None,
     log: bool = False,
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
+    variance: str = "auto",
 ) -> HazardRatio:
     """Estimate each arm's marginal hazard ratio to the reference, with covariate adjustment.
 
@@ -37,6 +38,8 @@ def hazard_ratio(
     log
         Whether to report the log hazard ratio.
     data, time, event, treatment, covariates, design, stratified, reference, missing, event_value
+        As in `logrank`.
+    variance
         As in `logrank`.
     """
     log = flag("log", log)
@@ -52,6 +55,7 @@ def hazard_ratio(
         reference=reference,
         missing=missing,
         event_value=event_value,
+        variance=variance,
     )
     result = hazard_ratio_of(follow_up, log)
     announce(result.warnings)

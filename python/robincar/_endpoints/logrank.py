@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .._designs import SIMPLE, Design
@@ -23,7 +23,8 @@ def logrank(
     stratified: bool = False,
     reference: Label | None = None,
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
+    variance: str = "auto",
 ) -> ScoreTest:
     """Test each arm against the reference by the covariate-adjusted log-rank test.
 
@@ -38,7 +39,7 @@ def logrank(
     event
         The column that is 1 or True for an event, and 0 or False for censoring.
     covariates
-        The columns to adjust for. Text and categorical ones are factors.
+        The columns or terms to adjust for, as in `linear`.
     design
         How the patients were assigned. Under any but simple randomization, the unstratified test
         also adjusts for its strata.
@@ -48,6 +49,9 @@ def logrank(
         The arm that each other is compared with. By default the first.
     event_value
         The value of `event` that marks an event, if it is coded otherwise: 0 for ADaM's CNSR.
+        It may be a list. All other values are censoring.
+    variance
+        ``"published"``, ``"leave-one-out"``, or ``"auto"``, which chooses as in `glm`.
     treatment, missing
         As in `glm`.
     """
@@ -63,6 +67,7 @@ def logrank(
         reference=reference,
         missing=missing,
         event_value=event_value,
+        variance=variance,
     )
     return logrank_of(follow_up)
 

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from .. import _core
 from .._arguments import choice, column_name, column_names
 from .._designs import SIMPLE, Design, Simple, checked_design
 from .._engine.analysis import analyse, tabulate
-from .._engine.diagnostics import allocation_notes, strata_lacking_an_arm
+from .._engine.describing import corrected_variance_fact, corrected_variance_sentences
+from .._engine.diagnostics import count_notes, strata_lacking_an_arm, with_leave_one_out, worded
 from .._engine.intake import Intake, counts_of
 from .._errors import InputError, Note, Refusal, announce
 from .._models.given import sample_means
@@ -20,7 +21,12 @@ from .._results.recorded import Related
 from .._results.scores import ScoreTest
 from .._types import Floats, Label
 
-_VARIANCES = {"mgr": "modified Greenland-Robins", "gr": "Greenland-Robins", "sato": "Sato"}
+_VARIANCES = {
+    "mgr": "modified Greenland-Robins",
+    "gr": "Greenland-Robins",
+    "sato": "Sato",
+    "leave-one-out": "leave-one-out",
+}
 
 
 def mantel_haenszel(
@@ -30,11 +36,11 @@ def mantel_haenszel(
     treatment: str,
     strata: str | Iterable[str] | None = None,
     estimand: str = "ate",
-    variance: str = "mgr",
+    variance: str = "auto",
     design: Design = SIMPLE,
     reference: Label | None = None,
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
 ) -> Contrast:
     """Estimate each arm's Mantel-Haenszel risk difference from the reference.
 
@@ -50,8 +56,9 @@ def mantel_haenszel(
         ``"ate"``, the average treatment effect in the population; or ``"mh"``, the weighted mean
         of the differences in these strata.
     variance
-        ``"mgr"`` (modified Greenland-Robins), which holds with many small strata unless many have
-        just one patient in an arm. For ``"mh"`` also ``"gr"`` (Greenland-Robins), which needs large
+        ``"auto"`` chooses, as in `glm`, between ``"leave-one-out"`` and ``"mgr"`` (modified
+        Greenland-Robins), which is too small where many strata have one patient in an arm.
+        For ``"mh"`` also ``"gr"`` (Greenland-Robins), which needs large
         strata, or ``"sato"``, which holds in the sparsest but needs a difference that all share.
     design
         How the patients were assigned. The variance takes no credit for a design's balance.
@@ -61,11 +68,14 @@ def mantel_haenszel(
         As in `glm`.
     """
     choice("estimand", estimand, ("ate", "mh"))
-    choice("variance", variance, _VARIANCES)
-    if estimand == "ate" and variance != "mgr":
+    choice("variance", variance, ("auto", *_VARIANCES))
+    if estimand == "ate" and variance in ("gr", "sato"):
         raise InputError(f'variance={variance!r} is for estimand="mh"; "ate" needs variance="mgr".')
     table = _EventTable(data, outcome, treatment, strata, design, reference, missing, event_value)
-    form, name = "ate" if estimand == "ate" else variance, _VARIANCES[variance]
+    automatic = variance == "auto"
+    variance = table.automatic_variance() if automatic else variance
+    corrected = automatic and variance == "leave-one-out"
+    form, name = "ate" if (estimand, variance) == ("ate", "mgr") else variance, _VARIANCES[variance]
     target = "the average effect" if estimand == "ate" else "the weighted mean of the strata's"
     record = table.record(
         "mantel_haenszel",
@@ -75,9 +85,12 @@ def mantel_haenszel(
         variance,
         form,
     )
+    assert record.counts is not None
+    fact = corrected_variance_fact(record.counts) if corrected else name
     record = record._replace(
         method={**record.method, "estimand": estimand},
-        facts=record.facts | {"Estimand": estimand.upper(), "Variance": name},
+        facts=record.facts | {"Estimand": estimand.upper(), "Variance": fact},
+        description=record.description + corrected_variance_sentences(record.counts, corrected),
     )
     announce(record.warnings)
     return Contrast(record, {"unadjusted": table.unadjusted(record, variance)})
@@ -92,7 +105,7 @@ def cmh_test(
     design: Design = SIMPLE,
     reference: Label | None = None,
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
 ) -> ScoreTest:
     """Test each arm against the reference by the Cochran-Mantel-Haenszel test.
 
@@ -113,7 +126,8 @@ def cmh_test(
 def pooled_difference(
     stratified: Record, table: _core.CellTable, reference: int, variance: str
 ) -> Contrast:
-    values, covariance, _ = _core.risk_differences(table.without_strata(), reference, variance)
+    form = "mgr" if variance == "leave-one-out" else variance
+    values, covariance, _ = _core.risk_differences(table.without_strata(), reference, form)
     record = stratified._replace(
         title="Risk difference",
         estimates=values,
@@ -151,8 +165,11 @@ class _EventTable:
         self._trial = trial = intake.trial
         self._event = intake.binary_outcome(outcome, event_value)
         self._table = tabulate(trial, sample_means(trial, self._event).parts)
-        self._notes = intake.notes + allocation_notes(trial, design, self._table.counts.sum(axis=0))
+        self._notes = intake.notes + count_notes(trial, design, self._table.counts.sum(axis=0))
         self._reference = trial.reference_position(reference)
+
+    def automatic_variance(self) -> str:
+        return _core.automatic_risk_variance(self._table, "mgr")
 
     def record(
         self, method: str, title: str, description: str, variance: str = "", form: str = ""
@@ -161,7 +178,7 @@ class _EventTable:
         trial, name = self._trial, _VARIANCES.get(variance, "hypergeometric")
         values, covariance, warnings = self._compared(form, name)
         counts, reference = counts_of(trial, self._table.counts), trial.arms[self._reference]
-        notes = [self._worded(code, about, variance) for code, _, about in warnings]
+        notes = [self._worded(*warning, variance, covariance) for warning in warnings]
         strata = ", ".join(trial.strata_columns) or "none"
         return Record(
             title=title,
@@ -203,7 +220,8 @@ class _EventTable:
                 trial = trial.restratified(design.strata)
                 table = tabulate(trial, sample_means(trial, self._event).parts)
             plain = [sample_means(trial, self._event)]
-            means = ArmMeans(analyse(trial, plain, design, "decomposed", [], table=table))
+            of_means = variance if variance == "leave-one-out" else "decomposed"
+            means = ArmMeans(analyse(trial, plain, design, of_means, [], table=table))
             return means.contrast(reference=trial.arms[self._reference])
         except InputError as error:
             return str(error)
@@ -225,13 +243,20 @@ class _EventTable:
             }
             raise InputError(messages[refusal.code]) from None
 
-    def _worded(self, code: str, about: list[int], variance: str) -> Note:
+    def _worded(
+        self, code: str, message: str, about: list[int], variance: str, covariance: Floats
+    ) -> Note:
+        if code == "few_events":
+            return worded(self._trial, code, message, about)
         if code == "strata_without_weight":
             lacking = strata_lacking_an_arm(self._trial, about)
             return Note(code, f"{lacking} They have no weight in its comparisons.")
-        return Note(
+        note = Note(
             code,
-            f"So many strata have {'one patient' if variance == 'mgr' else 'few patients'} in an "
-            f"arm that the {_VARIANCES[variance]} variance is too small. Use coarser strata, or "
-            'estimand="mh" with variance="sato".',
+            f"So many of the {len(self._trial.strata):,} strata have "
+            f"{'one patient' if variance == 'mgr' else 'few patients'} in an "
+            f"arm that the {_VARIANCES[variance]} variance is too small.",
         )
+        left_out = _core.risk_differences(self._table, self._reference, "leave-one-out")[1]
+        label = self._trial.labels_against(self._reference, "-")[0]
+        return with_leave_one_out(note, repr(label), covariance[0, 0] ** 0.5, left_out[0, 0] ** 0.5)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from .. import _core
 from .._arguments import choice, column_name
 from .._data.source import Source
 from .._designs import SIMPLE, Design
-from .._engine.analysis import CONDITIONAL, VARIANCES, analyse
+from .._engine.analysis import CONDITIONAL, VARIANCES, analyse, tabulate
 from .._engine.intake import Intake, checked_covariates
 from .._errors import InputError, NonFiniteError, announce
-from .._formula.terms import Formula, linear_formula, read_formula
+from .._formula.terms import Formula, linear_formula, read_covariates, read_formula
 from .._models.family import Family
 from .._models.fitted_glm import FittedGLM
 from .._models.given import given_predictions, sample_means
@@ -27,9 +28,9 @@ def unadjusted(
     outcome: str,
     treatment: str,
     design: Design = SIMPLE,
-    variance: str = "decomposed",
+    variance: str = "auto",
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by its sample mean, with a variance that respects the design.
 
@@ -57,9 +58,9 @@ def linear(
     treatment: str,
     method: str = "anhecova",
     design: Design = SIMPLE,
-    variance: str = "decomposed",
+    variance: str = "auto",
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean with linear adjustment for covariates.
 
@@ -70,7 +71,8 @@ def linear(
     outcome
         The outcome's column.
     covariates
-        The columns to adjust for. Text and categorical ones are factors.
+        The columns to adjust for, or terms of a formula such as ``"factor(site)"`` and
+        ``"log(bili)"``. Text and categorical columns are factors.
     method
         ``"anhecova"`` gives each arm its own slopes, ``"ancova"`` gives all arms the same, and
         ``"anova"`` ignores the covariates.
@@ -80,10 +82,12 @@ def linear(
     choice("method", method, ("anhecova", "ancova", "anova"))
     names = checked_covariates(covariates, outcome)
     source = Source(data)
-    source.require(names)
+    read_covariates(names, source.names)
     names = () if method == "anova" else names
-    formula = linear_formula(outcome, names, interacting=method == "anhecova")
-    intake = Intake(source, formula.columns, treatment=treatment, design=design, missing=missing)
+    intake = Intake(
+        source, [outcome], treatment=treatment, design=design, missing=missing, covariates=names
+    )
+    formula = linear_formula(outcome, intake.terms, interacting=method == "anhecova")
     description = f"{method.upper()} of {outcome}" + (f" on {', '.join(names)}" if names else "")
     return _fit(intake, formula, Family("gaussian", "identity"), variance, event_value, description)
 
@@ -97,9 +101,9 @@ def glm(
     link: str | None = None,
     theta: float | None = None,
     design: Design = SIMPLE,
-    variance: str = "decomposed",
+    variance: str = "auto",
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by AIPW with a generalized linear working model.
 
@@ -125,14 +129,17 @@ def glm(
     design
         How the patients were assigned.
     variance
-        ``"decomposed"`` (the paper's), ``"residual"`` or ``"within-arm"``; ``"influence"`` or, for
-        small trials, ``"leave-one-out"``; or, for `glm` and `linear` alone, ``"conditional"``,
-        ``"conditional-hc0"``, ``"conditional-hc1"`` or ``"conditional-hc3"``.
+        ``"auto"`` is ``"leave-one-out"`` where the analysis uses 10 or more strata and the smallest
+        arm has fewer than 10 patients for each, and otherwise ``"decomposed"``, the paper's. Name
+        ``"leave-one-out"`` for any small trial. The others are ``"residual"``, ``"within-arm"`` and
+        ``"influence"``; and, for `glm` and `linear` alone, ``"conditional"``,
+        ``"conditional-hc0"``, ``"conditional-hc1"`` and ``"conditional-hc3"``.
     missing
         ``"raise"`` an error, ``"drop"`` incomplete patients, or fill missing covariates and add
         an ``"indicator"`` for each.
     event_value
-        For a binary outcome that is not coded 0/1 or True/False, the value that is the event.
+        For an outcome that is not coded 0/1 or True/False, the value that is the event, or a list
+        of several. All other values are no event.
     """
     checked = Family.checked(family, link, theta)
     source = Source(data)
@@ -151,9 +158,9 @@ def aipw(
     predictions: Mapping[Any, str],
     treatment: str,
     design: Design = SIMPLE,
-    variance: str = "decomposed",
+    variance: str = "auto",
     missing: str = "raise",
-    event_value: Label | None = None,
+    event_value: Label | Sequence[Label] | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by AIPW with predictions from any model of your own.
 
@@ -211,15 +218,20 @@ def _fit(
     choice("variance", variance, VARIANCES)
     intake.require_baseline_strata(formula.outcome)
     trial, notes = intake.trial, intake.notes
-    leaves_out, conditional = variance == "leave-one-out", variance in CONDITIONAL
-    fitted = FittedGLM(
-        trial, formula, family, event_value, notes, weighed=leaves_out or conditional
-    )
-    predictions = fitted.predictions(description, with_leverage=leaves_out)
-    covariance = fitted.conditional_covariance(variance) if conditional else None
+    fitted = FittedGLM(trial, formula, family, event_value, notes)
+    covariance = fitted.conditional_covariance(variance) if variance in CONDITIONAL else None
     try:
+        table = tabulate(trial, fitted.parts(with_leverage=False))
+        with_leverage = _core.needs_leverage(table, fitted.traits.parameters, variance)
+        predictions = fitted.predictions(description, with_leverage=with_leverage)
         analysis = analyse(
-            trial, [predictions], intake.design, variance, notes, conditional=covariance
+            trial,
+            [predictions],
+            intake.design,
+            variance,
+            notes,
+            conditional=covariance,
+            table=table,
         )
     except NonFiniteError:
         raise InputError(

@@ -9,21 +9,30 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import column_name, column_names
+from .._arguments import choice, column_name, column_names
 from .._data.batch import Patients
 from .._data.source import Source
 from .._data.trial import Trial
 from .._designs import Design, checked_design
-from .._engine.diagnostics import allocation_notes
+from .._engine.describing import (
+    BY_MAIN_EFFECTS,
+    corrected_variance_fact,
+    corrected_variance_sentences,
+)
+from .._engine.diagnostics import count_notes, one_patient, with_leave_one_out, worded
+from .._engine.guards import censoring_notes
 from .._engine.intake import Intake, counts_of
 from .._errors import InputError, Note, Refusal
 from .._formula.evaluate import numeric
 from .._formula.syntax import name_node
-from .._messages import counted, first_few
+from .._messages import advice, argument, counted, first_few
+from .._models.covariates import Covariates
+from .._models.mistakes import refuse_twins
 from .._models.profiles import profile_columns
-from .._models.variables import Covariates
 from .._record.record import Counts, Record
 from .._types import Array, Floats
+
+_TOO_SMALL = ("small_sample", "few_events_per_parameter")
 
 
 class FollowUp(NamedTuple):
@@ -41,6 +50,7 @@ class FollowUp(NamedTuple):
     event_name: str
     covariate_names: tuple[str, ...]
     notes: tuple[Note, ...]
+    variance: str
     # The share of a pair that was allocated to the arm; by default the observed one.
     share: float | None = None
 
@@ -59,8 +69,10 @@ class FollowUp(NamedTuple):
         reference: object,
         missing: str,
         event_value: object,
+        variance: str,
     ) -> FollowUp:
         names, strata = column_names("covariates", covariates), checked_design(design).strata
+        choice("variance", variance, ("auto", "published", "leave-one-out"))
         outcomes = [column_name("time", time), column_name("event", event)]
         if time == event or set(outcomes) & {*names, *strata}:
             raise InputError(
@@ -69,11 +81,13 @@ class FollowUp(NamedTuple):
         if not isinstance(stratified, bool | np.bool_):
             raise InputError("stratified must be True or False; the design names the strata.")
         if stratified and not strata:
-            raise InputError("stratified=True needs strata. Name them in the design.")
+            raise InputError(
+                f"{argument('stratified', True)} needs strata. Name them in the design."
+            )
         source = Source(data)
         source.frames.whole(purpose)
         intake = Intake(
-            source, [*outcomes, *names], treatment=treatment, design=design, missing=missing
+            source, outcomes, treatment=treatment, design=design, missing=missing, covariates=names
         )
         trial, notes = intake.trial, intake.notes
         patients = trial.patients.whole(purpose)
@@ -84,10 +98,11 @@ class FollowUp(NamedTuple):
                 f"Column {time!r} has {counted(negative, 'negative time')}. Give the time since "
                 "randomization."
             )
+        notes += censoring_notes(event, event_value)
         named = intake.binary_outcome(event, event_value)
         columns = Covariates.of(trial, names, notes).columns(patients.batch, first_level=False)
         position = trial.reference_position(reference)
-        notes += allocation_notes(trial, design, np.bincount(patients.arm))
+        notes += count_notes(trial, design, np.bincount(patients.arm))
         return cls(
             trial=trial,
             design=design,
@@ -100,6 +115,7 @@ class FollowUp(NamedTuple):
             event_name=named.text,
             covariate_names=names,
             notes=tuple(notes),
+            variance=variance,
         )
 
     @property
@@ -124,33 +140,47 @@ class FollowUp(NamedTuple):
         self, method: str, title: str, description: str, *, sign: str = "vs"
     ) -> tuple[Record, pd.DataFrame]:
         """The record of the core's method of this name, and the patients' influence values."""
-        trial, (batch, arm, stratum) = self.trial, self.patients
+        trial = self.trial
+        if method == "cox_score":
+            refuse_twins(self.notes)
         try:
-            (values, covariance, warnings), influence = _core.compare_survival(
-                method,
-                _core.Rows(self.time, self.covariates, arm, stratum, None),
-                self.event,
-                len(trial.arms),
-                len(trial.strata),
-                self.design._scheme,
-                self.stratified,
-                self.reference,
-                self.share,
-                batch.threads,
-            )
+            found, influence, leaves_out, by_main_effects = self._in_core(method, self.variance)
         except Refusal as refusal:
+            if refusal.code == "single_patient":
+                raise one_patient(trial, refusal.about) from None
             raise InputError(self._refused(refusal.code, *refusal.about)) from None
+        values, covariance, warnings = found
         counts, reference = self.counts(), trial.arms[self.reference]
         labels = trial.labels_against(self.reference, sign)
         design = self.design._describe()
         if self.uses_strata:
             design += "; risk sets within strata" if self.stratified else "; strata allowed for"
+        sentences = [
+            f"The outcome was the time in {self.time_name} to the event in {self.event_name}.",
+            description,
+        ]
+        if by_main_effects:
+            design += " by the factors' main effects"
+            sentences.append(f"It was adjusted for {BY_MAIN_EFFECTS}.")
+        corrected, facts = leaves_out and self.variance == "auto", {}
+        if leaves_out:
+            facts["Variance"] = corrected_variance_fact(counts) if corrected else "leave-one-out"
+            sentences += corrected_variance_sentences(counts, corrected) or [
+                "The variance had the leave-one-out correction."
+            ]
+        notes = [self._worded(*warning) for warning in warnings]
+        notes = [
+            self._with_remedy(method, note, labels[0], covariance[0, 0])
+            if note.code in _TOO_SMALL and not leaves_out
+            else note
+            for note in notes
+        ]
         record = Record(
             title=title,
             labels=labels,
             estimates=values,
             covariance=covariance,
-            variance="adjusted",
+            variance="leave-one-out" if leaves_out else "published",
             method={
                 "name": method,
                 "time": self.time_name,
@@ -163,19 +193,41 @@ class FollowUp(NamedTuple):
                 "Outcome": f"{self.event_name} by {self.time_name}",
                 "Covariates": ", ".join(self.covariate_names) or "none",
                 "Design": design,
+                **facts,
                 "Reference": str(reference),
                 **counts.facts(),
             },
-            description=(
-                f"The outcome was the time in {self.time_name} to the event in {self.event_name}.",
-                description,
-            ),
-            warnings=tuple(dict.fromkeys((*self.notes, *(self._worded(*w) for w in warnings)))),
+            description=tuple(sentences),
+            warnings=tuple(dict.fromkeys((*self.notes, *notes))),
             design=self.design,
             counts=counts,
             reference=reference,
         )
-        return record, pd.DataFrame(influence.T, batch.index(), list(labels))
+        return record, pd.DataFrame(influence.T, self.patients.batch.index(), list(labels))
+
+    def _in_core(self, method: str, variance: str) -> tuple[_core.Findings, Floats, bool, bool]:
+        trial, (batch, arm, stratum) = self.trial, self.patients
+        return _core.compare_survival(
+            method,
+            _core.Rows(self.time, self.covariates, arm, stratum, None),
+            self.event,
+            len(trial.arms),
+            len(trial.strata),
+            self.design._scheme,
+            self.stratified,
+            self.reference,
+            variance,
+            trial.strata_levels,
+            self.share,
+            batch.threads,
+        )
+
+    def _with_remedy(self, method: str, note: Note, label: str, variance: float) -> Note:
+        try:
+            left_out = self._in_core(method, "leave-one-out")[0][1][0, 0]
+        except InputError:
+            return note
+        return with_leave_one_out(note, repr(label), variance**0.5, left_out**0.5)
 
     def adjusted_for(self) -> str:
         """A clause for a sentence of the methods."""
@@ -195,7 +247,7 @@ class FollowUp(NamedTuple):
                 f"{counted(len(lacking), 'stratum lacks', 'strata lack')} one of the arms {arms}: "
                 f"{first_few((self.trial.strata[z] for z in lacking), 3)}. {effect}"
             )
-        return Note(code, message)
+        return worded(self.trial, code, message, about)
 
     def _refused(self, code: str, own: int, detail: int = 0) -> str:
         arm, reference = self.trial.arms[own], self.trial.arms[self.reference]
@@ -203,6 +255,11 @@ class FollowUp(NamedTuple):
         if code in ("no_events", "no_common_stratum"):
             cause = "no events" if code == "no_events" else "no stratum in common"
             return f"Arms {arm!r}, {reference!r} have {cause}, so they cannot be compared."
+        if code == "no_published_variance":
+            return (
+                "The Cox score test has no published variance under minimization. Use logrank, or "
+                'variance="leave-one-out".'
+            )
         if code == "no_information":
             return (
                 f"{label!r} cannot be compared: the score has no variance, as when no event occurs "
@@ -211,7 +268,8 @@ class FollowUp(NamedTuple):
         if code == "negative_adjusted_variance":
             return (
                 f"The adjusted variance of {label!r} is negative: there are too few events for "
-                f"{detail} covariate columns and strata. Use fewer, or stratified=True."
+                f"{detail} covariate columns and strata. Use fewer, or "
+                f"{argument('variance', 'leave-one-out')}."
             )
         size, short = ("infinite", reference) if detail else ("0", arm)
         cause = "no events while the other is at risk"
@@ -219,5 +277,9 @@ class FollowUp(NamedTuple):
             cause = "too few events for this adjustment"
         return (
             f"The log hazard ratio of {f'{arm} / {reference}'!r} is infinite (the ratio is "
-            f"{size}): arm {short!r} has {cause}. The logrank test still applies."
+            f"{size}): arm {short!r} has {cause}. "
+            + advice(
+                "The logrank test still applies.",
+                "Compare the arms' proportions of events instead.",
+            )
         )

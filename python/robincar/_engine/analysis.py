@@ -14,13 +14,13 @@ from .._data.parts import InMemory, Parts
 from .._data.trial import Trial
 from .._designs import Design, Simple
 from .._errors import InputError, Note, Refusal
-from .._messages import first_few
+from .._formula.terms import read_covariates
+from .._models.covariates import Covariates
 from .._models.given import sample_means
 from .._models.predictions import Predicted, Predictions
-from .._models.variables import Covariates
 from .._threads import threads_for
 from .._types import Floats
-from .diagnostics import allocation_notes, worded
+from .diagnostics import count_notes, one_patient, with_leave_one_out, worded
 
 VARIANCES = tuple(_core.variances)
 CONDITIONAL = tuple(name for name in VARIANCES if name.startswith("conditional"))
@@ -34,6 +34,7 @@ class Repeat(NamedTuple):
 class Analysis(NamedTuple):
     trial: Trial
     design: Design
+    # As it was asked for. What "auto" led to is `variance_used`.
     variance: str
     # One for each repeat of cross-fitting; otherwise one.
     repeats: tuple[Repeat, ...]
@@ -50,6 +51,10 @@ class Analysis(NamedTuple):
         return self.repeats[self.chosen]
 
     @property
+    def variance_used(self) -> str:
+        return self.reported.core.variance
+
+    @property
     def in_memory(self) -> bool:
         return isinstance(self.trial.patients, InMemory)
 
@@ -57,7 +62,7 @@ class Analysis(NamedTuple):
         trial, notes, added = self.trial, list(self.notes), 0
         repeats = self.repeats
         if names:
-            self._require_baseline(names)
+            self._require_baseline(read_covariates(names, trial.column_names).columns)
             trial.require_same_rows()
             covariates = Covariates.of(trial, names, notes)
             added = len(covariates.names(first_level=False))
@@ -77,7 +82,7 @@ class Analysis(NamedTuple):
         """The same estimates, with the variance that simple randomization would give them."""
         if self.variance in CONDITIONAL:
             return self
-        trial, variance = self.trial, self.variance
+        trial, variance = self.trial, self.variance_used
         repeats = [
             Repeat(own, core.again("simple", variance, True, *_source(trial, own.parts)))
             for own, core in self.repeats
@@ -88,7 +93,7 @@ class Analysis(NamedTuple):
         """The sample means of the same patients under the same design."""
         trial, (own, core) = self.trial, self.reported
         plain = sample_means(trial, own.outcome, own.parts)
-        variance = "decomposed" if self.variance in CONDITIONAL else self.variance
+        variance = "decomposed" if self.variance in CONDITIONAL else self.variance_used
         again = core.again(self.design._scheme, variance, False, *_source(trial, plain.parts))
         return concluded(trial, self.design, variance, [Repeat(plain, again)], (), [])
 
@@ -134,15 +139,19 @@ def analyse(
         source = _source(trial, own.parts)
         try:
             core = _core.analyse(
-                first, own.traits, design._scheme, variance, means, conditional, *source
+                first,
+                own.traits,
+                design._scheme,
+                variance,
+                trial.strata_levels,
+                means,
+                conditional,
+                *source,
             )
         except Refusal as refusal:
-            raise InputError(
-                f"Arm {first_few(trial.arms[arm] for arm in refusal.about)} of {trial.treatment!r} "
-                "has only one patient; a variance needs at least two in every arm."
-            ) from None
+            raise one_patient(trial, refusal.about) from None
         analysed.append(Repeat(own, core))
-    notes = [*notes, *allocation_notes(trial, design, first.counts.sum(axis=0))]
+    notes = [*notes, *count_notes(trial, design, first.counts.sum(axis=0))]
     return concluded(trial, design, variance, analysed, (), notes)
 
 
@@ -156,11 +165,29 @@ def concluded(
 ) -> Analysis:
     findings = [repeat.core.findings() for repeat in repeats]
     means, covariance, chosen = median_rule([own[:2] for own in findings])
-    notes = [*notes, *(worded(trial, *warning) for warning in findings[chosen][2])]
-    distinct = tuple(dict.fromkeys(notes))
+    found = [worded(trial, *warning) for warning in findings[chosen][2]]
+    found = [_with_remedy(trial, repeats[chosen], note) for note in found]
+    # What was said of an earlier calibration's standard errors no longer holds.
+    distinct = tuple(
+        dict.fromkeys([*(own for own in notes if Note.code_of(own) != "small_sample"), *found])
+    )
     return Analysis(
         trial, design, variance, tuple(repeats), covariates, means, covariance, chosen, distinct
     )
+
+
+def _with_remedy(trial: Trial, repeat: Repeat, note: Note) -> Note:
+    if note.code != "small_sample":
+        return note
+    own, core = repeat
+    errors = [np.nan, np.nan]
+    needs_leverage = own.traits.parameters > 0 and not own.traits.only_means
+    if not (
+        needs_leverage and isinstance(own.parts, InMemory) and own.parts.whole("").leverage is None
+    ):
+        both = (one.findings()[1] for one in (core, core.leaving_out(*_source(trial, own.parts))))
+        errors = [max(v[0, 0] + v[1, 1] - 2 * v[0, 1], 0) ** 0.5 for v in both]
+    return with_leave_one_out(note, repr(f"{trial.arms[1]} - {trial.arms[0]}"), *errors)
 
 
 def median_rule(estimates: Sequence[tuple[Floats, Floats]]) -> tuple[Floats, Floats, int]:
@@ -189,7 +216,7 @@ def tabulate(
 
 
 def with_covariates(parts: Parts[Predicted], covariates: Covariates) -> Parts[Predicted]:
-    return parts.reading(covariates.source_columns()).map(partial(_with_covariates, covariates))
+    return parts.reading(covariates.source_columns).map(partial(_with_covariates, covariates))
 
 
 def _with_covariates(covariates: Covariates, part: Predicted) -> Predicted:

@@ -5,38 +5,63 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .._record.record import OfMeans, Record
+import numpy as np
+
+from .._record.models import GLM
+from .._record.record import Counts, OfMeans, Record
 from .analysis import CONDITIONAL, Analysis
 from .intake import counts_of
 
 _PAPER = 'Bannick et al., "A General Form of Covariate Adjustment in Randomized Clinical Trials"'
+_LINEARLY = "by regressing the outcome in each arm on the predictions for all arms"
+BY_MAIN_EFFECTS = "the main effects of the design's factors, in place of their joint levels"
+# By kind, and by how the strata were fitted.
 _CALIBRATIONS = {
-    "joint": "jointly calibrated, by regressing the outcome in each arm on the strata and on "
-    "the predictions for all arms",
-    "linear": "linearly calibrated, by regressing the outcome in each arm on the predictions "
-    "for all arms",
-    "strata": "calibrated to the mean outcome of each arm in each stratum",
+    ("joint", "cells"): "jointly calibrated, by regressing the outcome in each arm on the strata "
+    "and on the predictions for all arms",
+    ("linear", "cells"): f"linearly calibrated, {_LINEARLY}",
+    ("strata", "cells"): "calibrated to the mean outcome of each arm in each stratum",
+    ("joint", "main_effects"): f"calibrated {_LINEARLY} and on {BY_MAIN_EFFECTS}",
+    ("strata", "main_effects"): f"calibrated on {BY_MAIN_EFFECTS}",
+    ("joint", "left_to_design"): f"calibrated {_LINEARLY}, but not on the strata, which were "
+    "small and which the design had balanced",
+    ("strata", "left_to_design"): "not calibrated on the strata, which were small and which the "
+    "design had balanced",
+}
+_STRATA_FITS = {
+    "main_effects": " on the factors' main effects",
+    "left_to_design": " (small strata are left to the design)",
 }
 
 
 def record_of(analysis: Analysis) -> Record:
-    trial, variance, (predictions, core) = analysis.trial, analysis.variance, analysis.reported
+    trial, (predictions, core) = analysis.trial, analysis.reported
+    variance, model = analysis.variance_used, predictions.model
     found = core.describe(bool(trial.strata_columns))
-    counts, model = counts_of(trial, found["counts"]), predictions.model
+    counts = counts_of(trial, found["counts"])
     asked = iter(analysis.covariates)
     steps = [
-        {"kind": kind, "covariates": () if implied else next(asked), "implied": implied}
-        for kind, implied in found["steps"]
+        {
+            "kind": kind,
+            "covariates": () if implied else next(asked),
+            "implied": implied,
+            "strata": strata,
+        }
+        for kind, implied, strata in found["steps"]
     ]
+    corrected = analysis.variance == "auto" and variance == "leave-one-out"
     facts = model._facts()
     if steps:
         facts["Calibration"] = ", then ".join(map(_step_fact, steps))
     facts["Design"] = analysis.design._describe()
-    facts["Variance"] = variance
+    facts["Variance"] = corrected_variance_fact(counts) if corrected else variance
     if variance in CONDITIONAL:
         facts["Variance"] += " (of g-computation with covariates held fixed; ignores the design)"
-    elif analysis.design._scheme == "minimization" and not steps[-1]["implied"]:
+    elif analysis.design._scheme == "minimization" and not steps[-1]["implied"] and not corrected:
         facts["Variance"] += " (valid under minimization, since the strata are calibrated)"
+    is_linear = predictions.traits.only_means or (
+        isinstance(model, GLM) and (model.family, model.link) == ("gaussian", "identity")
+    )
     return Record(
         title="Arm means",
         labels=tuple(trial.arms),
@@ -47,24 +72,42 @@ def record_of(analysis: Analysis) -> Record:
             "name": "g_computation" if variance in CONDITIONAL else "aipw",
             "outcome": model.outcome,
             "outcome_column": predictions.outcome.plain_column,
+            "log_base": predictions.outcome.log_base,
             "calibrations": steps,
             "patients": trial.size,
+            "residual_df": found["residual_df"] if is_linear else None,
         },
         facts=facts | counts.facts(),
-        description=_sentences(model.description, steps, variance),
+        description=_sentences(model.description, steps, variance)
+        + corrected_variance_sentences(counts, corrected),
         warnings=analysis.notes,
         design=analysis.design,
-        counts=counts,
+        counts=counts._replace(events=np.rint(found["events"]).astype(int).tolist() or None),
         means=OfMeans(model, found["g_computation"], found["constants"], *found["guarantees"]),
     )
 
 
+def corrected_variance_fact(counts: Counts) -> str:
+    return f"leave-one-out, since the strata are small ({_smallness(counts)})"
+
+
+def corrected_variance_sentences(counts: Counts, corrected: bool) -> tuple[str, ...]:
+    sentence = (
+        "The leave-one-out variance was chosen by a rule that reads only the counts of patients, "
+        f"because the strata were small ({_smallness(counts)})."
+    )
+    return (sentence,) if corrected else ()
+
+
+def _smallness(counts: Counts) -> str:
+    return f"{counts.strata_count:,} for {min(counts.analysed):,} patients in the smallest arm"
+
+
 def _step_fact(step: Mapping[str, Any]) -> str:
+    fact = f"{step['kind']}{_STRATA_FITS.get(step['strata'], '')}"
     if step["implied"]:
-        return f"{step['kind']} (for validity under minimization)"
-    if step["covariates"]:
-        return f"{step['kind']} with {', '.join(step['covariates'])}"
-    return str(step["kind"])
+        return f"{fact} (for validity under minimization)"
+    return f"{fact} with {', '.join(step['covariates'])}" if step["covariates"] else fact
 
 
 def _sentences(model: str, steps: Sequence[Mapping[str, Any]], variance: str) -> tuple[str, ...]:
@@ -79,7 +122,7 @@ def _sentences(model: str, steps: Sequence[Mapping[str, Any]], variance: str) ->
         f"({_PAPER}) with the working model {model}."
     ]
     if steps:
-        done = ", and then ".join(_CALIBRATIONS[step["kind"]] for step in steps)
+        done = ", and then ".join(_CALIBRATIONS[step["kind"], step["strata"]] for step in steps)
         sentences.append(f"The predictions were {done}.")
     return (
         *sentences,

@@ -9,14 +9,19 @@ from .._arguments import find_label
 from .._data.trial import Trial
 from .._designs import Design
 from .._errors import InputError, Note
-from .._messages import counted, first_few
+from .._messages import argument, counted, first_few
 from .._types import Array
+from .guards import dropout_notes
 
 # Chance alone passes this about once in 15,000 arms.
 _IMPLAUSIBLE_Z = 4.0
 
 
-def allocation_notes(trial: Trial, design: Design, sizes: Array) -> list[Note]:
+def count_notes(trial: Trial, design: Design, sizes: Array) -> list[Note]:
+    return _allocation_notes(trial, design, sizes) + dropout_notes(trial, sizes)
+
+
+def _allocation_notes(trial: Trial, design: Design, sizes: Array) -> list[Note]:
     urn = design._scheme == "urn"
     if design.allocation is None and not urn:
         return []
@@ -67,14 +72,31 @@ def strata_lacking_an_arm(trial: Trial, lacking: Sequence[int]) -> str:
     )
 
 
+def with_leave_one_out(note: Note, label: str, own: float, left_out: float) -> Note:
+    """Adds the two standard errors of a comparison to a warning of a small sample."""
+    known = f"gives {label} a standard error of {left_out:.4g}, against {own:.4g}"
+    remedy = known if math.isfinite(own + left_out) else "allows for that"
+    return Note(note.code, f"{note} {argument('variance', 'leave-one-out')} {remedy}.")
+
+
+def one_patient(trial: Trial, arms: Sequence[int]) -> InputError:
+    return InputError(
+        f"Arm {first_few(trial.arms[arm] for arm in arms)} of {trial.treatment!r} has only one "
+        "patient; a variance needs at least two in every arm."
+    )
+
+
 def worded(trial: Trial, code: str, message: str, about: Sequence[int]) -> Note:
     if code == "incomplete_strata":
         message = (
             f"{strata_lacking_an_arm(trial, about)} The variance treats them as simply randomized, "
             "and calibration gives the absent arm its mean intercept there."
         )
-    elif code == "small_sample":
-        message += ' Consider variance="leave-one-out".'
+    elif code == "few_events":
+        arms = first_few(trial.arms[arm] for arm in about)
+        message = (
+            f"In {'arms' if len(about) > 1 else 'arm'} {arms}, {message[0].lower()}{message[1:]}"
+        )
     elif code == "extrapolation":
         message = (
             f"Calibration moved the mean of arm {first_few(trial.arms[arm] for arm in about)} by "

@@ -13,13 +13,15 @@ from .._data.trial import Trial, open_trial
 from .._designs import Design, checked_design
 from .._errors import InputError, Note
 from .._formula.syntax import Node, name_node
+from .._formula.terms import read_covariates
 from .._models.outcome import Outcome, binary_outcome, checked_outcome
 from .._record.record import Counts
 from .._types import Array
+from .guards import repeated_subject_notes
 
 
 class Intake:
-    """`columns` are those that the analysis reads, besides the arms and strata."""
+    """`columns` are those that the analysis reads, besides the arms, strata and covariates."""
 
     def __init__(
         self,
@@ -30,26 +32,32 @@ class Intake:
         design: Design,
         missing: str,
         strata: tuple[str, ...] | None = None,
+        covariates: Sequence[str] = (),
     ) -> None:
         self.design = checked_design(design)
         self.notes: list[Note] = []
-        self.columns = columns
+        source = Source.of(data)
+        self.terms = read_covariates(covariates, source.names)
+        for name in set(columns).intersection(self.terms.columns):
+            raise InputError(f"The outcome {name!r} cannot also be among the covariates.")
+        self.columns = columns = (*columns, *self.terms.columns)
         self.trial = open_trial(
-            Source.of(data),
+            source,
             treatment=treatment,
             strata=design.strata if strata is None else strata,
             columns=columns,
             missing=missing,
             notes=self.notes,
         )
+        self.notes += repeated_subject_notes(self.trial)
 
     def outcome(self, name: str, event_value: object) -> Outcome:
         self.require_baseline_strata(name_node(name))
-        return checked_outcome(self.trial, name_node(name), {}, event_value)
+        return checked_outcome(self.trial, name_node(name), {}, event_value, self.notes)
 
     def binary_outcome(self, name: str, event_value: object) -> Outcome:
         self.require_baseline_strata(name_node(name))
-        return binary_outcome(self.trial, name, event_value)
+        return binary_outcome(self.trial, name, event_value, self.notes)
 
     def require_baseline_strata(self, outcome: Node) -> None:
         if set(outcome.columns()).issubset(self.trial.strata_columns):

@@ -12,11 +12,11 @@ from .._data.stored import trial_from, trial_state
 from .._data.trial import Trial
 from .._formula.syntax import node_from, node_state
 from .._formula.transforms import fit_transforms
+from .._models.covariates import Covariates
 from .._models.fitted_glm import restored_glm
 from .._models.given import given_predictions, sample_means
 from .._models.outcome import Outcome
 from .._models.predictions import Predicted, Predictions, Traits
-from .._models.variables import Covariates
 from .._record.record import Record
 from .._saving import from_state
 from .._types import State
@@ -69,8 +69,9 @@ def analysis_from(state: Mapping[str, Any], record: Record) -> Analysis:
         predictions = Predictions(model, outcome, parts, stored.copy, traits, state["columns"])
         core = _core.Analysis(repeat["core"], record.design._scheme, record.variance)
         repeats.append(Repeat(predictions, core))
+    asked = state["repeats"][0]["core"]["asked_variance"]
     found = record.estimates, record.covariance, state["chosen"], record.warnings
-    return Analysis(trial, record.design, record.variance, tuple(repeats), covariates, *found)
+    return Analysis(trial, record.design, asked, tuple(repeats), covariates, *found)
 
 
 def _remade(

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._messages import first_few, spelled
+from .._messages import argument, first_few, spelled
 from .._types import Array
-from .options import Options, option
+from .options import Options
 from .table import Table
 
 # Missing among numbers only: in a column of text, NA may be North America.
@@ -128,7 +128,7 @@ class TableOfCells(Table):
             notes.append(
                 "NA marks missing numbers in this file, but was kept as a label in "
                 f"{first_few(as_label)}. If it is missing there too, pass NA in "
-                f"{option('missing_values')}."
+                f"{argument('missing_values')}."
             )
 
     def rows(self, keep: pd.Series[bool]) -> pd.DataFrame:
@@ -166,6 +166,6 @@ def _decimal_mark(columns: Mapping[str, _Column], separator: str) -> str:
         if doubtful or (not shown and ("," in column.marked or separator == ";")):
             raise InputError(
                 f"In column {name!r}, {column.marked} could have a decimal mark or a thousands "
-                f"separator. Pass {option('decimal')} as '.' or ','."
+                f"separator. Pass {argument('decimal')} as '.' or ','."
             )
     return mark

@@ -12,10 +12,10 @@ import pandas as pd
 
 from .._errors import InputError
 from .._extras import optional
-from .._messages import first_few
+from .._messages import argument, first_few
 from .cells import TableOfCells, tidy, whole_if_possible
 from .grid import named_columns
-from .options import Options, option
+from .options import Options
 from .rds import read_rds
 from .table import Table
 from .text import code_page_note, read_rows
@@ -33,10 +33,11 @@ _UNSUPPORTED = {
 def read_table(path: Path, options: Options, notes: list[str]) -> Table:
     reader = _reader_for(path)
     if options.sheet is not None and reader is not _excel:
-        raise InputError(f"It has no sheets, so {option('sheet')} does not apply.")
+        raise InputError(f"It has no sheets, so {argument('sheet')} does not apply.")
     if (options.header_row or options.skip_rows) and reader not in (_excel, _text):
         raise InputError(
-            f"{option('header_row')} and {option('skip_rows')} are for text and Excel files only."
+            f"{argument('header_row')} and {argument('skip_rows')} are for text and Excel files "
+            "only."
         )
     return reader(path, options, notes)
 
@@ -82,7 +83,7 @@ def _excel(path: Path, options: Options, notes: list[str]) -> Table:
     chosen = [options.sheet] if options.sheet is not None else tables or list(sheets)[:1]
     if len(chosen) != 1 or chosen[0] not in sheets:
         raise InputError(
-            f"Its sheets are {first_few(sheets, 10)}. Name one with {option('sheet')}."
+            f"Its sheets are {first_few(sheets, 10)}. Name one with {argument('sheet')}."
         )
     rows = dict(enumerate(sheets[chosen[0]].to_python(skip_empty_area=False), 1))
     return TableOfCells(named_columns(rows, options), "", options, notes)

@@ -9,9 +9,9 @@ from itertools import islice
 from typing import Any
 
 from .._errors import InputError
-from .._messages import first_few, spelled
+from .._messages import argument, first_few, spelled
 from .cells import is_no_number, is_number, tidy
-from .options import Options, option
+from .options import Options
 
 Rows = dict[int, list[Any]]
 
@@ -25,7 +25,7 @@ def named_columns(numbered: Rows, options: Options) -> dict[str, list[Any]]:
     start = _marked(dict(islice(rows.items(), 500)), options)
     header = options.header_row or _find_header(start)
     if header not in rows:
-        raise InputError(f"{option('header_row')} is {header}, but that row is empty.")
+        raise InputError(f"{argument('header_row')} is {header}, but that row is empty.")
     names = rows[header]
     body = {number: row for number, row in rows.items() if number > header}
     if not body:
@@ -71,7 +71,7 @@ def _common_width(header: int, names: list[Any], body: Rows) -> int:
         if len(row) < named or _used_width(row) > len(names) or (len(row) > usual >= named):
             raise InputError(
                 f"Row {number} has {len(row)} cells, but the header in row {header} has {named}. "
-                f"Mend the row, or pass {option('skip_rows')} or {option('separator')}."
+                f"Mend the row, or pass {argument('skip_rows')} or {argument('separator')}."
             )
     return len(names)
 
@@ -83,8 +83,8 @@ def _refuse_units(body: Rows) -> None:
     if cells and not any(re.search(r"^\W*\d", str(cell)) for cell in cells):
         raise InputError(
             f"Row {next(iter(body))} has {first_few(cells, 3)} where the rows below have numbers. "
-            f"If it is a row of units, pass {option('skip_rows')}; if a patient, "
-            f"{option('missing_values')}."
+            f"If it is a row of units, pass {argument('skip_rows')}; if a patient, "
+            f"{argument('missing_values')}."
         )
 
 
@@ -99,7 +99,7 @@ def _refuse_other_rows(names: list[Any], body: Rows) -> None:
         found[last] = "looks like a row of totals"
     for number, problem in found.items():
         raise InputError(
-            f"Row {number} {problem}. Mend it, or leave it out with {option('skip_rows')}."
+            f"Row {number} {problem}. Mend it, or leave it out with {argument('skip_rows')}."
         )
 
 
@@ -130,11 +130,11 @@ def _find_header(rows: Rows) -> int:
             candidates.append(number)
     if not candidates:
         raise InputError(
-            f"No row looks like a header of names. Add one, or pass {option('header_row')}."
+            f"No row looks like a header of names. Add one, or pass {argument('header_row')}."
         )
     if any(_filled(wide[number]) >= _filled(wide[candidates[-1]]) for number in candidates[:-1]):
         raise InputError(
-            f"Rows {first_few(candidates)} all look like headers. Pass {option('header_row')}, and "
-            f"{option('skip_rows')} for any row of units or labels below it."
+            f"Rows {first_few(candidates)} all look like headers. Pass {argument('header_row')}, "
+            f"and {argument('skip_rows')} for any row of units or labels below it."
         )
     return candidates[-1]

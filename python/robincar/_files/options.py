@@ -21,8 +21,3 @@ class Options(NamedTuple):
         """A code such as -99 is missing however the file spells or stores it."""
         numbers = pd.to_numeric(pd.Series(sorted(self.missing_values)), errors="coerce")
         return numbers.dropna().tolist()
-
-
-def option(name: str) -> str:
-    """As a message names it, for Python and for the command line."""
-    return f"{name}= (--{name.replace('_', '-')})"

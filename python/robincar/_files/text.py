@@ -11,7 +11,8 @@ from itertools import islice
 from typing import Any
 
 from .._errors import InputError
-from .options import Options, option
+from .._messages import argument
+from .options import Options
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -98,11 +99,11 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
     try:
         return content.decode(encoding or "utf-8")
     except LookupError:
-        raise InputError(f"{option('encoding')} names no known encoding: {encoding!r}.") from None
+        raise InputError(f"{argument('encoding')} names no known encoding: {encoding!r}.") from None
     except UnicodeError as error:
         if encoding:
             raise InputError(
-                f"It is not {encoding} text ({error}). Pass {option('encoding')}."
+                f"It is not {encoding} text ({error}). Pass {argument('encoding')}."
             ) from None
     lenient = content.decode("utf-8", "replace")
     strays = lenient.count("\ufffd")
@@ -121,7 +122,7 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
 def code_page_note(example: str = "") -> str:
     return (
         f"The file is not UTF-8 and does not name its code page. It was read as "
-        f"Windows-1252{example}. If labels look wrong, pass {option('encoding')}."
+        f"Windows-1252{example}. If labels look wrong, pass {argument('encoding')}."
     )
 
 

@@ -11,7 +11,7 @@ from .._data.batch import Batch
 from .._data.columns import Column, Labels, Numbers
 from .._data.factors import as_factor
 from .._errors import InputError
-from .._messages import first_few, spelled
+from .._messages import NUMBERS_IN_THE_FILE, advice, first_few, spelled
 from .._types import Array, Floats
 from .calls import ELEMENTWISE, FACTORS, constant, options
 from .syntax import Node
@@ -134,5 +134,5 @@ def _floats(column: Column, node: Node) -> Floats:
         return np.full(len(column.codes), np.nan)
     raise InputError(
         f"{node.text} holds labels ({first_few(column.levels, 3)}) where numbers are needed. "
-        "Convert it, for example with pandas.to_numeric."
+        + advice("Convert it, for example with pandas.to_numeric.", NUMBERS_IN_THE_FILE)
     )

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from .._data.frames import require_columns
 from .._errors import InputError
@@ -47,12 +47,43 @@ def read_formula(text: object, treatment: str, column_names: Iterable[str]) -> F
     return _read(text, treatment, names)
 
 
-def linear_formula(outcome: str, covariates: Sequence[str], *, interacting: bool) -> Formula:
-    variables = {node.text: node for node in map(name_node, covariates)}
-    terms = {Product(): True} | {Product([text]): interacting for text in variables}
-    return Formula(
-        f"{outcome} ~ {' + '.join(variables) or 1}", name_node(outcome), variables, terms
-    )
+class CovariateTerms(NamedTuple):
+    variables: dict[str, Node]
+    products: list[Product]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(n for node in self.variables.values() for n in node.columns()))
+
+
+def read_covariates(covariates: Iterable[str], column_names: Collection[str]) -> CovariateTerms:
+    """Each is the name of a column, or else a term of a formula."""
+    expansion, products = _Expansion(()), []
+    for text in covariates:
+        node = name_node(text) if text in column_names else _term(text, column_names)
+        products += expansion.of(node, adding=True)
+    for node in expansion.variables.values():
+        if node.function == "offset":
+            raise InputError(f"{node.text} is not a covariate. It belongs in a formula.")
+        check_expression(node)
+        if not node.columns():
+            raise InputError(f"The term {node.text} names no column.")
+    return CovariateTerms(expansion.variables, _distinct(products))
+
+
+def _term(text: str, column_names: Collection[str]) -> Node:
+    # 'age group' and 'week-4' are misspelt names, rather than faulty terms.
+    if not any(symbol in text for symbol in "(:*+`"):
+        require_columns(column_names, [text])
+    node = parse(text)
+    require_columns(column_names, node.columns())
+    return node
+
+
+def linear_formula(outcome: str, covariates: CovariateTerms, *, interacting: bool) -> Formula:
+    terms = {Product(): True} | dict.fromkeys(sorted(covariates.products, key=len), interacting)
+    text = f"{outcome} ~ {' + '.join(covariates.variables) or 1}"
+    return Formula(text, name_node(outcome), covariates.variables, terms)
 
 
 @lru_cache(maxsize=64)

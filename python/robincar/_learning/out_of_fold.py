@@ -16,9 +16,10 @@ from .._data.parts import InMemory
 from .._data.trial import Trial
 from .._errors import InputError, RobinCarError
 from .._messages import first_few
+from .._models.covariates import Covariates
 from .._models.outcome import Outcome
 from .._models.predictions import Predicted, Predictions
-from .._models.variables import Categorical, Covariates, Indicator
+from .._models.variables import Categorical, Numeric
 from .._progress import progress_bar
 from .._random import stream
 from .._record.models import CrossFit
@@ -84,7 +85,7 @@ def cross_fit(
     )
     if plan.repeats > 1:
         description += f", median of {plan.repeats} repeats"
-    columns = tuple(covariates.source_columns())
+    columns = covariates.source_columns
     repeats = []
     for folds, predictions, own_weights in zip(splits, values, weights, strict=True):
         model = CrossFit(
@@ -119,9 +120,11 @@ def _features(covariates: Covariates, patients: Patients, named: bool, as_factor
         return np.column_stack(covariates.columns(batch, first_level=True)).astype(np.float64)
     columns: dict[str, Any] = {}
     for variable in covariates.variables:
-        name = variable.text if isinstance(variable, Indicator) else variable.node.value
+        is_column = isinstance(variable, Numeric | Categorical) and variable.node.kind == "name"
+        name = variable.text.strip("`") if is_column else variable.text
         if not isinstance(variable, Categorical):
-            columns[name] = variable.columns(batch)[0].astype(np.float64)
+            values = (column.astype(np.float64) for column in variable.columns(batch))
+            columns |= zip([name] if is_column else variable.names(), values, strict=True)
         elif as_factors:
             labels = [*variable.labels, "(missing)"] if variable.has_gaps else variable.labels
             columns[name] = pd.Categorical.from_codes(variable.codes(batch), pd.Index(labels))

@@ -15,7 +15,7 @@ from .._data.parts import InMemory, Parts
 from .._data.trial import Trial
 from .._errors import InputError, Note, Refusal
 from .._formula.terms import Formula
-from .._messages import first_few
+from .._messages import argument, first_few
 from .._record.models import GLM
 from .._threads import threads_for
 from .._types import Floats, Label, State
@@ -40,16 +40,13 @@ class FittedGLM:
         family: Family,
         event_value: object,
         notes: list[Note],
-        *,
-        weighed: bool,
     ) -> None:
-        """A fit that is `weighed` can give leverages and conditional variances."""
         self._trial, self._family, self._columns = trial, family, formula.covariate_columns
         self._matrix, summary = model_matrix(trial, formula, event_value, notes)
         self._parts = trial.patients.map(partial(_with_rows, self._matrix))
         try:
             self._glm = _core.fit_glm(
-                self._matrix.layout, *family, summary, weighed, *_source(trial, self._parts)
+                self._matrix.layout, *family, summary, *_source(trial, self._parts)
             )
         except Refusal as refusal:
             raise _refused_outcome(refusal, family, self._matrix.outcome.text, summary) from None
@@ -61,12 +58,24 @@ class FittedGLM:
                 if found["kept"][:, columns].any():
                     code = "aliased_in_some_arms"
                 notes += _aliasing_notes(code, self._aliased, self._unseen_levels())
+            elif code == "separation":
+                notes.append(Note(code, f"{message} The cause is {self._separating(columns)}."))
             else:
                 notes.append(Note(code, message))
+        self._predicted = self._parts.map(partial(_predict, self._matrix, self._glm))
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(*self._found["traits"])
+
+    def parts(self, *, with_leverage: bool) -> Parts[Predicted]:
+        if not with_leverage:
+            return self._predicted.map(itemgetter(1))
+        return self._predicted.map(partial(_with_leverage, self._weighed()))
 
     def predictions(self, description: str, *, with_leverage: bool) -> Predictions:
         matrix, family, found = self._matrix, self._family, self._found
-        traits = Traits(*found["traits"])
+        traits = self.traits
         terms, coefficients = matrix.reported(found["coefficients"])
         model = GLM(
             description=description,
@@ -83,19 +92,28 @@ class FittedGLM:
             _terms=terms,
             _coefficients=coefficients,
         )
-        parts = self._parts.map(partial(_predict, matrix, self._glm, with_leverage))
+        parts = self.parts(with_leverage=with_leverage)
         fit = family.name, family.link, found["theta"], found["coefficients"], found["drifting"]
         recipe = partial(glm_recipe, matrix, fit, with_leverage)
         return Predictions(model, matrix.outcome, parts, recipe, traits, self._columns)
 
     def conditional_covariance(self, form: str) -> Floats:
         try:
-            return self._glm.conditional_covariance(form, *_source(self._trial, self._parts))
+            return self._weighed().conditional_covariance(form, *_source(self._trial, self._parts))
         except Refusal as refusal:
             raise InputError(
                 f"The conditional variance is undefined: {self._matrix.names()[refusal.about[0]]} "
                 "cannot be estimated in every arm. Simplify the model, or use another variance."
             ) from None
+
+    def _weighed(self) -> _core.FittedGlm:
+        return self._glm.weighed(*_source(self._trial, self._parts))
+
+    def _separating(self, columns: Sequence[int]) -> str:
+        """The first column is the intercept, which drifts along with any other."""
+        names = self._matrix.names()
+        terms = [names[column] for column in columns if names[column] != "(Intercept)"]
+        return first_few(terms, quote=False) if terms else f"an arm of {self._trial.treatment!r}"
 
     def _aliased_names(self, columns: Sequence[int]) -> list[str]:
         """With the arm, where only some arms lost the column."""
@@ -144,7 +162,8 @@ def restored_glm(
         with_leverage,
         *_source(trial, parts),
     )
-    return parts.map(partial(_predict, matrix, glm, with_leverage))
+    predicted = parts.map(partial(_predict, matrix, glm))
+    return predicted.map(partial(_with_leverage, glm) if with_leverage else itemgetter(1))
 
 
 def _source(trial: Trial, parts: Parts[tuple[Patients, _core.ModelRows]]) -> tuple[Any, int]:
@@ -160,16 +179,16 @@ def _with_rows(matrix: ModelMatrix, patients: Patients) -> tuple[Patients, _core
 
 
 def _predict(
-    matrix: ModelMatrix,
-    glm: _core.FittedGlm,
-    with_leverage: bool,
-    part: tuple[Patients, _core.ModelRows],
-) -> Predicted:
+    matrix: ModelMatrix, glm: _core.FittedGlm, part: tuple[Patients, _core.ModelRows]
+) -> tuple[_core.ModelRows, Predicted]:
     patients, rows = part
-    threads = patients.batch.threads
-    leverage = glm.leverage(rows, threads) if with_leverage else None
-    outcome = matrix.outcome.values(patients.batch)
-    return Predicted(patients, outcome, list(glm.predict(rows, threads)), leverage)
+    predictions = list(glm.predict(rows, patients.batch.threads))
+    return rows, Predicted(patients, matrix.outcome.values(patients.batch), predictions)
+
+
+def _with_leverage(glm: _core.FittedGlm, part: tuple[_core.ModelRows, Predicted]) -> Predicted:
+    rows, predicted = part
+    return predicted._replace(leverage=glm.leverage(rows, predicted.patients.batch.threads))
 
 
 def _refused_outcome(
@@ -183,7 +202,7 @@ def _refused_outcome(
             f"The {family.link} link is undefined at {summary.sum / summary.finite:g}, the mean of "
             f"the outcome {name}."
         )
-    advice = " Name the event with event_value=." if family.name == "binomial" else ""
+    advice = f" Name the event with {argument('event_value')}." if family.name == "binomial" else ""
     return InputError(
         f"For the {family.name} family the outcome {name} {_RANGES[family.name]}, but it runs from "
         f"{low:g} to {high:g}.{advice}"

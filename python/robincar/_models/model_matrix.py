@@ -20,6 +20,7 @@ from .._formula.terms import MAX_TERMS, Formula, Product
 from .._formula.transforms import fit_transforms
 from .._types import Array, Floats, State
 from .layout import Term, layout_of
+from .mistakes import refuse_twins
 from .outcome import Outcome, checked_outcome
 from .profiles import profile_columns, profile_expressions
 from .variables import Categorical, Indicator, Numeric, Variable, make_variable
@@ -135,6 +136,8 @@ def model_matrix(
         text: make_variable(trial, node, transforms, profiles, notes)
         for text, node in formula.variables.items()
     }
+    if not formula.terms.get(Product()):
+        refuse_twins(notes)
     if formula.offsets:
         notes.append(
             Note(
@@ -143,7 +146,7 @@ def model_matrix(
                 "treatment can change it, as it can follow-up time, the estimates are biased.",
             )
         )
-    outcome = checked_outcome(trial, formula.outcome, transforms, event_value)
+    outcome = checked_outcome(trial, formula.outcome, transforms, event_value, notes)
     own = profiles[formula.outcome.text]
     plain = event_value is None and own.levels is None
     summary = own.summaries[0] if plain else trial.patients.reduce(partial(_summarize, outcome))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +12,11 @@ from .._data.batch import Batch, Patients
 from .._data.columns import Labels
 from .._data.factors import Levels, not_numbers
 from .._data.trial import Trial
-from .._errors import InputError
+from .._errors import InputError, Note
+from .._formula.calls import options
 from .._formula.evaluate import Transforms, evaluate
 from .._formula.syntax import Node, name_node
-from .._messages import first_few
+from .._messages import NUMBERS_IN_THE_FILE, advice, argument, first_few
 from .._types import Array, Label
 from .profiles import factor_of, profile_columns
 
@@ -21,15 +24,18 @@ from .profiles import factor_of, profile_columns
 class Outcome(NamedTuple):
     node: Node
     transforms: Transforms
-    # The label that counts as 1, where the user named one.
+    # The label that counts as 1, or a tuple of several, where the user named any.
     event_value: Label | None = None
+
+    @property
+    def events(self) -> tuple[Label, ...]:
+        return self.event_value if isinstance(self.event_value, tuple) else (self.event_value,)
 
     def values(self, batch: Batch) -> Array:
         if self.event_value is not None:
             codes, levels = factor_of(self.node, batch, self.transforms)
-            present = levels.present
-            event = present.index(self.event_value) if self.event_value in present else -2
-            return np.asarray(codes == event)
+            events = [code for code, label in enumerate(levels.present) if label in self.events]
+            return np.asarray(codes == events[0] if len(events) == 1 else np.isin(codes, events))
         column = evaluate(self.node, batch, self.transforms)
         if not isinstance(column, Labels):
             return column.values
@@ -37,11 +43,14 @@ class Outcome(NamedTuple):
         present = levels.present
         if set(map(type, present)) <= {bool}:
             return np.array([*present, np.nan], np.float64)[codes]
-        advice = "If it is binary, name the event with event_value=. " if len(present) <= 2 else ""
+        naming = f"Name the event with {argument('event_value')}. " if len(present) <= 10 else ""
         culprits = list(not_numbers(present)) or present
         raise InputError(
-            f"{self.node.text} holds labels ({first_few(culprits)}), not numbers. {advice}"
-            "If these are numbers stored as text, convert them with pandas.to_numeric."
+            f"{self.node.text} holds labels ({first_few(culprits)}), not numbers. {naming}"
+            + advice(
+                "If these are numbers stored as text, convert them with pandas.to_numeric.",
+                f"Is it a measurement? {NUMBERS_IN_THE_FILE}",
+            )
         )
 
     @property
@@ -52,12 +61,41 @@ class Outcome(NamedTuple):
 
     @property
     def text(self) -> str:
-        named = self.event_value is not None
-        return f"{self.node.text} == {self.event_value!r}" if named else self.node.text
+        if self.event_value is None:
+            return self.node.text
+        return f"{self.node.text} {'in' if len(self.events) > 1 else '=='} {self.event_value!r}"
+
+    @property
+    def log_base(self) -> float | None:
+        """The base, if the outcome is a logarithm or a difference of logarithms."""
+        return _log_base(self.node) if self.event_value is None else None
+
+
+def _log_base(node: Node) -> float | None:
+    if (
+        node.kind == "group"
+        or node.function == "I"
+        or (node.kind == "chain" and set(node.value) == {"-"})
+    ):
+        bases = set(map(_log_base, node.children))
+        return bases.pop() if len(bases) == 1 else None
+    if node.function == "log":
+        return float(options(node).get("base") or math.e)
+    return {"log2": 2.0, "log10": 10.0}.get(node.function or "")
+
+
+def named_events(event_value: Any) -> Label:
+    """One value as it is, and several as a tuple."""
+    if isinstance(event_value, str | bytes) or not isinstance(event_value, Iterable):
+        return event_value
+    values = tuple(
+        value.item() if isinstance(value, np.generic) else value for value in event_value
+    )
+    return values[0] if len(values) == 1 else values
 
 
 def checked_outcome(
-    trial: Trial, node: Node, transforms: Transforms, event_value: object
+    trial: Trial, node: Node, transforms: Transforms, event_value: object, notes: list[Note]
 ) -> Outcome:
     """Numbers are not checked here, so that the fast path reads them only once."""
     outcome = Outcome(node, transforms)
@@ -69,21 +107,31 @@ def checked_outcome(
         return outcome
     profile_columns(trial, node.columns())
     labels = trial.patients.reduce(levels_of, Levels.merge).ordered()
-    if not isinstance(event_value, Label) or event_value not in labels:
+    outcome = outcome._replace(event_value=named_events(event_value))
+    named = outcome.events
+    absent = [value for value in named if not isinstance(value, Label) or value not in labels]
+    if len(absent) == len(named):
         raise InputError(
             f"event_value is {event_value!r}, but {node.text} holds only {first_few(labels)}."
         )
-    if len(labels) > 2:
-        raise InputError(
-            f"event_value needs two values, but {node.text} holds {first_few(labels)}. "
-            "Recode it, so that no value counts as a non-event by accident."
+    if absent:
+        held = first_few(labels, 8)
+        text = f"{node.text} never holds the event {first_few(absent)}; it holds {held}."
+        notes.append(Note("absent_event_value", text))
+    others = [label for label in labels if label not in named]
+    # Numbers are usually reasons for censoring or the grades of a scale; words may be 'Unknown'.
+    if len(others) > 1 and any(isinstance(label, str) for label in others):
+        text = (
+            f"In {node.text}, each of {first_few(others, 8)} counts as no event. If one means that "
+            "the outcome is unknown, mark it as missing."
         )
-    return outcome._replace(event_value=event_value)
+        notes.append(Note("several_non_events", text))
+    return outcome
 
 
-def binary_outcome(trial: Trial, name: str, event_value: object) -> Outcome:
+def binary_outcome(trial: Trial, name: str, event_value: object, notes: list[Note]) -> Outcome:
     """An outcome that is checked to be 0 or 1 for every patient."""
-    outcome = checked_outcome(trial, name_node(name), {}, event_value)
+    outcome = checked_outcome(trial, name_node(name), {}, event_value, notes)
     if event_value is None:
         profile_columns(trial, [name])
 
@@ -94,6 +142,6 @@ def binary_outcome(trial: Trial, name: str, event_value: object) -> Outcome:
         if found := trial.patients.reduce(others):
             raise InputError(
                 f"Column {name!r} must be 0/1 or False/True, but it holds {found[0]:g}. "
-                "In a coding such as 1/2 either could be the event, so name it with event_value=."
+                f"Name the value that is the event, or several, with {argument('event_value')}."
             )
     return outcome

@@ -17,8 +17,16 @@ from .._data.trial import Trial, missing_values
 from .._errors import InputError
 from .._formula.evaluate import Transforms, evaluate
 from .._formula.syntax import Node, name_node
-from .._messages import counted
-from .._types import Array
+from .._messages import argument, counted
+from .._types import Array, Label
+
+
+class Usual(NamedTuple):
+    """In a sample of an arm's patients, the value that most have, if there is one."""
+
+    value: Label
+    agreeing: int
+    patients: int
 
 
 class Profile(NamedTuple):
@@ -27,6 +35,8 @@ class Profile(NamedTuple):
     levels: Levels | None
     missing: int
     infinite: int
+    # One for each arm.
+    usual: list[Usual]
 
     def merge(self, other: Profile) -> Profile:
         # A part in which a column of labels is all missing may have read it as numbers.
@@ -37,6 +47,10 @@ class Profile(NamedTuple):
             levels or self.levels or other.levels,
             self.missing + other.missing,
             self.infinite + other.infinite,
+            [
+                b if b.patients > a.patients else a
+                for a, b in zip(self.usual, other.usual, strict=True)
+            ],
         )
 
 
@@ -71,7 +85,8 @@ def profile_columns(
         if profile.missing and trial.missing == "drop":
             raise InputError(
                 f"Column {name!r} has {counted(profile.missing, 'missing value')} among the "
-                'patients already analysed. Drop those rows first, or fit with missing="indicator".'
+                "patients already analysed. Drop those rows first, or fit with "
+                f"{argument('missing', 'indicator')}."
             )
         if profile.missing and not (trial.missing == "indicator" and name in fillable):
             raise missing_values(name, profile.missing, can_fill=name in fillable)
@@ -107,26 +122,34 @@ def _profile(trial: Trial, nodes: Sequence[Node], transforms: Transforms) -> dic
         return {}
     parts = trial.patients.reading(name for node in nodes for name in node.columns())
     profiles = parts.reduce(
-        partial(_profile_batch, nodes, transforms),
+        partial(_profile_batch, nodes, transforms, len(trial.arms)),
         lambda left, right: [a.merge(b) for a, b in zip(left, right, strict=True)],
     )
     return {node.text: profile for node, profile in zip(nodes, profiles, strict=True)}
 
 
 def _profile_batch(
-    nodes: Sequence[Node], transforms: Transforms, patients: Patients
+    nodes: Sequence[Node], transforms: Transforms, arms: int, patients: Patients
 ) -> list[Profile]:
     batch = patients.batch
     profiles = []
     for node in nodes:
         column = evaluate(node, batch, transforms)
         if isinstance(column, Labels):
-            levels = factor_of(node, batch, transforms).levels
-            profiles.append(Profile([], levels, levels.missing, 0))
+            codes, levels = factor_of(node, batch, transforms)
+            labels: dict[float, Label] = dict(enumerate(levels.present))
+            usual = [
+                Usual(labels.get(code), *counts)
+                for code, *counts in _core.majorities(codes, patients.arm, arms)
+            ]
+            profiles.append(Profile([], levels, levels.missing, 0, usual))
             continue
         rows = [column.values] if column.values.ndim == 1 else list(column.values)
         summaries = _core.summarize(rows, batch.size, batch.threads)
         truths = factor_of(node, batch, transforms).levels if column.meaning is bool else None
+        usual = list(map(Usual._make, _core.majorities(rows[0], patients.arm, arms)))
         # A basis has its gaps in every column, and overflows first in its last.
-        profiles.append(Profile(summaries, truths, summaries[-1].missing, summaries[-1].infinite))
+        profiles.append(
+            Profile(summaries, truths, summaries[-1].missing, summaries[-1].infinite, usual)
+        )
     return profiles

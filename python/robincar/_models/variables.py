@@ -15,11 +15,11 @@ from .._data.trial import Trial
 from .._errors import InputError, Note
 from .._formula.evaluate import Transforms, evaluate, numeric
 from .._formula.syntax import Node, name_node
-from .._messages import first_few
+from .._messages import NUMBERS_IN_THE_FILE, advice, first_few
 from .._types import Array, Label
-from .profiles import Profile, factor_of, gaps_in, profile_columns
+from .mistakes import codes_as_slope_notes, twin_notes
+from .profiles import Profile, factor_of, gaps_in
 
-_MAX_DUMMIES = 2_000
 # A number with a currency before it or a unit after it.
 _AMOUNT = re.compile(r"-?([$\u00a3\u00a5\u20ac]?) ?-?\d[\d.,]*\s*(\D.{0,11}|)")
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|\d{1,2}[- ]?[A-Za-z]{3}[- ]?\d{4}\b")
@@ -107,6 +107,7 @@ def make_variable(
 ) -> Numeric | Categorical:
     """`profiles` holds the expression's, and that of each column in it."""
     profile = profiles[node.text]
+    notes += twin_notes(trial, node.text, profile.usual)
     if profile.levels is not None:
         labels = profile.levels.ordered()
         notes += (note for note in lookalike_note(node.text, labels) if note not in notes)
@@ -117,51 +118,12 @@ def make_variable(
             text = f"{node.text} is {labels[0]!r} for every patient, so it adjusts nothing."
             notes.append(Note("constant_covariate", text))
         return Categorical(node, transforms, labels, profile.missing > 0)
+    notes += codes_as_slope_notes(trial, node)
     means = tuple(summary.sum / max(summary.finite, 1) for summary in profile.summaries)
     if not profile.missing:
         return Numeric(node, transforms, means)
     incomplete = sorted(name for name in node.columns() if profiles[name_node(name).text].missing)
     return Numeric(node, transforms, means, tuple(incomplete))
-
-
-class Covariates(NamedTuple):
-    """Columns that enter a model plainly: numbers as they are, factors as dummies."""
-
-    variables: tuple[Variable, ...]
-
-    @classmethod
-    def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Covariates:
-        profiles = profile_columns(trial, names, fillable=names)
-        made = [make_variable(trial, name_node(name), {}, profiles, notes) for name in names]
-        gapped = (v.incomplete for v in made if isinstance(v, Numeric) and v.incomplete)
-        for variable in made:
-            if isinstance(variable, Categorical) and variable.size > _MAX_DUMMIES:
-                raise InputError(
-                    f"The covariate {variable.text} has {variable.size:,} levels, more than the "
-                    f"limit of {_MAX_DUMMIES:,} here. Is it an identifier?"
-                )
-        return cls((*made, *map(Indicator, gapped)))
-
-    def names(self, *, first_level: bool) -> list[str]:
-        names: list[str] = []
-        for variable in self.variables:
-            skips_first = isinstance(variable, Categorical) and not first_level
-            names += variable.names()[1:] if skips_first else variable.names()
-        return names
-
-    def source_columns(self) -> list[str]:
-        nodes = (own.node for own in self.variables if not isinstance(own, Indicator))
-        return [name for node in nodes for name in node.columns()]
-
-    def columns(self, batch: Batch, *, first_level: bool) -> list[Array]:
-        columns: list[Array] = []
-        for variable in self.variables:
-            if isinstance(variable, Categorical):
-                codes = variable.codes(batch)
-                columns += (codes == code for code in range(0 if first_level else 1, variable.size))
-            else:
-                columns += variable.columns(batch)
-        return columns
 
 
 def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
@@ -170,8 +132,9 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
         return
     if len(labels) > 10 and all(_DATE.match(str(label)) for label in labels):
         raise InputError(
-            f"Column {name!r} holds dates stored as text ({first_few(labels, 3)}). Convert it with "
-            "pandas.to_datetime, or save the dates as YYYY-MM-DD."
+            f"Column {name!r} holds dates stored as text ({first_few(labels, 3)}). "
+            + advice("Convert it with pandas.to_datetime, or save", "Save")
+            + " the dates as YYYY-MM-DD."
         )
     units = {(found[1], found[2]) if (found := _AMOUNT.fullmatch(str(x))) else None for x in labels}
     amounts = len(labels) > 10 and len(units) == 1 and units != {None}
@@ -180,7 +143,6 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
         stray = f", apart from {first_few(others, 3)}" if others else ""
         raise InputError(
             f"Column {name!r} holds numbers stored as text ({first_few(labels, 3)}){stray}. "
-            "Convert it "
-            "with pandas.to_numeric; or, if they are categories, make it categorical or write "
-            f"factor({name_node(name).text})."
+            + advice("Convert it with pandas.to_numeric.", NUMBERS_IN_THE_FILE)
+            + f" If they are categories, write factor({name_node(name).text})."
         )

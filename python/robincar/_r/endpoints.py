@@ -14,7 +14,8 @@ from .._data.frames import as_frame
 from .._designs import PermutedBlock, Simple
 from .._errors import InputError
 from .._formula.syntax import name_node
-from .._models.outcome import Outcome
+from .._formula.terms import read_covariates
+from .._models.outcome import Outcome, named_events
 from .._rpy2 import r_objects
 from .means import RTrial
 from .session import call_robincar, r_vector
@@ -38,19 +39,20 @@ def endpoint_in_r(name: str, given: Mapping[str, Any], tight: bool) -> Answer:
     if given.get("stratified") and isinstance(design, Simple):
         # RobinCar stratifies only under another design, and then does not ask which.
         design = PermutedBlock(design.strata)
-    used = [treatment, binary, given.get("time", binary), *covariates, *design.strata]
-    batch = Batch(used, as_frame(given["data"]))
+    frame = as_frame(given["data"])
+    columns = read_covariates(covariates, frame.names).columns
+    batch = Batch([treatment, binary, given.get("time", binary), *columns, *design.strata], frame)
     arms = batch.factor(treatment).levels.ordered()
     if len(arms) != 2:
         raise InputError(f"RobinCar's {name} takes two arms; compare them a pair at a time.")
     base = int(given["reference"] is not None and find_label(given["reference"], arms) == 1)
-    events = Outcome(name_node(binary), {}, given["event_value"]).values(batch)
+    events = Outcome(name_node(binary), {}, named_events(given["event_value"])).values(batch)
     treated = batch.factor(treatment).coded(arms) != base
     if name == "mantel_haenszel":
-        return _risk_difference(RTrial(batch, treatment, events, design, ()), given, base)
+        return _risk_difference(RTrial(batch, treatment, events, design, (), ()), given, base)
 
     time = batch.column(given["time"])[0]
-    trial = RTrial(batch, treatment, time, design, covariates)
+    trial = RTrial(batch, treatment, time, design, covariates, frame.names)
     trial.frame = r_objects().r("cbind")(trial.frame, event=r_vector(Numbers(events)))
     share = float(treated.mean())
     arguments: dict[str, Any] = trial.shared_arguments() | {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._data.columns import Numbers
 from .._designs import Design
 from .._errors import InputError
 from .._formula.syntax import Node, parse
+from .._formula.terms import read_covariates
 from .._models.family import Family
 from .._rpy2 import r_frame, r_objects
 from .._types import Array, Floats
@@ -40,8 +41,15 @@ class RTrial:
     """
 
     def __init__(
-        self, batch: Batch, treatment: str, outcome: Array, design: Design, columns: Sequence[str]
+        self,
+        batch: Batch,
+        treatment: str,
+        outcome: Array,
+        design: Design,
+        covariates: Sequence[str],
+        column_names: Collection[str],
     ) -> None:
+        columns = read_covariates(covariates, column_names).columns
         self.names = {name: f"column{i}_" for i, name in enumerate(columns)} | {treatment: "treat"}
         self.strata = [f"stratum{i}_" for i in range(len(design.strata))]
         self.scheme = SCHEMES[design._scheme]
@@ -52,6 +60,22 @@ class RTrial:
         for name, new in zip(design.strata, self.strata, strict=True):
             vectors[new] = r_vector(batch.column(name), numbered=True)
         self.frame = r_frame(vectors | {"response": r_vector(Numbers(outcome))})
+        self._of_terms = {
+            term: self._evaluated(i, term)
+            for i, term in enumerate(covariates)
+            if term not in column_names
+        }
+
+    def _evaluated(self, position: int, term: str) -> list[str]:
+        """RobinCar takes only columns as covariates, so R's model.matrix makes a term's."""
+        r = r_objects().r
+        formula = r["as.formula"](f"~ {self.spelled(parse(term), ())}")
+        matrix = r("function(f, d) as.data.frame(model.matrix(f, d)[, -1, drop = FALSE])")(
+            formula, self.frame
+        )
+        names = [f"term{position}_{i}_" for i in range(len(matrix))]
+        self.frame = r["cbind"](self.frame, r["setNames"](matrix, r_objects().StrVector(names)))
+        return names
 
     def shared_arguments(self) -> dict[str, Any]:
         return {
@@ -63,7 +87,11 @@ class RTrial:
         }
 
     def renamed(self, columns: Any) -> list[str]:
-        return [self.names[name] for name in column_names("covariates", columns)]
+        return [
+            new
+            for name in column_names("covariates", columns)
+            for new in self._of_terms.get(name) or [self.names[name]]
+        ]
 
     def spelled(self, node: Node, dot: Sequence[str]) -> str:
         """The expression as R code. The parser has already refused all but known functions."""

@@ -141,7 +141,7 @@ def check_against_r(
         `unadjusted`, `linear`, `glm`, `aipw`, `mantel_haenszel`, `logrank`, `hazard_ratio` or
         `cox_score`, or its name.
     data, *positional, **keywords
-        The arguments of that analysis.
+        The arguments of that analysis. By default its variance is RobinCar's, in small strata too.
     calibrate
         The kind of calibration to apply, or the arguments of `ArmMeans.calibrate` as a dict.
     contrast
@@ -152,6 +152,11 @@ def check_against_r(
     """
     name = choice("analysis", getattr(analysis, "__name__", analysis), _ANALYSES)
     function = _ANALYSES[name]
+    if keywords.get("variance", "auto") == "auto":
+        of_others = "mgr" if name == "mantel_haenszel" else "published"
+        keywords["variance"] = "decomposed" if name in _OF_MEANS else of_others
+    elif keywords["variance"] == "leave-one-out":
+        raise InputError("RobinCar has no 'leave-one-out' variance to compare with.")
     ours: Any = function(data, *positional, **keywords)
     bound = inspect.signature(function).bind(data, *positional, **keywords)
     bound.apply_defaults()
@@ -200,7 +205,9 @@ def _check_means(
         if any(node.kind == "dot" for node in right.walk()):
             dot = [column for column in trial.column_names if column not in outcome.columns()]
         columns += [*right.columns(), *dot]
-    in_r = means.RTrial(part.patients.batch, trial.treatment, part.outcome, fit.design, columns)
+    in_r = means.RTrial(
+        part.patients.batch, trial.treatment, part.outcome, fit.design, columns, trial.column_names
+    )
     theirs = means.fit_in_r(in_r, name, arguments, dot, tight)
     if calibrate is not None:
         fit = fit.calibrate(**calibrate)

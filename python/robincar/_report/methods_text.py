@@ -22,6 +22,7 @@ class Tests(NamedTuple):
     null: float | None = None
     alternative: str = "two-sided"
     adjust: str | None = None
+    test: str = "wald"
 
     @property
     def sides(self) -> str:
@@ -55,6 +56,10 @@ def _of_patients(record: Record, selection: Selection) -> list[str]:
     ]
     if counts.total_dropped:
         sentences.append(f"A further {counts.total_dropped:,} were excluded for missing values.")
+        sentences.append(
+            "This complete-case analysis assumes that they were like the other patients in their "
+            "arm."
+        )
     sentences += selection.sentences
     if counts.missing == "indicator":
         sentences.append(
@@ -69,11 +74,11 @@ def _of_inference(record: Record, tests: Tests) -> list[str]:
     compared = "The arms were compared"
     if record.reference is not None:
         compared = f"Each arm was compared with the {record.reference} arm"
-    scale = " on the log scale" if record.is_ratio else ""
+    scale = " on the log scale" if record.is_ratio and tests.test != "score" else ""
     sentences = [
         f"{compared} by the {record.title[0].lower()}{record.title[1:]}, with {tests.sides} "
-        f"{100 * tests.level:g}% Wald intervals and tests{scale}, for the alternative that it "
-        f"{direction} {null:g}."
+        f"{100 * tests.level:g}% {'Wald' if tests.test == 'wald' else tests.test} intervals and "
+        f"tests{scale}, for the alternative that it {direction} {null:g}."
     ]
     if tests.adjust:
         sentences.append(_MULTIPLICITY[tests.adjust])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -81,20 +82,24 @@ class ArmMeans(Estimates):
         """The working model, before any calibration."""
         return self._details.model
 
-    def table(self, level: float = 0.95) -> pd.DataFrame:
+    def table(self, level: float = 0.95, test: str = "wald") -> pd.DataFrame:
         """Return the columns estimate, se, lower and upper.
 
         Parameters
         ----------
         level
             The confidence level.
+        test
+            ``"wald"`` for intervals from the normal distribution, or ``"t"``, as in
+            `Contrast.table`.
         """
-        values = self._inference(number_between("level", level, 0, 1))[:, :4]
+        df = self._degrees_of_freedom(choice("test", test, ("wald", "t")))
+        values = self._inference(number_between("level", level, 0, 1), df)[:, :4]
         return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS[:4]))
 
-    def _inference(self, level: float) -> Floats:
+    def _inference(self, level: float, df: float = math.inf) -> Floats:
         self._errors()
-        return _core.intervals(self._record.estimates.tolist(), self._record.covariance, level)
+        return _core.intervals(self._record.estimates.tolist(), self._record.covariance, level, df)
 
     def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
         if self._record.method["outcome_column"] != column:
@@ -111,9 +116,9 @@ class ArmMeans(Estimates):
             does so with an intercept for each of the design's strata. ``"strata"`` only adds each
             stratum's mean residual.
         covariates
-            Further columns for a linear or joint calibration to regress on.
+            Further columns or terms for a linear or joint calibration to regress on.
         """
-        return self._calibrated(kind, covariates, self._record.variance)
+        return self._calibrated(kind, covariates, self._with_rows("calibrate").variance)
 
     def _calibrated(self, kind: str, covariates: str | Iterable[str], variance: str) -> ArmMeans:
         choice("kind", kind, ("strata", "linear", "joint"))
@@ -138,7 +143,9 @@ class ArmMeans(Estimates):
         ----------
         kind
             ``"difference"``, ``"ratio"``, ``"odds_ratio"``, ``"log_ratio"`` or
-            ``"log_odds_ratio"``; or a matrix with a column for each arm (or a dict of weights by
+            ``"log_odds_ratio"``; ``"geometric_ratio"``, the ratio of geometric means, where the
+            formula's outcome is a logarithm;
+            or a matrix with a column for each arm (or a dict of weights by
             arm); or a function that takes the means as an array, in the arms' order.
         reference
             The arm that each other is compared with. By default the first.
@@ -148,7 +155,9 @@ class ArmMeans(Estimates):
             A function that gives the derivatives of `kind`, with a column for each arm. By default
             they are found numerically.
         """
-        return self._contrast(contrast_form(self._record, kind, reference, pairs, jacobian))
+        contrast = self._contrast(contrast_form(self._record, kind, reference, pairs, jacobian))
+        announce(contrast._notes[len(self._notes) :])
+        return contrast
 
     def _contrast(self, form: Form) -> Contrast:
         related = {role: partial(self._related_contrast, role, form) for role in self._related}
@@ -212,7 +221,9 @@ class ArmMeans(Estimates):
         estimate, se = self._record.estimates, self._errors()
         # RobinCar tests each mean against 0, and gives a p-value even where it has no variance.
         variances = np.diag(np.maximum(se**2, 1e-300))
-        tests = _core.wald_table(estimate, variances, False, 0.95, [], "two-sided", "none", None)
+        tests = _core.wald_table(
+            estimate, variances, False, 0.95, [], "two-sided", "none", math.inf, None
+        )
         result = r_lists.result_table("treat", self._labels, estimate, se, tests[:, -1])
         fields = {"result": result, "varcov": self.vcov}
         if self._analysis is not None and self._analysis.in_memory:

@@ -19,6 +19,7 @@ from .._types import Floats, Label, State
 from .._writing import check_targets, write_whole
 
 ALTERNATIVES = ("two-sided", "greater", "less")
+TESTS = ("wald", "t", "score")
 ADJUSTMENTS = ("bonferroni", "holm", "max-t")
 
 

@@ -13,8 +13,8 @@ import pandas as pd
 
 from .. import _core
 from .._arguments import arm_position, choice
-from .._errors import InputError, Refusal
-from .._messages import first_few
+from .._errors import InputError, Note, Refusal
+from .._messages import advice, argument, first_few
 from .._record.record import Record
 from .._types import Floats, Label
 
@@ -25,6 +25,7 @@ _TITLES = {
     "odds_ratio": "Odds ratio",
     "log_ratio": "Log ratio of means",
     "log_odds_ratio": "Log odds ratio",
+    "geometric_ratio": "Ratio of geometric means",
 }
 
 # From the record of arm means to that of their contrast.
@@ -84,19 +85,35 @@ def _chosen_pairs(
 def _named(kind: str, pairs: list[tuple[int, int]], means: Record) -> Record:
     arms = means.labels
     constants = means.means.constants if means.means else [math.nan] * len(arms)
+    log_base, scale = means.method.get("log_base"), 1.0
+    if kind == "geometric_ratio":
+        if log_base is None:
+            raise InputError(
+                "A ratio of geometric means needs a formula whose outcome is a logarithm, as in "
+                f"'log(y) ~ ...'; here it is {means.method['outcome']}."
+            )
+        scale = math.log(log_base)
     try:
         values, covariance, is_ratio = _core.compare_means(
-            means.estimates.tolist(), means.covariance, constants, kind, pairs
+            (scale * means.estimates).tolist(), scale**2 * means.covariance, constants, kind, pairs
         )
     except Refusal as refusal:
         raise _outside_domain(refusal, kind, means, constants) from None
     sign = "-" if kind == "difference" else "/"
     labels = (f"{arms[arm]} {sign} {arms[base]}" for arm, base in pairs)
     found: dict[str, Any] = {"estimates": values, "covariance": covariance, "is_ratio": is_ratio}
+    if log_base and kind not in ("difference", "geometric_ratio"):
+        text = (
+            f"This compares the means of {means.method['outcome']} by their ratio, which changes "
+            "with the unit of measurement. For the ratio of geometric means, use "
+            + advice('contrast("geometric_ratio").', "--contrast geometric-ratio.")
+        )
+        found["warnings"] = (*means.warnings, Note("ratio_of_logarithms", text))
     if len(bases := {base for _, base in pairs}) == 1:
         reference = arms[bases.pop()]
         found |= {"reference": reference, "facts": with_reference(means.facts, reference)}
-    return _contrast(means, kind, _TITLES[kind], labels, **found)
+    with_pairs = means._replace(method={**means.method, "pairs": pairs})
+    return _contrast(with_pairs, kind, _TITLES[kind], labels, **found)
 
 
 def _outside_domain(
@@ -116,9 +133,17 @@ def _outside_domain(
             f"The means of arms {arm!r} and {means.labels[others[0]]!r} have opposite signs, so "
             "their ratio has no logarithm. Use the difference."
         )
+    if means.counts is not None and means.counts.events:
+        cause = (
+            "has only events"
+            if constants[own] == 1
+            else f"has an adjusted mean of {means.estimates[own]:g}"
+        )
+        return InputError(f"Arm {arm!r} {cause}, so its odds are not finite. Use the difference.")
     return InputError(
         f"The {kind} needs means between 0 and 1, but that of arm {arm!r} is "
-        f"{means.estimates[own]:g}. If the outcome is binary, code it 0/1 or pass event_value=."
+        f"{means.estimates[own]:g}. If the outcome is binary, code it 0/1 or pass "
+        f"{argument('event_value')}."
     )
 
 

@@ -14,7 +14,7 @@ from .._errors import InputError, Refusal
 from .._record.record import Record
 from .._types import Floats, Label
 from . import plots, r_lists
-from .base import ADJUSTMENTS, ALTERNATIVES, INFERENCE_COLUMNS, labelled
+from .base import ADJUSTMENTS, ALTERNATIVES, INFERENCE_COLUMNS, TESTS, labelled
 from .recorded import Estimates, Related
 
 
@@ -53,10 +53,11 @@ class Contrast(Estimates):
         null: float | Sequence[float] | None = None,
         alternative: str = "two-sided",
         adjust: str | None = None,
+        test: str = "wald",
     ) -> pd.DataFrame:
         """Return the columns estimate, se, lower, upper, statistic and p_value.
 
-        A ratio's interval and test are made on the log scale.
+        A ratio's Wald or t interval and test are made on the log scale.
 
         Parameters
         ----------
@@ -71,8 +72,15 @@ class Contrast(Estimates):
             For several comparisons: ``"bonferroni"``, ``"holm"`` or ``"max-t"`` (Dunnett's or
             Tukey's method, from the estimated correlation). The intervals are then simultaneous;
             Holm's are Bonferroni's.
+        test
+            ``"wald"`` refers the estimate over its standard error to the normal distribution.
+            ``"t"`` refers it to Student's, on the residual degrees of freedom of a linear model.
+            ``"score"``, for a difference or ratio of proportions, takes the variance under the
+            null hypothesis, which is safer with few events; its interval inverts the test.
         """
-        values = self._inference(number_between("level", level, 0, 1), null, alternative, adjust)
+        values = self._inference(
+            number_between("level", level, 0, 1), null, alternative, adjust, test
+        )
         return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS), copy=False)
 
     def _inference(
@@ -81,22 +89,47 @@ class Contrast(Estimates):
         null: object = None,
         alternative: str = "two-sided",
         adjust: str | None = None,
+        test: str = "wald",
     ) -> Floats:
         choice("alternative", alternative, ALTERNATIVES)
         if adjust is not None:
             choice("adjust", adjust, ADJUSTMENTS)
-        test = level, self._null(null), alternative
+        hypothesis = level, self._null(null), alternative
+        if choice("test", test, TESTS) == "score":
+            if adjust == "max-t":
+                raise InputError("The score test has no max-t adjustment. Use Holm's.")
+            return _core.score_table(*self._proportions(), *hypothesis, adjust or "none")
         multiplicity = "none" if adjust in (None, "max-t") else adjust
-        table: Floats = self._in_core(_core.wald_table, *test, multiplicity, None)
+        df = self._degrees_of_freedom(test)
+        table: Floats = self._in_core(_core.wald_table, *hypothesis, multiplicity, df, None)
         if adjust == "max-t" and len(table) > 1:
             from .max_t import max_t
 
             sides = 2 if alternative == "two-sided" else 1
             covariance = self._in_core(_core.tested_covariance)
-            p_values, critical = max_t(table[:, -1], covariance, sides, level)
-            table = self._in_core(_core.wald_table, *test, "none", critical)
+            p_values, critical = max_t(table[:, -1], covariance, sides, level, df)
+            table = self._in_core(_core.wald_table, *hypothesis, "none", df, critical)
             table[:, -1] = p_values
         return table
+
+    def _proportions(self) -> tuple[Floats, Floats, list[int], str, list[tuple[int, int]]]:
+        """The arms' means, covariance and sizes, and how this contrast compares them."""
+        record, counts = self._record, self._record.counts
+        kind = record.method.get("contrast")
+        if counts is not None and record.method["name"] == "mantel_haenszel":
+            # Risk differences are means that are measured from the reference's.
+            base = counts.arms.index(record.reference)
+            spread = np.delete(np.eye(len(counts.arms)), base, axis=1)
+            pairs = [(arm, base) for arm in range(len(counts.arms)) if arm != base]
+            covariance = _core.delta_method(record.covariance, spread)
+            return spread @ record.estimates, covariance, counts.analysed, "difference", pairs
+        if counts is None or not counts.events or kind not in ("difference", "ratio", "log_ratio"):
+            raise InputError(
+                "The score test is for a difference or a ratio of the proportions of a binary "
+                "outcome."
+            )
+        means, pairs = self._relative("means")._record, list(map(tuple, record.method["pairs"]))
+        return means.estimates, means.covariance, counts.analysed, kind, pairs
 
     def joint_test(self, null: float | Sequence[float] | None = None) -> JointTest:
         """Return the Wald test that no contrast differs from its null.

@@ -4,25 +4,51 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtri, ndtr, ndtri, stdtr, stdtrit
 from scipy.stats import qmc
 
 from .._types import Floats
 
 _DRAWN_VALUES = 2**20
+_SCALES = 64
 
 
-def max_t(raw: Floats, covariance: Floats, sides: int, level: float) -> tuple[Floats, float]:
+def max_t(
+    raw: Floats, covariance: Floats, sides: int, level: float, df: float
+) -> tuple[Floats, float]:
     """The adjusted p-values, and the critical value of the intervals."""
     chance = _chance_of_any_beyond(covariance, sides)
-    single, bonferroni = -ndtri((1 - level) / sides / np.array([1, len(raw)]))
-    critical = brentq(
-        lambda z: chance(sides * ndtr(-z)) - (1 - level), single - 0.1, bonferroni + 0.01
-    )
-    return np.array([max(p, chance(p)) for p in raw]), float(critical)
+    tails = (1 - level) / sides / np.array([1, len(raw)])
+    if math.isinf(df):
+        single, bonferroni = -ndtri(tails)
+        adjusted = [chance(p) for p in raw]
+
+        def beyond(bound: float) -> float:
+            return chance(float(sides * ndtr(-bound)))
+    else:
+        single, bonferroni = -stdtrit(df, tails)
+        beyond = partial(_over_the_scale, chance, sides, df)
+        adjusted = [beyond(-stdtrit(df, max(p, 1e-300) / sides)) if p < 1 else 1 for p in raw]
+    critical = brentq(lambda bound: beyond(bound) - (1 - level), single - 0.1, bonferroni + 0.01)
+    return np.maximum(raw, adjusted), float(critical)
+
+
+def _over_the_scale(chance: Callable[[float], float], sides: int, df: float, bound: float) -> float:
+    """t statistics are normal ones over a common scale, so their chance is an average over it.
+
+    What is averaged is the ratio to one statistic's chance, which is smooth and at least 1.
+    """
+    # Given that a statistic passes the bound, the scale lies about here.
+    shrunk = np.sqrt(chdtri(df, (np.arange(_SCALES) + 0.5) / _SCALES) / (df + bound**2))
+    singles = sides * ndtr(-bound * shrunk)
+    weights = singles * np.exp(np.minimum((bound * shrunk) ** 2 / 2, 700))
+    ratios = [chance(p) / p if p > 0 else 1 for p in singles]
+    ratio = np.average(ratios, weights=np.maximum(weights, 1e-300))
+    return min(float(ratio * sides * stdtr(df, -bound)), 1.0)
 
 
 def _chance_of_any_beyond(covariance: Floats, sides: int) -> Callable[[float], float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -10,7 +11,7 @@ import pandas as pd
 
 from .. import _core
 from .._errors import InputError, Refusal, RobinCarError, needs_rows
-from .._messages import first_few
+from .._messages import argument, first_few
 from .._record.record import MOST_SAVED_STRATA, Record
 from .._saving import from_state
 from .._types import Floats, State
@@ -120,6 +121,19 @@ class Estimates(Recorded):
     def _series(self, values: Any, name: str) -> pd.Series[Any]:
         return pd.Series(np.array(values), self._index(), name=name, copy=False)
 
+    def _degrees_of_freedom(self, test: str) -> float:
+        if test != "t":
+            return math.inf
+        df = self._record.method.get("residual_df")
+        if df is None:
+            raise InputError(
+                "The t test needs the residual degrees of freedom of a linear model, and this "
+                "analysis is not one."
+            )
+        if df <= 0:
+            raise InputError("The t test needs more patients than the model has parameters.")
+        return float(df)
+
     def _errors(self) -> Floats:
         try:
             return _core.standard_errors(self._record.covariance)
@@ -128,7 +142,8 @@ class Estimates(Recorded):
 
     def _worded(self, refusal: Refusal) -> InputError:
         labels, variance = first_few(self._labels[i] for i in refusal.about), self._record.variance
-        safe = 'Analyse with variance="leave-one-out" or variance="influence"'
+        safe_forms = (argument("variance", form) for form in ("leave-one-out", "influence"))
+        safe = f"Analyse with {' or '.join(safe_forms)}"
         messages = {
             "negative_variance": f"The {variance} variance is negative for {labels}, as it can be "
             f"in a small trial. {safe}, which cannot be negative.",

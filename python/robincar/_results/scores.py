@@ -75,7 +75,7 @@ class ScoreTest(Recorded):
 
     def _tests(self, alternative: str, adjust: str | None) -> Floats:
         scores = self._record.estimates, self._record.covariance, False
-        return _core.wald_table(*scores, 0.95, [], alternative, adjust or "none", None)
+        return _core.wald_table(*scores, 0.95, [], alternative, adjust or "none", np.inf, None)
 
     def _inference(self, level: float) -> Floats:
         tests = self._tests("two-sided", None)

@@ -205,6 +205,7 @@ def _follow_up(
         reference=ref_arm,
         missing="raise",
         event_value=None,
+        variance="published",
     )
     arms, sizes = follow_up.trial.arms, follow_up.counts().analysed
     if len(arms) > 2:

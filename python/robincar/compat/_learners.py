@@ -152,6 +152,7 @@ def _fit(
             joint = f"joint strata ({', '.join(design.strata)})"
             df = frame.with_column(joint, pd.Categorical(batch.factor(*design.strata).codes))
             covariates.append(joint)
+    options = {"variance": "decomposed"} | options
     return crossfit(
         df,
         learners,

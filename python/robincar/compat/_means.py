@@ -59,6 +59,7 @@ def robincar_linear(
         treatment=treat_col,
         method=method,
         design=design,
+        variance="decomposed",
     )
     return with_contrast(fit, contrast_h, contrast_dh)
 

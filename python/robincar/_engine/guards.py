@@ -1,0 +1,119 @@
+"""Ordinary mistakes in a trial's rows. Python warns; the command refuses the certain ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from .._data.batch import Patients
+from .._data.columns import Column, Labels
+from .._data.trial import Trial
+from .._errors import InputError, Note
+from .._messages import advice, argument, first_few, on_command_line
+from .._types import Array, Label
+
+# Only the first is sure to be unique: the others may repeat between sites or studies.
+_SUBJECTS = ("USUBJID", "SUBJID", "SUBJECT_ID", "PATIENT_ID", "PARTICIPANT_ID")
+# The columns of ADaM that commonly tell one patient's rows apart.
+_KEYS = ("PARAMCD", "AVISIT", "AVISITN", "VISIT", "ATPT", "APERIOD", "DTYPE", "ANL01FL")
+_MOST_DROPPED = 0.1
+_MOST_DROPPED_GAP = 0.05
+
+
+def repeated_subject_notes(trial: Trial) -> list[Note]:
+    """Visits counted as patients would make every standard error too small."""
+    names = {name.upper(): name for name in trial.column_names if isinstance(name, str)}
+    subject = next((names[name] for name in _SUBJECTS if name in names), None)
+    if subject is None:
+        return []
+    keys = [names[key] for key in _KEYS if key in names]
+    try:
+        found = trial.patients.reading([subject, *keys]).reduce(partial(_repeats, subject, keys))
+    except InputError:
+        # The analysis does not use these columns, so they must not stop it.
+        return []
+    if not found:
+        return []
+    label, varying = found[0]
+    text = (
+        f"{subject} {label!r} has several rows, but each row counts as a patient. Keep one row each"
+        + advice("", " with --where")
+        + (f"; they differ in {first_few(varying, quote=False)}." if varying else ".")
+    )
+    return _mistake("repeated_subjects", text, certain="USUBJID" in names or bool(varying))
+
+
+def censoring_notes(event: str, event_value: object) -> list[Note]:
+    if event_value is not None or event.upper() not in ("CNSR", "CENSORED"):
+        return []
+    text = (
+        f"In ADaM, {event} is 0 for an event and positive for censoring, but here 1 is taken as "
+        f"the event. Add {argument('event_value', 0)}."
+    )
+    return _mistake("censoring_as_event", text, certain=event.upper() == "CNSR")
+
+
+def dropout_notes(trial: Trial, analysed: Array) -> list[Note]:
+    if not trial.dropped:
+        return []
+    dropped = np.array([trial.dropped[arm] for arm in trial.arms])
+    randomized = analysed + dropped
+    shares, overall = dropped / randomized, dropped.sum() / randomized.sum()
+    ends = [shares.argmin(), shares.argmax()]
+    by_chance = 2 * math.sqrt(overall * (1 - overall) * (1 / randomized[ends]).sum())
+    uneven = np.ptp(shares) > max(_MOST_DROPPED_GAP, by_chance)
+    if shares.max() <= _MOST_DROPPED and not uneven:
+        return []
+    listed = (f"{share:.0%} of {arm!r}" for arm, share in zip(trial.arms, shares, strict=True))
+    text = (
+        f"Missing values left out {first_few(listed, 6, quote=False)}"
+        f"{', which is uneven' if uneven else ''}. The result describes the whole trial only if "
+        "those patients are like the others in their arm."
+    )
+    return [Note("many_dropped", text)]
+
+
+def _mistake(code: str, text: str, *, certain: bool) -> list[Note]:
+    """A program may mean it, as a bootstrap means its repeated rows."""
+    if certain and on_command_line.get():
+        raise InputError(text)
+    return [Note(code, text)]
+
+
+def _repeats(
+    subject: str, keys: Sequence[str], patients: Patients
+) -> list[tuple[Label, list[str]]]:
+    """The first subject with several rows, and the keys that differ between such rows."""
+    column = patients.batch.column(subject)
+    known = _values(column).dropna()
+    repeated = known[known.duplicated(keep=False)]
+    if repeated.empty:
+        return []
+    varying = [
+        key
+        for key in keys
+        if _values(patients.batch.column(key))[repeated.index]
+        .groupby(repeated)
+        .nunique(dropna=False)
+        .max()
+        > 1
+    ]
+    first = repeated.tolist()[0]
+    return [
+        (
+            column.levels[int(first)] if isinstance(column, Labels) else column.meaning(first),
+            varying,
+        )
+    ]
+
+
+def _values(column: Column) -> pd.Series[float]:
+    return pd.Series(
+        np.where(column.codes < 0, np.nan, column.codes)
+        if isinstance(column, Labels)
+        else column.values
+    )

@@ -1,0 +1,85 @@
+"""Covariates that enter a model plainly: numbers as they are, and factors as dummies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .._data.batch import Batch
+from .._data.trial import Trial
+from .._errors import InputError, Note
+from .._formula.terms import read_covariates
+from .._formula.transforms import fit_transforms
+from .._types import Array
+from .profiles import profile_columns, profile_expressions
+from .variables import Categorical, Indicator, Numeric, Variable, make_variable
+
+_MAX_COLUMNS = 2_000
+
+
+class Interaction(NamedTuple):
+    factors: tuple[Variable, ...]
+    # Whether each keeps its first level, as it must where no other term stands for that.
+    whole: tuple[bool, ...]
+
+    @property
+    def text(self) -> str:
+        return ":".join(variable.text for variable in self.factors)
+
+    def names(self) -> list[str]:
+        return list(map(":".join, product(*map(_names, self.factors, self.whole))))
+
+    def columns(self, batch: Batch) -> list[Array]:
+        each = (_columns(own, batch, whole) for own, whole in zip(*self, strict=True))
+        return [np.prod(chosen, axis=0, dtype=np.float64) for chosen in product(*each)]
+
+
+class Covariates(NamedTuple):
+    variables: tuple[Variable | Interaction, ...]
+    source_columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Covariates:
+        terms = read_covariates(names, trial.column_names)
+        profiles = profile_columns(trial, terms.columns, fillable=terms.columns)
+        derived = [node for node in terms.variables.values() if node.kind != "name"]
+        transforms = fit_transforms(derived, trial.patients.reading(terms.columns))
+        profiles |= profile_expressions(trial, derived, transforms)
+        made = {
+            text: make_variable(trial, node, transforms, profiles, notes)
+            for text, node in terms.variables.items()
+        }
+        variables: list[Variable | Interaction] = []
+        for term in terms.products:
+            factors = tuple(made[text] for text in made if text in term)
+            size = math.prod(len(own.names()) for own in factors)
+            whole = tuple(term - {own.text} not in terms.products for own in factors)
+            variables.append(Interaction(factors, whole) if len(factors) > 1 else factors[0])
+            if size > _MAX_COLUMNS:
+                raise InputError(
+                    f"The covariate {variables[-1].text} has {size:,} levels, more than the "
+                    f"limit of {_MAX_COLUMNS:,} here. Is it an identifier?"
+                )
+        gapped = (v.incomplete for v in made.values() if isinstance(v, Numeric) and v.incomplete)
+        return cls((*variables, *map(Indicator, dict.fromkeys(gapped))), terms.columns)
+
+    def names(self, *, first_level: bool) -> list[str]:
+        return [name for own in self.variables for name in _names(own, first_level)]
+
+    def columns(self, batch: Batch, *, first_level: bool) -> list[Array]:
+        return [column for own in self.variables for column in _columns(own, batch, first_level)]
+
+
+def _names(variable: Variable | Interaction, first_level: bool) -> list[str]:
+    return variable.names()[isinstance(variable, Categorical) and not first_level :]
+
+
+def _columns(variable: Variable | Interaction, batch: Batch, first_level: bool) -> list[Array]:
+    if not isinstance(variable, Categorical):
+        return variable.columns(batch)
+    codes = variable.codes(batch)
+    return [codes == code for code in range(0 if first_level else 1, variable.size)]
