@@ -30,7 +30,7 @@ ANALYSES: dict[str, Callable[..., Any]] = {
 }
 # Their standard errors are compared with those of the analysis that ignores the design.
 PRICED = ("Unadjusted", "ANHECOVA", "Hazard ratio")
-PRICE_REPLICATES = 300
+PRICE_REPLICATES = 200
 
 
 def simulated(

@@ -1,4 +1,4 @@
-"""Simulated times to an event, for the comparisons with R and the study of type I error."""
+"""Simulated times to an event, for the tests and the comparisons with R."""
 
 from typing import Any
 

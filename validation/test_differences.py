@@ -153,3 +153,10 @@ def test_inputs_that_r_stops_on(trial):
         in_r(gapped)
     with pytest.raises(rc.InputError, match="'x1' has 1 missing value"):
         fit(gapped)
+
+
+def test_small_strata():
+    trial = make_trial(n=240, arms=2).assign(site=lambda d: d.groupby("arm").cumcount() // 4)
+    theirs = in_r(trial)
+    assert differs(fit(trial), theirs, 0.05)
+    assert_same(fit(trial, variance="decomposed"), estimates_of(theirs), 1e-8)

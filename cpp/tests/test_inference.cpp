@@ -31,6 +31,10 @@ void tables_by_hand() {
   CHECK_NEAR(holm[1].p_value, 0.022750131948179212, 1e-16);
   CHECK_NEAR(holm[1].lower, 4 - 2 * 1.959963984540054, 1e-14);
   CHECK(holm[1].upper == HUGE_VAL);
+  // With one degree of freedom, Student's distribution is Cauchy's.
+  const auto cauchy = effects.table({0.5, {}, Alternative::two_sided, Multiplicity::none, 1});
+  CHECK_NEAR(cauchy[0].p_value, 1 - std::atan(3) / std::atan(1) / 2, 1e-14);
+  CHECK_NEAR(cauchy[0].upper, 4, 1e-11);
   CHECK_NEAR(effects.joint_test().p_value, std::exp(-13.0 / 2), 1e-17);
 
   effects.is_ratio = true;

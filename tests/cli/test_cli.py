@@ -2,6 +2,7 @@ import hashlib
 import io
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -313,3 +314,34 @@ def test_demo_as_a_program():
         .contrast()
     )
     assert json.loads(done.stdout)[0]["se"] == pytest.approx(expected.se.iloc[0])
+
+
+@pytest.mark.parametrize(
+    ("mistake", "remedy"),
+    [
+        ("--outcome gapped", "--missing drop"),
+        ("--outcome change --covariates gapped", "--missing indicator"),
+        ("--outcome flag", "--event-value Y"),
+        ("--time days --event status", "--event-value 1,2"),
+        ("--time days --event CNSR", "--event-value 0"),
+        ("--outcome text", "--missing-values ND --missing drop"),
+        ("--outcome change --covariates text", "--missing-values ND --missing drop"),
+        ("--outcome hba1c --contrast odds-ratio", None),
+        ("--time days --event rescue --stratified", None),
+    ],
+)
+def test_advice_is_for_the_command_and_works(run, trial, mistake, remedy):
+    trial.assign(
+        gapped=trial.bmi.mask(trial.index == 70),
+        flag=np.where(trial.response, "Y", "N"),
+        status=trial.rescue * (1 + trial.index % 2),
+        CNSR=1 - trial.rescue,
+        text=trial.bmi.astype(object).mask(trial.index == 70, "ND"),
+    ).to_csv("t.csv", index=False)
+    line = f"analyze t.csv --treatment arm {mistake}"
+    status, _, err = run(line)
+    assert status == 2
+    assert not re.search(r"pandas|\b[a-z_]+=|rc\.|read_trial", err)
+    if remedy:
+        assert remedy.split()[0] in err
+        assert run(f"{line} {remedy}")[0] == 0

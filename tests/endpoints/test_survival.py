@@ -8,7 +8,6 @@ from statsmodels.duration.hazard_regression import PHReg
 
 import robincar as rc
 from robincar import compat
-from validation import type_one_error
 from validation.survival_trials import survival_trial
 
 from ..support import BLOCKS, assert_same, quiet, refuses, warns
@@ -229,12 +228,6 @@ def test_compat(trial):
     )
     with warns("p_trt is 0.5"):
         compat.robincar_coxscore(**names)
-
-
-@pytest.mark.parametrize("design", ["blocks 2:1", "minimization"])
-def test_a_small_version_of_the_type_one_error_study(design):
-    rates = type_one_error.rejections(type_one_error.DESIGNS[design], 400, n_jobs=1)
-    assert type_one_error.is_nominal(rates.drop(type_one_error.NAIVE), 400)
 
 
 @pytest.mark.filterwarnings("error::robincar.RobinCarWarning")

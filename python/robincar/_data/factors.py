@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -46,8 +48,12 @@ class Levels(NamedTuple):
             present = set(self.present)
             if present <= set(longest) and all(_within(order, longest) for order in self.declared):
                 return [label for label in longest if label in present]
-        if set(map(type, self.present)) <= {int, float}:
-            return sorted(self.present)  # type: ignore[type-var]
+        values: Any = self.present
+        kinds = set(map(type, values))
+        if kinds == {tuple}:
+            kinds = set(map(type, chain.from_iterable(values)))
+        if kinds <= {int, float, bool}:
+            return sorted(values)
         return sorted(self.present, key=_sort_key)
 
 
@@ -150,9 +156,10 @@ def _within(part: tuple[Label, ...], whole: tuple[Label, ...]) -> bool:
     return all(label in remaining for label in part)
 
 
+@lru_cache(maxsize=4096, typed=True)
 def _sort_key(label: Label) -> tuple[Any, ...]:
     if isinstance(label, Real):
         return (0, label)
     if isinstance(label, tuple):
-        return (2, [_sort_key(part) for part in label])
+        return (2, tuple(map(_sort_key, label)))
     return (1, str(label).casefold(), str(label))

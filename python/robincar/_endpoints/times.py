@@ -30,6 +30,7 @@ from .._models.covariates import Covariates
 from .._models.mistakes import refuse_twins
 from .._models.profiles import profile_columns
 from .._record.record import Counts, Record
+from .._results.base import labelled
 from .._types import Array, Floats
 
 _TOO_SMALL = ("small_sample", "few_events_per_parameter")
@@ -203,7 +204,8 @@ class FollowUp(NamedTuple):
             counts=counts,
             reference=reference,
         )
-        return record, pd.DataFrame(influence.T, self.patients.batch.index(), list(labels))
+        index = self.patients.batch.index()
+        return record, pd.DataFrame(influence.T, index, labelled(None, *labels), copy=False)
 
     def _in_core(self, method: str, variance: str) -> tuple[_core.Findings, Floats, bool, bool]:
         trial, (batch, arm, stratum) = self.trial, self.patients
