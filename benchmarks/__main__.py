@@ -4,7 +4,7 @@ import argparse
 import subprocess
 import sys
 
-from . import beyond_memory, in_memory, small, survival
+from . import beyond_memory, files, in_memory, small, survival
 from .measure import HEADER
 
 GROUPS = {
@@ -17,6 +17,8 @@ GROUPS = {
     "growth": in_memory.growth,
     "file-a": beyond_memory.job_a,
     "file-b": beyond_memory.job_b,
+    "text": files.text,
+    "formats": files.other_formats,
     "minimization": small.minimization,
     "survival": survival.hazard_ratio,
 }

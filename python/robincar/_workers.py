@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import copy_context
 from numbers import Integral
@@ -20,15 +21,26 @@ def run_tasks(tasks: Sequence[Callable[[], T]], n_jobs: object) -> Iterator[T]:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
     several = joblib.effective_n_jobs(n_jobs) != 1
-    parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
-    yield from parallel(joblib.delayed(_in_own_context)(task, several) for task in tasks)
+    # scikit-learn's configuration belongs to a thread, and would not reach a worker.
+    settings = sys.modules["sklearn"].get_config() if several and "sklearn" in sys.modules else None
+    streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+    if not streams:
+        # Such a backend may use plain pickles, which cannot hold a lambda.
+        tasks = [joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks]
+    parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
+    yield from parallel(joblib.delayed(_in_own_context)(task, several, settings) for task in tasks)
 
 
-def _in_own_context(task: Callable[[], Any], several: bool) -> Any:
+def _in_own_context(task: Callable[[], Any], several: bool, settings: Any) -> Any:
     def run() -> Any:
         if several:
             # The workers already fill the cores.
             _threads.in_worker.set(True)
-        return task()
+        if settings is None:
+            return task()
+        from sklearn import config_context
+
+        with config_context(**settings):
+            return task()
 
     return copy_context().run(run)

@@ -158,7 +158,7 @@ def test_warnings_go_to_standard_error(run):
         ("", "required"),
         ("analyse t.csv", "invalid choice"),
         ("analyze nowhere.csv --treatment arm --outcome y", "No such file"),
-        ("analyze . --treatment arm --outcome y", "directory"),
+        ("analyze . --treatment arm --outcome y", "holds no Parquet files"),
         ("analyze t.csv --treatment arm", "Give one of"),
         ("analyze t.csv --treatment arm --time days", "Give one of"),
         ("analyze t.csv --treatment arms --outcome change", "Did you mean 'arm'"),

@@ -14,13 +14,13 @@ from .._endpoints.hazard_ratio import hazard_ratio
 from .._endpoints.means import glm
 from .._errors import InputError, announce
 from .._formula.syntax import name_node, rename_columns
-from .._formula.terms import read_formula
+from .._formula.terms import read_covariates, read_formula
 from .._results.contrast_forms import KINDS
 from .._results.effects import Contrast
-from .inputs import column_of, design_of, listed_values, required_value, term_of
+from .inputs import column_of, design_of, listed_values, load, required_value, term_of
 
 
-def analyze(data: pd.DataFrame, options: Namespace) -> Contrast:
+def analyze(options: Namespace) -> Contrast:
     given = [name for name in ("formula", "outcome", "time") if getattr(options, name) is not None]
     if len(given) != 1 or (options.time is None) != (options.event is None):
         raise InputError("Give one of --formula, --outcome, or --time with --event.")
@@ -28,6 +28,8 @@ def analyze(data: pd.DataFrame, options: Namespace) -> Contrast:
         raise InputError(
             f"--design {options.design} needs --strata. Without any, analyse as simple."
         )
+    rows = load(options, partial(_needed_columns, options))
+    data = rows.examples
     design, treatment = design_of(options, data), column_of(data, options.treatment)
     if (
         isinstance(design, Simple)
@@ -39,10 +41,30 @@ def analyze(data: pd.DataFrame, options: Namespace) -> Contrast:
             ["--strata has no effect under simple randomization. Did you mean to give --design?"]
         )
     reference = options.reference and required_value(data[treatment], options.reference)
-    shared = {"treatment": treatment, "design": design, "missing": options.missing}
+    shared = {
+        "data": rows.data,
+        "treatment": treatment,
+        "design": design,
+        "missing": options.missing,
+    }
     covariates = [term_of(data, name) for name in options.covariates]
     run = _of_means if options.time is None else _of_times
     return run(data, options, covariates, reference, shared)
+
+
+def _needed_columns(options: Namespace, header: pd.DataFrame) -> tuple[list[str], list[str]]:
+    """All that the analysis reads, and those of them whose values the options name."""
+    find = partial(column_of, header)
+    treatment = find(options.treatment)
+    outcomes = [find(n) for n in (options.event, options.time, options.outcome) if n is not None]
+    terms = [term_of(header, name) for name in options.covariates]
+    used = [*outcomes, *map(find, options.strata), *read_covariates(terms, header.columns).columns]
+    if options.formula is not None:
+        formula = read_formula(rename_columns(options.formula, find), treatment, header.columns)
+        outcomes, used = list(formula.outcome.columns()), [*used, *formula.columns]
+    used = [treatment, *used]
+    in_order = [name for name in header.columns if name in used]
+    return in_order, [treatment, *(outcomes[:1] if options.event_value is not None else [])]
 
 
 def _refuse(options: Namespace, names: list[str], other: str) -> None:
@@ -93,8 +115,7 @@ def _of_means(
             raise InputError(f"--event-value is for a column, not for {left.text}.")
         event = _event_value(data, options, left.value)
     means = glm(
-        data,
-        formula,
+        formula=formula,
         family=options.family or "gaussian",
         link=options.link,
         theta=options.theta,
@@ -121,7 +142,6 @@ def _of_times(
     )
     event = column_of(data, options.event)
     return hazard_ratio(
-        data,
         time=column_of(data, options.time),
         event=event,
         covariates=covariates,

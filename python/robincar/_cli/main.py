@@ -19,7 +19,6 @@ from .._results.base import as_text
 from .._results.effects import Contrast
 from .._writing import as_csv, check_targets, write_whole
 from .analyze import analyze
-from .inputs import filled, load
 from .parser import make_parser
 from .randomize import assignment_list
 from .reporting import command_report, tests_of
@@ -74,7 +73,7 @@ def _run(arguments: list[str], notes: list[str]) -> None:
     check_targets([options.output, getattr(options, "report", None)], options.file)
     if options.command == "randomize":
         return _deliver(as_csv(assignment_list(options)), options)
-    contrast = analyze(filled(load(options)[0], options.fill), options)
+    contrast = analyze(options)
     table = _formatted(contrast, options)
     if options.report:
         write_whole(options.report, command_report(contrast, options, list(notes), arguments))

@@ -42,13 +42,17 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
 def _underscored(text: str) -> str:
     return text.lower().replace("-", "_")
 
 
 def _analyze(parser: Any) -> None:
     parser.add_argument(
-        "file", type=Path, metavar="FILE", help="text, Excel, Parquet, SAS, Stata or R"
+        "file", type=_path, metavar="FILE", help="text, Excel, SAS, SPSS, Stata, R, Parquet or JSON"
     )
     add = parser.add_argument_group("model").add_argument
     add("--treatment", required=True, metavar="COLUMN", help="the column of arms")
@@ -118,7 +122,7 @@ def _analyze(parser: Any) -> None:
 
 def _randomize(parser: Any) -> None:
     add = parser.add_argument
-    add("file", type=Path, nargs="?", metavar="FILE", help="the patients, in order of arrival")
+    add("file", type=_path, nargs="?", metavar="FILE", help="the patients, in order of arrival")
     add("--n", type=int, help="the number of patients, where there is no file")
     add(
         "--treatment",
@@ -127,7 +131,7 @@ def _randomize(parser: Any) -> None:
         help="the name of the new column (default: arm)",
     )
     add("--seed", type=int, help="fixes the list; by default one is drawn and reported")
-    add("--output", type=Path, metavar="FILE", help="write the list here, as CSV")
+    add("--output", type=_path, metavar="FILE", help="write the list here, as CSV")
     add = _design(parser)
     add(
         "--block-size",
@@ -177,11 +181,11 @@ def _output(parser: Any) -> None:
     )
     add(
         "--output",
-        type=Path,
+        type=_path,
         metavar="FILE",
         help="write the table here, and not to standard output",
     )
-    add("--report", type=Path, metavar="FILE", help="also write a self-contained HTML report")
+    add("--report", type=_path, metavar="FILE", help="also write a self-contained HTML report")
 
 
 def _reading(parser: Any) -> None:
@@ -192,7 +196,7 @@ def _reading(parser: Any) -> None:
         metavar="FILTER",
         help="keep rows with COLUMN=VALUE, COLUMN=A,B or COLUMN!=VALUE; all filters must hold",
     )
-    add("--sheet", help="the Excel sheet")
+    add("--sheet", help="the Excel sheet, or the data frame in an R workspace")
     add("--encoding", help="the code page of a file that is not Unicode")
     add(
         "--separator",

@@ -11,7 +11,7 @@ import pandas as pd
 from .._arguments import whole_number
 from .._errors import InputError
 from .._random import resolve_seed
-from .inputs import design_of, load
+from .inputs import design_of, file_of, selected
 from .parser import DESIGNS
 
 
@@ -32,8 +32,9 @@ def assignment_list(options: Namespace) -> pd.DataFrame:
         count = whole_number("--n", options.n, 1, 10**8)
         patients = written = pd.DataFrame({"patient": range(1, count + 1)})
     else:
-        patients, table = load(options)
-        written = table.as_written().loc[patients.index]
+        file = file_of(options)
+        patients = selected(file.read(), file.table, options.where)
+        written = file.table.as_written().loc[patients.index]
     if options.treatment in patients:
         raise InputError(
             f"There is already a column {options.treatment!r}. Name a new one with --treatment."

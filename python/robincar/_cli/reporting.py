@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
+from .._data.parquet_listing import data_files
 from .._report.methods_text import Selection, Tests
 from .._report.page import definitions, page, sections_of
 from .._results.effects import Contrast
@@ -44,14 +45,16 @@ def _condition(text: str) -> str:
 
 
 def _provenance(file: Path, arguments: Sequence[str]) -> dict[str, str]:
-    with file.open("rb") as content:
-        checksum = hashlib.file_digest(content, "sha256").hexdigest()
+    parts, digest = list(map(Path, data_files(str(file)))), hashlib.sha256()
+    for part in parts:
+        with part.open("rb") as content:
+            hashlib.file_digest(content, lambda: digest)
     software = (
         f"robincar {_core.version}, Python {platform.python_version()}, pandas {pd.__version__}"
     )
     return {
         "Command": shlex.join(["robincar", *arguments]),
-        "Input": f"{file.name}, {file.stat().st_size:,} bytes",
-        "SHA-256": checksum,
+        "Input": f"{file.name}, {sum(part.stat().st_size for part in parts):,} bytes",
+        "SHA-256": digest.hexdigest(),
         "Software": f"{software}, NumPy {np.__version__}",
     }

@@ -63,6 +63,9 @@ class Batch:
             self._columns[name] = column if self._keep is None else column.take(self._keep)
         return self._columns[name]
 
+    def dtype(self, name: str) -> Any:
+        return self._frame.dtype(name)
+
     def factor(self, *names: str) -> Factor:
         """One column as a factor, or the combinations of several."""
         if names not in self._factors:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,9 +10,11 @@ import pandas as pd
 
 from .._errors import InputError
 from .._types import Array, Floats, Label
+from .arrow_layouts import as_chunked, dictionary_codes, dictionary_order, is_text, plain_layout
 from .strings import distinct_elements, distinct_strings
 
 _BORROWED = frozenset(map(np.dtype, ["f8", "f4", "i8", "i4", "i2", "i1", "u1", "bool"]))
+_TEMPORAL = (date, time, timedelta, np.datetime64, np.timedelta64, pd.Period)
 _DAY = np.timedelta64(1, "D")
 
 
@@ -21,12 +24,16 @@ class Numbers(NamedTuple):
     values: Array
     # What the values stand for, since gaps turn integers and booleans into floats.
     meaning: type = float
+    # Integers that are too long for those floats, so that identifiers stay distinct.
+    exact: Array | None = None
 
     def missing(self) -> Array | None:
         return np.isnan(self.values) if self.values.dtype.kind == "f" else None
 
     def take(self, keep: Array) -> Numbers:
-        return Numbers(self.values[keep], self.meaning)
+        return Numbers(
+            self.values[keep], self.meaning, None if self.exact is None else self.exact[keep]
+        )
 
     def floats(self) -> Floats:
         return self.values.astype(np.float64, copy=False)
@@ -39,12 +46,17 @@ class Labels(NamedTuple):
     levels: list[Label]
     # Whether the user declared the levels and their order, as in a categorical.
     declared: bool = False
+    # For value labels, as SPSS and Stata have them: the number that each level stands for.
+    numbers: list[float] | None = None
 
     def missing(self) -> Array | None:
         return self.codes < 0
 
     def take(self, keep: Array) -> Labels:
-        return Labels(self.codes[keep], self.levels, self.declared)
+        return self._replace(codes=self.codes[keep])
+
+    def as_numbers(self) -> Floats | None:
+        return None if self.numbers is None else np.array([*self.numbers, np.nan])[self.codes]
 
 
 Column: TypeAlias = Numbers | Labels
@@ -63,15 +75,24 @@ def from_numpy(name: str, values: Array) -> Column:
         raise InputError(f"Column {name!r} must be one-dimensional; its shape is {values.shape}.")
     kind = values.dtype.kind
     if kind in "biuf":
+        if values.dtype == np.uint64 and values.max(initial=0) >= 2**63:
+            return whole_numbers(values, np.zeros(len(values), bool))
         if values.dtype not in _BORROWED or not values.flags.aligned:
             values = values.astype(np.float64 if kind == "f" else np.int64)
         return Numbers(values, float if kind == "f" else bool if kind == "b" else int)
     if kind in "mM":
+        if np.datetime_data(values.dtype)[0] in "YM":
+            values = values.astype(f"{kind}8[s]")
         # Days since 1970, as R counts dates.
         return Numbers((values - np.datetime64(0, "D") if kind == "M" else values) / _DAY)
     if kind in "USTO":
         return _from_objects(name, values.astype(str) if kind == "S" else values)
     raise InputError(f"Column {name!r} has the type {values.dtype}, which cannot be analysed.")
+
+
+def whole_numbers(integers: Array, gaps: Array) -> Numbers:
+    values = np.where(gaps, np.nan, integers.astype(np.float64))
+    return Numbers(values, int, integers if (np.abs(values) >= 2**53).any() else None)
 
 
 def from_pandas(name: str, array: Any) -> Column:
@@ -81,25 +102,69 @@ def from_pandas(name: str, array: Any) -> Column:
         return from_numpy(name, np.asarray(array))
     if isinstance(dtype, pd.CategoricalDtype):
         return _labels(array.codes, dtype.categories.tolist(), declared=True)
-    if isinstance(dtype, pd.ArrowDtype) and str(dtype).startswith("dictionary"):
-        return from_pandas(name, array.__arrow_array__().to_pandas().array)
+    if isinstance(dtype, pd.ArrowDtype):
+        values = array.__arrow_array__()
+        # Here only its narrow codes show that a dictionary was a pandas categorical.
+        was_categorical = str(getattr(values.type, "index_type", "")) in ("int8", "int16")
+        return from_arrow(name, values, dictionary_order(values) if was_categorical else None)
+    if isinstance(dtype, pd.PeriodDtype):
+        return from_pandas(name, array.to_timestamp())
+    if isinstance(dtype, pd.SparseDtype):
+        return from_numpy(name, np.asarray(array))
     if dtype.kind in "biuf":
         meaning = float if dtype.kind == "f" else bool if dtype.kind == "b" else int
-        if array.isna().any():
-            return Numbers(array.to_numpy(np.float64, na_value=np.nan), meaning)
-        return from_numpy(name, array.to_numpy(meaning))
-    if dtype.kind == "M":
-        return _from_dates(name, array)
-    if dtype.kind == "m":
-        return from_numpy(name, np.asarray(array.astype("timedelta64[ns]")))
+        if not array.isna().any():
+            return from_numpy(name, array.to_numpy(getattr(dtype, "numpy_dtype", meaning)))
+        if meaning is int:
+            return whole_numbers(array.to_numpy(dtype.numpy_dtype, na_value=0), array.isna())
+        return Numbers(array.to_numpy(np.float64, na_value=np.nan), meaning)
+    if dtype.kind in "Mm":
+        return from_numpy(name, np.asarray(array.tz_convert(None)))
     if isinstance(dtype, pd.StringDtype) or dtype.kind == "U":
         if getattr(dtype, "storage", None) == "python":
             return _from_objects(name, np.asarray(array))
-        if quick := distinct_strings(array.__arrow_array__()):
-            return Labels(*quick)
-        codes, levels = array.factorize()
-        return Labels(codes, levels.to_numpy(object).tolist())
+        return from_arrow(name, array.__arrow_array__())
     return _from_objects(name, array.to_numpy(object))
+
+
+def from_arrow(name: str, values: Any, order: list[Label] | None = None) -> Column:
+    """From a chunked array. `order` is the declared one of a factor's levels."""
+    import pyarrow as pa
+
+    kind, types = values.type, pa.types
+    if types.is_dictionary(kind) and order is None and kind.ordered:
+        order = dictionary_order(values)
+    if types.is_dictionary(kind) and is_text(kind.value_type):
+        column = Labels(*dictionary_codes(values))
+    else:
+        column = _from_plain_arrow(name, plain_layout(values))  # type: ignore[assignment]
+    if order is None:
+        return column
+    if isinstance(column, Numbers):
+        column = Labels(*dictionary_codes(plain_layout(values).dictionary_encode()))
+    place = {label: i for i, label in enumerate(order)}
+    if not place.keys() >= set(column.levels):
+        return column
+    return Labels(np.array([*map(place.get, column.levels), -1])[column.codes], order, True)
+
+
+def _from_plain_arrow(name: str, values: Any) -> Column:
+    from pyarrow import types
+
+    kind = values.type
+    if is_text(kind):
+        return _labels(*(distinct_strings(values) or dictionary_codes(values.dictionary_encode())))
+    if types.is_integer(kind) and values.null_count:
+        return whole_numbers(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
+    if types.is_boolean(kind) and values.null_count:
+        return Numbers(values.cast("float64").to_numpy(), bool)
+    if types.is_interval(kind):
+        parts = np.array([own or (np.nan,) * 3 for own in values.to_pylist()], float).reshape(-1, 3)
+        return Numbers(parts @ [365.25 / 12, 1, 1e-9 / 86400])
+    if types.is_time(kind):
+        ticks = values.cast(f"int{kind.bit_width}").cast("int64")
+        return from_numpy(name, ticks.cast(f"duration[{kind.unit}]").to_numpy())
+    return from_numpy(name, values.to_numpy())
 
 
 def from_anything(name: str, values: Any) -> Column:
@@ -107,21 +172,21 @@ def from_anything(name: str, values: Any) -> Column:
     if type(values) is np.ndarray or isinstance(values, pd.api.extensions.ExtensionArray):
         return from_pandas(name, values)
     if hasattr(values, "to_pandas"):
+        chunked = as_chunked(values)
+        if chunked is not None:
+            return from_arrow(name, chunked)
         values = values.to_pandas()
     if np.ndim(values) != 1:
         raise InputError(f"Column {name!r} must be one-dimensional.")
-    return from_pandas(name, pd.Series(values).array)
+    # pandas would turn a list of long integers into floats at its first None.
+    listed = isinstance(values, list | tuple) and any(value is None for value in values)
+    return from_pandas(name, pd.Series(values, dtype=object if listed else None).array)
 
 
 def _labels(codes: Array, levels: list[Any], *, declared: bool = False) -> Column:
     if not declared and not levels:
         return Numbers(np.full(len(codes), np.nan))
     return Labels(codes, levels, declared)
-
-
-def _from_dates(name: str, values: Any) -> Column:
-    stamps = pd.to_datetime(pd.Series(values).astype(object), utc=True)
-    return from_numpy(name, stamps.dt.tz_localize(None).to_numpy())
 
 
 def _from_objects(name: str, values: Array) -> Column:
@@ -136,13 +201,27 @@ def _from_each_object(name: str, values: Array) -> Column:
         codes, levels = pd.factorize(values)
     except TypeError as error:
         raise InputError(f"Column {name!r} must hold numbers or labels: {error}.") from error
+    if len(levels) and all(isinstance(level, _TEMPORAL) for level in levels):
+        return Numbers(np.array([*map(_days, levels), np.nan])[codes])
     held = pd.api.types.infer_dtype(levels)
-    if held in ("date", "datetime", "datetime64"):
-        return _from_dates(name, values)
-    if held in ("integer", "floating", "mixed-integer-float", "decimal", "boolean"):
-        meaning = {"integer": int, "boolean": bool}.get(held, float)
-        numbers = np.append(levels.astype(np.float64), np.nan)
-        # Identifiers too long for a float must stay distinct.
-        if meaning is not int or np.abs(numbers[:-1]).max() < 2**53:
-            return Numbers(numbers[codes], meaning)
+    if held == "integer" or (held == "decimal" and all(x.as_tuple().exponent == 0 for x in levels)):
+        numbers = whole_numbers(
+            np.array([*map(int, levels), 0], object), np.r_[[False] * len(levels), True]
+        )
+        return numbers.take(codes)
+    if held in ("floating", "mixed-integer-float", "decimal", "boolean"):
+        numbers = Numbers(np.append(levels.astype(np.float64), np.nan))
+        return numbers._replace(meaning=bool if held == "boolean" else float).take(codes)
     return _labels(codes, [x.item() if isinstance(x, np.generic) else x for x in levels])
+
+
+def _days(value: Any) -> float:
+    """A duration's length, a time since midnight, or a date since 1970."""
+    if isinstance(value, time):
+        value = datetime.combine(date.min, value, None) - datetime.min
+    if isinstance(value, timedelta):
+        return value / timedelta(1)
+    if isinstance(value, np.timedelta64):
+        return float(value / _DAY)
+    stamp = value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
+    return float((stamp.to_datetime64() - np.datetime64(0, "D")) / _DAY)

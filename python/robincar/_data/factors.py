@@ -85,6 +85,11 @@ def as_factor(column: Column) -> Factor:
         declared = frozenset([tuple(column.levels)] if column.declared else [])
         return Factor(codes, Levels([column.levels[i] for i in used], declared, missing))
     values = column.values
+    if column.exact is not None:
+        known = ~np.isnan(values)
+        codes = np.full(len(values), -1, np.int32)
+        codes[known], distinct = pd.factorize(column.exact[known], sort=True)
+        return Factor(codes, Levels(distinct.tolist(), frozenset(), int((~known).sum())))
     codes, present = _encode(values)
     if values.dtype.kind != "i" and column.meaning is not float:
         present = list(map(column.meaning, present))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import sys
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -13,9 +12,9 @@ import pandas as pd
 from .._errors import InputError
 from .._messages import first_few, nearest
 from .._types import State
-from .columns import Column, Labels, Numbers, from_anything, from_numpy, from_pandas
+from .arrow_layouts import as_chunked, declared_order
+from .columns import Column, Labels, from_anything, from_arrow, from_numpy, from_pandas
 from .r_frames import from_r
-from .strings import distinct_strings
 
 
 class Frame(ABC):
@@ -25,6 +24,10 @@ class Frame(ABC):
 
     @abstractmethod
     def column(self, name: str) -> Column: ...
+
+    def dtype(self, name: str) -> Any:
+        """The column's type in pandas, if it came from there."""
+        return None
 
     def index(self) -> pd.Index[Any]:
         return pd.RangeIndex(self.height)
@@ -65,18 +68,46 @@ class PandasFrame(Frame):
         data: Any = self._data
         position = self._columns.get_loc(name)
         if not isinstance(position, int):
-            raise InputError(f"The data have more than one column named {name!r}; rename one.")
+            raise _repeated(name)
         # Making a series of each column would be a quarter of a small trial's analysis.
         direct = getattr(data, "_get_column_array", None)
-        return from_pandas(name, direct(position) if direct else data[name].array)
+        column = from_pandas(name, direct(position) if direct else data[name].array)
+        return _with_numbers(column, data.attrs, name) if isinstance(column, Labels) else column
+
+    def dtype(self, name: str) -> Any:
+        return self._data[name].dtype
 
     def index(self) -> pd.Index[Any]:
         return self._data.index
 
 
+def _with_numbers(column: Labels, attrs: Mapping[Any, Any], name: str) -> Labels:
+    number = {label: value for value, label in attrs.get("value_labels", {}).get(name, ())}
+    if not number or not number.keys() >= set(column.levels):
+        return column
+    return column._replace(numbers=[float(number[label]) for label in column.levels])
+
+
+def _aligned(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Series are paired by their index, as pandas would pair them."""
+    series = {name: values for name, values in data.items() if isinstance(values, pd.Series)}
+    first = next(iter(series), "")
+    for name, values in series.items():
+        index = series[first].index
+        if values.index.equals(index):
+            continue
+        same_rows = index.is_unique and len(values) == len(index) and index.isin(values.index).all()
+        if not same_rows or len(series) < len(data):
+            raise InputError(
+                f"Columns {first!r} and {name!r} have different indexes, so it is unclear which "
+                "rows belong together. Put the columns in one frame."
+            )
+        series[name] = values.reindex(index)
+    return {**data, **series}
+
+
 class DictFrame(Frame):
     def __init__(self, data: Mapping[str, Any]) -> None:
-        self._data = dict(data)
         self.names = list(data)
         lengths = {name: _length(name, values) for name, values in data.items()}
         self.height = next(iter(lengths.values()), 0)
@@ -86,63 +117,38 @@ class DictFrame(Frame):
                     f"Columns must have one length, but {name!r} has {length:,} values and "
                     f"{next(iter(lengths))!r} has {self.height:,}."
                 )
+        self._data = _aligned(data)
 
     def column(self, name: str) -> Column:
         return from_anything(name, self._data[name])
 
+    def dtype(self, name: str) -> Any:
+        dtype = getattr(self._data[name], "dtype", None)
+        return dtype if isinstance(dtype, np.dtype | pd.api.extensions.ExtensionDtype) else None
+
 
 class NarwhalsFrame(Frame):
-    """polars, Arrow, and whatever else narwhals knows."""
+    """An Arrow table or a polars frame. Pickles of release 0.1 know it by this name."""
 
     def __init__(self, data: Any) -> None:
         self._data = data.clone() if hasattr(data, "clone") else data
-        frame = self._wrapped()
-        self.names = frame.columns
-        self.height = len(frame)
-
-    def _wrapped(self) -> Any:
-        import narwhals
-
-        return narwhals.from_native(self._data, eager_only=True)
+        self.names = list(getattr(data, "column_names", None) or data.columns)
+        self.height = len(data)
 
     def column(self, name: str) -> Column:
-        import narwhals as nw
-
-        series = self._wrapped().get_column(name)
-        dtype = series.dtype
-        if dtype.is_numeric() or dtype == nw.Boolean:
-            meaning = bool if dtype == nw.Boolean else int if dtype.is_integer() else float
-            if series.null_count() or dtype == nw.Decimal:
-                return Numbers(series.cast(nw.Float64).to_numpy(), meaning)
-            return from_numpy(name, series.to_numpy())
-        if dtype == nw.Categorical and series.implementation.is_pyarrow():
-            return from_pandas(name, series.to_native().to_pandas().array)
-        if dtype == nw.Enum:
-            return _coded(series, list(dtype.categories), declared=True)
-        if dtype == nw.String and "pyarrow" in sys.modules:
-            chunked = series.to_native()
-            if not series.implementation.is_pyarrow():
-                chunked = sys.modules["pyarrow"].chunked_array([series.to_arrow()])
-            if quick := distinct_strings(chunked):
-                return Labels(*quick)
-        if dtype in (nw.String, nw.Categorical):
-            return _coded(series, series.unique().drop_nulls().to_list(), declared=False)
-        return from_numpy(name, series.to_numpy())
+        data = self._data
+        if hasattr(data, "column_names"):
+            position, *others = data.schema.get_all_field_indices(name)
+            if others:
+                raise _repeated(name)
+            return from_arrow(name, data.column(position), declared_order(data, position))
+        if (chunked := as_chunked(data[name])) is None:
+            return from_numpy(name, np.fromiter(data[name], object, len(data)))
+        return from_arrow(name, chunked)
 
 
-def _coded(series: Any, levels: list[Any], *, declared: bool) -> Labels:
-    import narwhals as nw
-
-    if not levels:
-        return Labels(np.full(len(series), -1), levels, declared)
-    if series.implementation.is_polars():
-        # Several times faster than replacing the values.
-        codes = nw.from_native(
-            series.cast(nw.Enum(levels)).to_native().to_physical(), series_only=True
-        ).cast(nw.Int32)
-    else:
-        codes = series.replace_strict(levels, range(len(levels)), return_dtype=nw.Int32)
-    return Labels(codes.fill_null(-1).to_numpy(), levels, declared)
+def _repeated(name: str) -> InputError:
+    return InputError(f"The data have more than one column named {name!r}; rename one.")
 
 
 def _length(name: str, values: Any) -> int:
@@ -154,30 +160,43 @@ def _length(name: str, values: Any) -> int:
     raise InputError(f"Column {name!r} must have a value for each patient; got {values!r}.")
 
 
-def outside_r(data: Any) -> Any:
-    """An rpy2 data frame as a pandas frame; anything else as it is."""
-    return from_r(data) if type(data).__module__.startswith("rpy2.") else data
+def collected(data: Any) -> Any:
+    """What can be read only once, or only in R, as a frame in memory; anything else as it is."""
+    package = type(data).__module__.partition(".")[0]
+    if package == "rpy2":
+        return from_r(data)
+    if package == "narwhals":
+        return collected(data.to_native())
+    if package == "polars" and hasattr(data, "collect"):
+        return data.collect()
+    is_stream = hasattr(data, "__arrow_c_stream__") and not hasattr(data, "dtype")
+    if not is_stream or isinstance(data, pd.DataFrame) or package == "polars":
+        return data
+    import pyarrow as pa
+
+    try:
+        return data if isinstance(data, pa.Table) else pa.table(data)
+    except pa.ArrowException as error:
+        raise InputError(f"data cannot be read as a table: {error}") from error
 
 
 def as_frame(data: Any) -> Frame:
     if isinstance(data, Frame):
         return data
-    data = outside_r(data)
+    data = collected(data)
     if isinstance(data, pd.DataFrame):
         return PandasFrame(data)
     if isinstance(data, Mapping):
         return DictFrame(data)
     if isinstance(data, np.ndarray) and data.dtype.names:
         return DictFrame({name: data[name] for name in data.dtype.names})
+    if hasattr(data, "__arrow_c_stream__") and hasattr(data, "schema"):
+        return NarwhalsFrame(data)
     import narwhals
 
-    if type(data).__name__ == "RecordBatch":
-        import pyarrow
-
-        data = pyarrow.Table.from_batches([data])
     wrapped = narwhals.from_native(data, pass_through=True)
     if isinstance(wrapped, narwhals.DataFrame):
-        return NarwhalsFrame(wrapped.to_native())
+        return PandasFrame(wrapped.to_pandas())
     advice = " Collect it first." if isinstance(wrapped, narwhals.LazyFrame) else ""
     raise InputError(
         "data must be a pandas, polars or Arrow frame, an R data frame, or a dict of columns; "

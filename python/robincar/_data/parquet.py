@@ -37,22 +37,31 @@ class ParquetReader:
         return {"files": tuple(self._files)}
 
     def run(self, columns: list[str], work: Pass) -> Any:
+        return work.over(map(NarwhalsFrame, self.tables(columns)))
+
+    @property
+    def schema(self) -> Any:
+        return self._dataset.schema
+
+    def count_rows(self) -> int:
+        self._rows = self._rows or self._dataset.count_rows()
+        return self._rows
+
+    def tables(self, columns: list[str]) -> Iterator[Any]:
         import pyarrow
 
         self._files.require_one_type(columns)
-        total, start = None, time.monotonic()
+        start = time.monotonic()
         try:
-            self._rows = self._rows or self._dataset.count_rows()
-            with progress_bar(self._rows, "Reading", "rows", elapsed=self._seconds) as bar:
-                for table in self._tables(columns):
-                    total = work.merge(total, work.summarize(NarwhalsFrame(table)))
+            with progress_bar(self.count_rows(), "Reading", "rows", elapsed=self._seconds) as bar:
+                for table in self._joined(columns):
+                    yield table.replace_schema_metadata(self.schema.metadata)
                     bar.update(table.num_rows)
         except (pyarrow.ArrowException, OSError) as error:
             raise InputError(f"The files cannot be read as one table: {error}") from error
         self._seconds += time.monotonic() - start
-        return total
 
-    def _tables(self, columns: list[str]) -> Iterator[Any]:
+    def _joined(self, columns: list[str]) -> Iterator[Any]:
         """Small row groups are joined, since each batch has a cost of its own."""
         import pyarrow
 

@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import os
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
-from .._errors import InputError
-from .._extras import optional
-from .._messages import advice, first_few
+import pandas as pd
 
+from .._errors import InputError
+from .._messages import advice, first_few
+from .parquet_listing import data_files
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 
 
@@ -19,23 +24,26 @@ class Files(NamedTuple):
     dataset: Any
     # By column and file, the one value that a folder's name gives it, as an Arrow array.
     keys: dict[str, dict[str, Any]]
-    # The columns whose types no one type can hold.
+    # The columns whose types no one type can hold; with none, those whose name is repeated.
     conflicts: dict[str, list[Any]]
 
     def require_one_type(self, columns: list[str]) -> None:
         for name in self.conflicts.keys() & columns:
+            if not self.conflicts[name]:
+                raise InputError(f"The data have more than one column named {name!r}; rename one.")
             types = first_few(self.conflicts[name], quote=False)
             raise InputError(f"Column {name!r} has different types in the files: {types}.")
 
 
 def open_files(path: str) -> Files:
-    pa = optional("pyarrow", "files", "Reading Parquet")
-    optional("pyarrow.dataset", "files", "Reading Parquet")
-    if not os.path.exists(path):
+    import pyarrow as pa
+    import pyarrow.dataset
+
+    root = os.path.abspath(os.path.expanduser(path))
+    if not os.path.exists(root):
         raise InputError(f"data is {path!r}, but there is no such file or folder.")
-    root = os.path.abspath(path)
     try:
-        dataset = pa.dataset.dataset(root, format="parquet")
+        dataset = pa.dataset.dataset(data_files(root), format="parquet")
         schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
     except (pa.ArrowException, OSError) as error:
         raise InputError(
@@ -47,22 +55,32 @@ def open_files(path: str) -> Files:
 
     # Arrow by itself would cast every file to the first one's types, whatever is lost.
     found: dict[str, dict[Any, None]] = defaultdict(dict)
+    fields: dict[str, Any] = {}
     for schema in schemas:
         for field in schema:
             found[field.name][field.type] = None
+            # Dropping a column's metadata would lose the order of its levels.
+            fields.setdefault(field.name, field)
     types = {name: _common_type(list(own)) for name, own in found.items()}
     conflicts = {name: list(found[name]) for name in found if types[name] is None}
     types |= {name: own[0] for name, own in conflicts.items()}
+    for schema in schemas:
+        conflicts |= {name: [] for name, count in Counter(schema.names).items() if count > 1}
 
     described = (schemas[0].pandas_metadata or {}).get("columns", [])
     kinds = {column["name"]: column["pandas_type"] for column in described}
     keys = {}
     for name, texts in _folder_keys(root, dataset.files).items():
-        if name not in types:
-            values = _typed_keys(list(texts.values()), kinds.get(name))
-            keys[name] = {file: values.slice(i, 1) for i, file in enumerate(texts)}
-            types[name] = values.type
-    schema = pa.schema(types.items())
+        values = _typed_keys(list(texts.values()), kinds.get(name))
+        keys[name] = {file: values.slice(i, 1) for i, file in enumerate(texts)}
+        types.setdefault(name, values.type)
+    schema = pa.schema(
+        [
+            pa.field(n, kind, metadata=fields[n].metadata if n in fields else None)
+            for n, kind in types.items()
+        ],
+        schemas[0].metadata,
+    )
     return Files(pa.dataset.dataset(dataset.files, schema, format="parquet"), keys, conflicts)
 
 
@@ -105,6 +123,12 @@ def _typed_keys(texts: list[str | None], pandas_type: str | None) -> Any:
         if typed.cast(pa.string()).to_pylist() == whole:
             values = typed
             break
+    else:
+        if pandas_type not in ("unicode", "categorical") and all(
+            text is None or _DATE.match(text) for text in texts
+        ):
+            with suppress(ValueError):
+                return pa.array(pd.to_datetime(pd.Series(texts), format="ISO8601", utc=True))
     if pandas_type != "categorical" or pa.types.is_string(values.type):
         return values
     levels = values.unique().drop_null().sort()

@@ -11,7 +11,7 @@ from .dask import DaskReader
 from .frames import Frame, as_frame, require_columns
 from .parquet import ParquetReader
 from .parts import InMemory, Parts
-from .streams import Reader, Streamed
+from .streams import BlockReader, Reader, Streamed
 
 
 class Source:
@@ -34,6 +34,8 @@ class Source:
 
 
 def _reader(data: Any) -> Reader | None:
+    if isinstance(data, BlockReader):
+        return data
     if isinstance(data, str | os.PathLike) or _is_a(data, "pyarrow.dataset", "Dataset"):
         return ParquetReader(data)
     return DaskReader(data) if _is_a(data, "dask.dataframe", "DataFrame") else None

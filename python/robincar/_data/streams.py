@@ -10,7 +10,7 @@ from typing import Any, NoReturn, Protocol, TypeVar
 
 from .._errors import InputError
 from .._types import State
-from .frames import Frame
+from .frames import Frame, as_frame
 from .parts import Parts
 
 T = TypeVar("T")
@@ -32,6 +32,12 @@ class Pass:
         for stage in self.stages:
             value = stage(value)
         return value
+
+    def over(self, frames: Iterable[Frame]) -> Any:
+        total = None
+        for frame in frames:
+            total = self.merge(total, self.summarize(frame))
+        return total
 
     def merge(self, *summaries: Any) -> Any:
         total = None
@@ -77,3 +83,18 @@ class Streamed(Parts[T]):
             f"{purpose} needs all rows in memory, so it cannot work from {self.reader.kind}. "
             "Load the data into one frame first."
         )
+
+
+class BlockReader:
+    """Frames that a function gives again for each pass, as the command's large files are."""
+
+    kind = "a file read in blocks"
+
+    def __init__(self, names: list[str], blocks: Callable[[list[str]], Iterable[Any]]) -> None:
+        self.names, self._blocks = names, blocks
+
+    def run(self, columns: list[str], work: Pass) -> Any:
+        return work.over(map(as_frame, self._blocks(columns)))
+
+    def state(self) -> State:
+        raise InputError("A result of the command cannot be pickled. Save it instead.")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -24,13 +24,18 @@ _MOST_DROPPED = 0.1
 _MOST_DROPPED_GAP = 0.05
 
 
+def identifying_columns(columns: Iterable[str]) -> list[str]:
+    """The subject's identifier, if there is one, and the keys that tell their rows apart."""
+    names = {name.upper(): name for name in columns if isinstance(name, str)}
+    subject = next((names[name] for name in _SUBJECTS if name in names), None)
+    return [] if subject is None else [subject, *(names[key] for key in _KEYS if key in names)]
+
+
 def repeated_subject_notes(trial: Trial) -> list[Note]:
     """Visits counted as patients would make every standard error too small."""
-    names = {name.upper(): name for name in trial.column_names if isinstance(name, str)}
-    subject = next((names[name] for name in _SUBJECTS if name in names), None)
-    if subject is None:
+    if not (columns := identifying_columns(trial.column_names)):
         return []
-    keys = [names[key] for key in _KEYS if key in names]
+    subject, *keys = columns
     try:
         found = trial.patients.reading([subject, *keys]).reduce(partial(_repeats, subject, keys))
     except InputError:
@@ -44,7 +49,9 @@ def repeated_subject_notes(trial: Trial) -> list[Note]:
         + advice("", " with --where")
         + (f"; they differ in {first_few(varying, quote=False)}." if varying else ".")
     )
-    return _mistake("repeated_subjects", text, certain="USUBJID" in names or bool(varying))
+    return _mistake(
+        "repeated_subjects", text, certain=subject.upper() == "USUBJID" or bool(varying)
+    )
 
 
 def censoring_notes(event: str, event_value: object) -> list[Note]:
@@ -112,8 +119,8 @@ def _repeats(
 
 
 def _values(column: Column) -> pd.Series[float]:
-    return pd.Series(
-        np.where(column.codes < 0, np.nan, column.codes)
-        if isinstance(column, Labels)
-        else column.values
-    )
+    if isinstance(column, Labels):
+        return pd.Series(np.where(column.codes < 0, np.nan, column.codes))
+    if column.exact is None:
+        return pd.Series(column.values)
+    return pd.Series(column.exact, dtype=object).mask(np.isnan(column.values))

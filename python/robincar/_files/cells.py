@@ -4,26 +4,29 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from datetime import date
-from itertools import compress
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import date, datetime, time, timedelta
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from .._errors import InputError
-from .._messages import argument, first_few, spelled
+from .._messages import spelled
 from .._types import Array
 from .options import Options
-from .table import Table
 
+# A column with no more distinct cells may be one of codes.
+FEW = 300
 # Missing among numbers only: in a column of text, NA may be North America.
 _NO_NUMBER = re.compile(r"NA|N/A|n/a|NaN|nan|NULL|null|\.[A-Z_a-z]")
 _GROUPING = " '\u00a0\u202f\u2019"
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d(:?\d\d)?)?)?")
+_DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:[0-5]\d:[0-5]\d(\.\d+)?|\d+ days")
+_WHOLE = re.compile(r"[-+]?\d+([., ']\d{3})*([.,]0*)?")
 # Identifiers, which would change as numbers: 007, or more digits than a float holds.
-_IDENTIFIER = re.compile(r"0\d+|\d{16,}")
+_IDENTIFIER = re.compile(r"0\d+|[-+]?\d{16,}")
 
 
 def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -58,114 +61,133 @@ def is_no_number(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and bool(_NO_NUMBER.fullmatch(cell)))
 
 
-class _Column:
-    """Each distinct cell is looked at once."""
+class Evidence(NamedTuple):
+    """What some of a column's cells say about its type. That of several blocks merges."""
 
-    def __init__(self, cells: Sequence[Any], missing: frozenset[str]) -> None:
-        self._codes, distinct = pd.factorize(np.array(cells, object), use_na_sentinel=False)
-        self._cells = [None if cell != cell or cell in missing else cell for cell in distinct]
-        self._filled = [cell for cell in self._cells if not is_no_number(cell)]
-        self.has_na = "NA" in self._cells
-        texts: list[Any] = [cell for cell in self._filled if not isinstance(cell, int | float)]
-        numeric = all(isinstance(text, str) and not _IDENTIFIER.fullmatch(text) for text in texts)
-        # The decimal marks under which every cell is a number.
-        self.marks = [m for m in _NUMBER if numeric and all(map(_NUMBER[m].fullmatch, texts))]
-        self.marked = next((text for text in texts if self.marks and re.search("[.,]", text)), None)
+    # Of "number", "truth", "date", "duration" and "text"; or "NA" where that is all there is.
+    kinds: frozenset[str] = frozenset()
+    # The decimal marks under which every cell is a number, and a cell that has one.
+    marks: frozenset[str] = frozenset(".,")
+    marked: str | None = None
+    has_na: bool = False
+    # Where there are few, the cells that are numbers but could be codes, such as 1.10 and 1E3.
+    spellings: frozenset[tuple[float, str]] = frozenset()
 
-    def values(self, mark: str, missing_numbers: list[float]) -> Any:
-        filled = self._filled
-        if not filled and self.has_na:
-            return self._text()
-        if filled and all(str(cell).casefold() in ("true", "false") for cell in filled):
-            truths = [None if is_no_number(c) else str(c).casefold() == "true" for c in self._cells]
-            return pd.array(truths, "boolean" if None in truths else "bool")[self._codes]
-        if mark in self.marks:
-            numbers = [
-                np.nan if is_no_number(cell) else _number(cell, mark) for cell in self._cells
-            ]
-            return whole_if_possible(np.where(np.isin(numbers, missing_numbers), np.nan, numbers))[
-                self._codes
-            ]
-        if all(isinstance(cell, date) or _ISO_DATE.fullmatch(str(cell)) for cell in filled):
-            try:
-                dates = [None if is_no_number(cell) else str(cell) for cell in self._cells]
-                return pd.to_datetime(dates, format="ISO8601")[self._codes]  # type: ignore[arg-type]
-            except ValueError:
-                pass
-        return self._text()
+    def merge(self, other: Evidence) -> Evidence:
+        return Evidence(
+            self.kinds | other.kinds,
+            self.marks & other.marks,
+            self.marked or other.marked,
+            self.has_na or other.has_na,
+            self.spellings | other.spellings if len(self.spellings) < 20 * FEW else self.spellings,
+        )
 
-    def _text(self) -> Array:
-        return _as_text(self._cells)[self._codes]
+    @property
+    def is_mixed(self) -> bool:
+        """Whether blocks were given different types, so that all must be read as text."""
+        return len(self.kinds - {"NA"}) > 1 or self.kinds == {"NA"} or {"NA", "text"} <= self.kinds
+
+    def merged_codes(self) -> tuple[str, str] | None:
+        """Two cells that would become one number. 1 and 1.0 are not codes."""
+        seen: dict[float, str] = {}
+        for number, text in sorted(self.spellings):
+            other = seen.setdefault(number, text)
+            if other != text and not (_WHOLE.fullmatch(text) and _WHOLE.fullmatch(other)):
+                return other, text
+        return None
 
 
-def _as_text(cells: Sequence[Any]) -> Array:
-    return np.array([None if cell is None else spelled(cell) for cell in cells], object)
+def is_plainly_text(cell: Any) -> bool:
+    """One such cell makes its column text, whatever the others are."""
+    if not isinstance(cell, str) or is_no_number(cell):
+        return False
+    if _IDENTIFIER.fullmatch(cell):
+        return True
+    is_time = _ISO_DATE.fullmatch(cell) or _DURATION.fullmatch(cell)
+    return not (is_number(cell) or is_time or cell.casefold() in ("true", "false"))
+
+
+def marks_of(texts: Sequence[str]) -> tuple[frozenset[str], str | None]:
+    if any(map(_IDENTIFIER.fullmatch, texts)):
+        return frozenset(), None
+    marks = frozenset(m for m in _NUMBER if all(map(_NUMBER[m].fullmatch, texts)))
+    return marks, next((text for text in texts if marks and re.search("[.,]", text)), None)
+
+
+def typed_cells(distinct: Sequence[Any], mark: str, options: Options) -> tuple[Any, Evidence]:
+    """An Arrow array of a column's distinct cells, which may be text or a spreadsheet's values."""
+    cells = cleaned(distinct, options)
+    absent = list(map(is_no_number, cells))
+    filled = [cell for cell, gap in zip(cells, absent, strict=True) if not gap]
+    cells_or_none = [None if gap else cell for cell, gap in zip(cells, absent, strict=True)]
+    found = Evidence(has_na="NA" in cells)
+    if not filled:
+        kinds = frozenset(["NA"] if any(cells) else [])
+        return pa.nulls(len(cells)), found._replace(kinds=kinds)
+    if all(str(cell).casefold() in ("true", "false") for cell in filled):
+        truths = [None if c is None else str(c).casefold() == "true" for c in cells_or_none]
+        return pa.array(truths), found._replace(kinds=frozenset(["truth"]), marks=frozenset())
+    texts = [cell for cell in filled if isinstance(cell, str)]
+    is_numeric = all(isinstance(cell, str | int | float) for cell in filled)
+    marks, marked = marks_of(texts) if is_numeric else (frozenset[str](), None)
+    found = found._replace(marks=marks, marked=marked)
+    if mark in marks:
+        numbers = [np.nan if cell is None else _number(cell, mark) for cell in cells_or_none]
+        spellings = frozenset((_number(t, mark), t) for t in (texts if len(texts) <= FEW else ()))
+        values = pa.array(without_codes(np.array(numbers), options))
+        return values, found._replace(kinds=frozenset(["number"]), spellings=spellings)
+    for kind, convert in (("duration", _durations), ("date", _dates)):
+        with suppress(ValueError, OverflowError):
+            if (times := convert(filled, cells_or_none)) is not None:
+                return pa.array(times), found._replace(kinds=frozenset([kind]))
+    return as_text(cells), found._replace(kinds=frozenset(["text"]))
+
+
+def cleaned(cells: Sequence[Any], options: Options) -> list[Any]:
+    missing = options.missing_values
+    return [None if cell != cell or cell in missing else cell for cell in map(tidy, cells)]
+
+
+def as_text(cells: Sequence[Any]) -> Any:
+    return pa.array([None if cell is None else spelled(cell) for cell in cells], pa.large_string())
+
+
+def without_codes(numbers: Array, options: Options) -> Array:
+    codes = options.missing_numbers
+    return np.where(np.isin(numbers, codes), np.nan, numbers) if codes else numbers
 
 
 def _number(cell: Any, mark: str) -> float:
     return float(cell.translate(_TO_PYTHON[mark]) if isinstance(cell, str) else cell)
 
 
+def _dates(filled: Sequence[Any], cells: Sequence[Any]) -> Any:
+    if not all(isinstance(cell, date) or _ISO_DATE.fullmatch(str(cell)) for cell in filled):
+        return None
+    texts = pd.Series([cell and str(cell) for cell in cells], dtype=object)
+    return pd.to_datetime(texts, format="ISO8601", utc=True).dt.tz_localize(None).dt.as_unit("us")
+
+
+def _durations(filled: Sequence[Any], cells: Sequence[Any]) -> Any:
+    if any(_duration(cell) is None for cell in filled):
+        return None
+    return pa.array(list(map(_duration, cells)), pa.duration("us"))
+
+
+def _duration(cell: Any) -> timedelta | None:
+    if isinstance(cell, str):
+        return pd.Timedelta(cell).to_pytimedelta() if _DURATION.fullmatch(cell) else None
+    if isinstance(cell, time):
+        return datetime.combine(date.min, cell) - datetime.min
+    if isinstance(cell, date) and cell < type(cell)(1900, 3, 1) and cell.year >= 1899:
+        # Excel shows 30 hours, formatted as a time of day, as a date just after its origin.
+        return pd.Timestamp(cell).to_pydatetime() - datetime(1899, 12, 31)
+    return cell if isinstance(cell, timedelta) else None
+
+
 def whole_if_possible(values: Array) -> Array:
     """SAS and Excel store every number as a float, but an arm should print as 1 and not 1.0."""
-    whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()
-    return values.astype(np.int64) if whole else values
-
-
-class TableOfCells(Table):
-    """From a text file or a sheet, whose columns declare no type."""
-
-    def __init__(
-        self, cells: Mapping[str, Sequence[Any]], separator: str, options: Options, notes: list[str]
-    ) -> None:
-        self._cells, self._options = cells, options
-        columns = {name: _Column(own, options.missing_values) for name, own in cells.items()}
-        self._mark = options.decimal or _decimal_mark(columns, separator)
-        super().__init__(pd.DataFrame(self._typed(columns)))
-        with_na = [name for name, column in columns.items() if column.has_na]
-        as_label = [name for name in with_na if self._is_text(name)]
-        if 0 < len(as_label) < len(with_na):
-            notes.append(
-                "NA marks missing numbers in this file, but was kept as a label in "
-                f"{first_few(as_label)}. If it is missing there too, pass NA in "
-                f"{argument('missing_values')}."
-            )
-
-    def rows(self, keep: pd.Series[bool]) -> pd.DataFrame:
-        """A column may be text only because of a cell, such as <5, in a row that goes."""
-        frame = super().rows(keep)
-        if keep.all():
-            return frame
-        columns = {
-            name: _Column(list(compress(cells, keep)), self._options.missing_values)
-            for name, cells in self._cells.items()
-            if self._is_text(name)
-        }
-        return pd.DataFrame(dict(frame.items()) | self._typed(columns), frame.index)
-
-    def as_written(self) -> pd.DataFrame:
-        return pd.DataFrame({name: _as_text(cells) for name, cells in self._cells.items()})
-
-    def _is_text(self, name: str) -> bool:
-        return self.frame[name].dtype.kind == "O"
-
-    def _typed(self, columns: Mapping[str, _Column]) -> dict[str, Any]:
-        codes = self._options.missing_numbers
-        return {name: column.values(self._mark, codes) for name, column in columns.items()}
-
-
-def _decimal_mark(columns: Mapping[str, _Column], separator: str) -> str:
-    """One mark for the file. A column that needs the other stays text, which analyses refuse."""
-    shown = {column.marks[0] for column in columns.values() if len(column.marks) == 1}
-    mark = "," if shown == {","} or (len(shown) == 2 and separator == ";") else "."
-    for name, column in columns.items():
-        if len(column.marks) < 2 or not column.marked:
-            continue
-        # Without semicolons, a list such as 1,2 is too little to make 1.200 mean 1200.
-        doubtful = mark == "," and separator != ";" and "." in column.marked
-        if doubtful or (not shown and ("," in column.marked or separator == ";")):
-            raise InputError(
-                f"In column {name!r}, {column.marked} could have a decimal mark or a thousands "
-                f"separator. Pass {argument('decimal')} as '.' or ','."
-            )
-    return mark
+    for part in (values[:100], values):
+        if not ((np.abs(part) < 2**53).all() and (part == np.round(part)).all()):
+            return values
+    return values.astype(np.int64)

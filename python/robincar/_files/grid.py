@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._errors import InputError
 from .._messages import argument, first_few, spelled
@@ -14,39 +14,132 @@ from .cells import is_no_number, is_number, tidy
 from .options import Options
 
 Rows = dict[int, list[Any]]
+START_ROWS = 500
+TOTAL = r"(grand )?(totals?|sum):?"
 
 
-def named_columns(numbered: Rows, options: Options) -> dict[str, list[Any]]:
-    """`numbered` holds the rows by their number in the file."""
-    tidied = ((number, list(map(tidy, row))) for number, row in numbered.items())
-    rows = {n: row for n, row in tidied if _filled(row) and n not in options.skip_rows}
-    if len(rows) < 2:
-        raise InputError("It has no rows of data.")
-    start = _marked(dict(islice(rows.items(), 500)), options)
-    header = options.header_row or _find_header(start)
-    if header not in rows:
-        raise InputError(f"{argument('header_row')} is {header}, but that row is empty.")
-    names = rows[header]
-    body = {number: row for number, row in rows.items() if number > header}
-    if not body:
-        raise InputError("It has no rows below its header.")
-    width = _common_width(header, names, body)
-    _refuse_units(_marked(dict(islice(body.items(), 50)), options))
-    _refuse_other_rows(names, body)
+class Layout(NamedTuple):
+    """What the first rows of a file say about its table."""
 
-    columns: dict[str, list[Any]] = {}
-    for i in range(width):
-        cells = [row[i] if i < len(row) else None for row in body.values()]
-        if i < len(names) and names[i] is not None:
-            name = spelled(names[i])
-        elif _filled(cells):
-            name = f"column {i + 1}"
-        else:
-            continue
-        if name in columns:
-            raise InputError(f"Row {header} names two columns {name!r}. Rename one.")
-        columns[name] = cells
-    return columns
+    header: int
+    # The header's cells; None where a column has no name.
+    names: list[str | None]
+    # The cells in a usual row.
+    width: int
+    # The first rows below the header, and the columns in which they have numbers.
+    sample: list[list[Any]]
+    numeric: list[int]
+
+    @classmethod
+    def of(cls, numbered: Rows, options: Options, *, row_names: bool = False) -> Layout:
+        """With `row_names`, the header may lack a cell for the first column, as R writes it."""
+        tidied = ((number, list(map(tidy, row))) for number, row in numbered.items())
+        rows = {n: row for n, row in tidied if _filled(row) and n not in options.skip_rows}
+        if len(rows) < 2:
+            raise InputError("It has no rows of data.")
+        first, *others = rows
+        if row_names and _has_row_names(rows[first], [rows[number] for number in others]):
+            rows[first] = [None, *rows[first]]
+            options = options._replace(header_row=options.header_row or first)
+        header = options.header_row or _find_header(
+            _marked(dict(islice(rows.items(), START_ROWS)), options)
+        )
+        if header not in rows:
+            raise InputError(f"{argument('header_row')} is {header}, but that row is empty.")
+        body = {number: row for number, row in rows.items() if number > header}
+        if not body:
+            raise InputError("It has no rows below its header.")
+        names = [None if name is None else spelled(name) for name in rows[header]]
+        sample = list(body.values())
+        usual = Counter(map(len, sample)).most_common(1)[0][0]
+        if usual < _used_width(names):
+            usual = len(names)
+        layout = cls(
+            header,
+            names[: max(usual, _used_width(names))],
+            usual,
+            sample,
+            _numeric_columns(sample[:100]),
+        )
+        for number, row in body.items():
+            layout.require_width(number, row)
+        _refuse_units(_marked(dict(islice(body.items(), 50)), options))
+        return layout
+
+    def require_width(self, number: int, row: list[Any]) -> None:
+        """A row with too few or too many cells may have its values in the wrong columns."""
+        named, beyond = _used_width(self.names), row[len(self.names) :]
+        if not named <= len(row) <= self.width or _filled(list(map(tidy, beyond))):
+            raise InputError(
+                f"Row {number} has {len(row)} cells, but the header in row {self.header} has "
+                f"{named}. Mend the row, or pass {argument('skip_rows')} or "
+                f"{argument('separator')}."
+            )
+
+    def could_be_row(self, cells: list[str]) -> bool:
+        if len(cells) < self.width:
+            return False
+        row = list(map(tidy, cells))
+        if self.numeric:
+            filled = [row[i] for i in self.numeric if not is_no_number(row[i])]
+            return bool(filled) and all(map(is_number, filled))
+        return any(own[0] == row[0] for own in self.sample) or self.width > 5
+
+
+class Body:
+    """Checks the rows below the header, a block at a time."""
+
+    def __init__(self, layout: Layout, options: Options) -> None:
+        self._layout, self._skipped = layout, options.skip_rows
+        self._total: int | None = None
+
+    def checked(self, numbered: Iterable[tuple[int, list[Any]]]) -> list[list[Any]]:
+        """The patients' rows, each with a cell for every column."""
+        layout, kept, last = self._layout, [], 0
+        names, is_plain = layout.names, len(layout.names) == layout.width
+        named = _used_width(names) - 1
+        for number, row in numbered:
+            is_blank = tidy(row[-1]) is None and all(tidy(cell) is None for cell in row)
+            if is_blank or number in self._skipped:
+                continue
+            if len(row) != layout.width or not is_plain:
+                layout.require_width(number, row)
+                row = row + [""] * (layout.width - len(row))
+            if tidy(row[named]) == names[named] and list(map(tidy, row[: len(names)])) == names:
+                raise _not_a_patient(number, "repeats the header")
+            kept.append(row)
+            last = number
+        if kept:
+            self._total = last if self._ends_in_total(kept) else None
+        return kept
+
+    def passed_over(self) -> None:
+        """Rows that needed no check came after those checked."""
+        self._total = None
+
+    def finish(self) -> None:
+        if self._total is not None:
+            raise _not_a_patient(self._total, "looks like a row of totals")
+
+    def _ends_in_total(self, rows: list[list[Any]]) -> bool:
+        label = next(cell for cell in map(tidy, rows[-1]) if cell is not None)
+        if not re.fullmatch(TOTAL, str(label), re.IGNORECASE):
+            return False
+        earlier = [*self._layout.sample[:-1], *rows[:-1]]
+        return not any(label in map(tidy, row) for row in earlier)
+
+
+def _not_a_patient(number: int, problem: str) -> InputError:
+    return InputError(
+        f"Row {number} {problem}. Mend it, or leave it out with {argument('skip_rows')}."
+    )
+
+
+def _has_row_names(header: list[Any], rows: list[list[Any]]) -> bool:
+    if any(len(row) != len(header) + 1 for row in rows) or any(map(is_number, header)):
+        return False
+    names = {row[0] for row in rows}
+    return len(names - {None}) == len(rows) and any(row[-1] is not None for row in rows)
 
 
 def _marked(rows: Rows, options: Options) -> Rows:
@@ -63,19 +156,6 @@ def _used_width(row: list[Any]) -> int:
     return next((i + 1 for i in reversed(range(len(row))) if row[i] is not None), 0)
 
 
-def _common_width(header: int, names: list[Any], body: Rows) -> int:
-    """A row with too few or too many cells may have its values in the wrong columns."""
-    usual = Counter(map(len, body.values())).most_common(1)[0][0]
-    named = _used_width(names)
-    for number, row in body.items():
-        if len(row) < named or _used_width(row) > len(names) or (len(row) > usual >= named):
-            raise InputError(
-                f"Row {number} has {len(row)} cells, but the header in row {header} has {named}. "
-                f"Mend the row, or pass {argument('skip_rows')} or {argument('separator')}."
-            )
-    return len(names)
-
-
 def _refuse_units(body: Rows) -> None:
     first, *below = body.values()
     numeric = [i for i in _numeric_columns(below) if i < len(first)] if len(below) > 5 else []
@@ -85,21 +165,6 @@ def _refuse_units(body: Rows) -> None:
             f"Row {next(iter(body))} has {first_few(cells, 3)} where the rows below have numbers. "
             f"If it is a row of units, pass {argument('skip_rows')}; if a patient, "
             f"{argument('missing_values')}."
-        )
-
-
-def _refuse_other_rows(names: list[Any], body: Rows) -> None:
-    """The header again, and totals, would each pass for a patient."""
-    last = next(reversed(body))
-    found = {number: "repeats the header" for number, row in body.items() if row == names}
-    label = next(cell for cell in body[last] if cell is not None)
-    if re.fullmatch(r"(grand )?(totals?|sum):?", str(label), re.IGNORECASE) and not any(
-        label in row for row in islice(body.values(), len(body) - 1)
-    ):
-        found[last] = "looks like a row of totals"
-    for number, problem in found.items():
-        raise InputError(
-            f"Row {number} {problem}. Mend it, or leave it out with {argument('skip_rows')}."
         )
 
 

@@ -19,5 +19,7 @@ class Options(NamedTuple):
     @property
     def missing_numbers(self) -> list[float]:
         """A code such as -99 is missing however the file spells or stores it."""
+        if not self.missing_values:
+            return []
         numbers = pd.to_numeric(pd.Series(sorted(self.missing_values)), errors="coerce")
         return numbers.dropna().tolist()

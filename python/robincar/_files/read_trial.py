@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from .._arguments import choice, whole_number
 from .._errors import InputError, RobinCarError, announce
-from .formats import read_table
+from .formats import open_table
 from .options import Options
-from .table import Table
+from .table import Blocks, Table
 
 
 def read_trial(
@@ -26,18 +28,18 @@ def read_trial(
     skip_rows: Iterable[int] = (),
     missing_values: str | Iterable[object] = (),
 ) -> pd.DataFrame:
-    """Read a trial from CSV or TSV, Excel, Parquet, SAS (.xpt, .sas7bdat), Stata or R (.rds).
+    """Read a trial from text, Excel, SAS, SPSS, Stata, R, Parquet, Feather or JSON.
 
     Padding is stripped. Blanks and SAS's ``.`` are missing; ``NA`` is missing only among numbers.
-    The options are needed only where an error or a warning asks for one. Formats other than text
-    need the ``files`` extra.
+    The options are needed only where an error or a warning asks for one. Excel, SAS, SPSS, Stata
+    and R need the ``files`` extra. The columns' labels are kept in the frame's ``attrs["labels"]``.
 
     Parameters
     ----------
     path
-        The file.
+        The file, or a folder of Parquet files.
     sheet
-        The name of an Excel sheet, if several hold a table.
+        The name of an Excel sheet or of a data frame in an R workspace, if there are several.
     encoding
         The code page of a file that is not Unicode, such as ``"cp1250"``.
     separator
@@ -51,12 +53,11 @@ def read_trial(
     missing_values
         Further cells that mean missing, such as ``["NA", "-99"]``.
     """
-    return open_table(
-        path, sheet, encoding, separator, decimal, header_row, skip_rows, missing_values
-    ).frame
+    options = sheet, encoding, separator, decimal, header_row, skip_rows, missing_values
+    return open_file(path, *options).read()
 
 
-def open_table(
+def open_file(
     path: str | os.PathLike[str],
     sheet: str | None,
     encoding: str | None,
@@ -65,7 +66,7 @@ def open_table(
     header_row: int | None,
     skip_rows: Iterable[int],
     missing_values: str | Iterable[object],
-) -> Table:
+) -> TrialFile:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file; got a {type(path).__name__}.")
     if separator is not None and (
@@ -90,8 +91,30 @@ def open_table(
         frozenset(map(str, listed)),
     )
     notes: list[str] = []
+    with reading(path, notes):
+        return TrialFile(path, open_table(Path(path).expanduser(), options, notes), notes)
+
+
+class TrialFile(NamedTuple):
+    """An open table, whose errors name the file."""
+
+    path: str | os.PathLike[str]
+    table: Table
+    notes: list[str]
+
+    def read(self, names: Sequence[str] | None = None) -> pd.DataFrame:
+        with reading(self.path, self.notes):
+            return self.table.read(names)
+
+    def blocks(self, names: Sequence[str]) -> Blocks:
+        with reading(self.path, self.notes):
+            return self.table.blocks(names)
+
+
+@contextmanager
+def reading(path: str | os.PathLike[str], notes: list[str]) -> Iterator[None]:
     try:
-        table = read_table(Path(path), options, notes)
+        yield
     except InputError as error:
         raise InputError(f"Cannot read {os.fspath(path)}. {error}") from None
     except (RobinCarError, MemoryError):
@@ -103,5 +126,5 @@ def open_table(
             or f"It seems damaged ({type(error).__name__}: {error})"
         )
         raise InputError(f"Cannot read {os.fspath(path)}. {cause}.") from error
-    announce(notes)
-    return table
+    announce(dict.fromkeys(notes))
+    notes.clear()

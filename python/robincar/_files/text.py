@@ -1,148 +1,183 @@
-"""Delimited text, from bytes to rows of cells."""
+"""Delimited text. Arrow parses each regular block; any other is read row by row."""
 
 from __future__ import annotations
 
-import codecs
-import csv
-import io
 import re
-from collections import Counter
-from itertools import islice
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
 from .._errors import InputError
-from .._messages import argument
+from .._progress import progress_bar
+from .cell_table import CellTable
+from .decoding import Lines, count_lines
+from .dialect import Dialect, Row, unclosed
+from .grid import START_ROWS, TOTAL, Body, Layout
 from .options import Options
+from .packing import unpacked
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
-# Where two split a file equally well, the earlier wins.
-_SEPARATORS = "\t;|,"
+_DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[ \t]*(?=\n)')
 
 
-def read_rows(
-    content: bytes, options: Options, notes: list[str]
-) -> tuple[dict[int, list[Any]], str]:
-    """The rows by the line on which each starts, and the separator."""
-    text = _decode(content, options.encoding, notes).lstrip("\ufeff").rstrip("\x1a")
-    if "\0" in text:
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(
-            f"Line {line} has a NUL byte: the file is damaged, or in an unknown format."
+class TextTable(CellTable):
+    def __init__(self, path: Path, options: Options, notes: list[str]) -> None:
+        self._path = path
+        start, whole = self._start(options)
+        separator = options.separator
+        if declared := _DECLARED_SEPARATOR.match(start):
+            separator, start = separator or declared[1], start[declared.end() :]
+        self._dialect = dialect = Dialect.of(start, separator)
+        start = start.replace('\\"', '""') if dialect.escapes else start
+        rows = list(dialect.rows(start, 1))
+        if whole and rows and not rows[-1].cells:
+            raise unclosed(rows[-1].first_line)
+        numbered = {row.first_line: row.cells for row in rows}
+        # A decimal comma also gives a row one cell more than the header.
+        layout = Layout.of(numbered, options, row_names=dialect.separator != "," or dialect.by_r)
+        self._first_line = (
+            next(row.last_line for row in rows if row.first_line == layout.header) + 1
         )
-    text = text.replace("\r\r\n", "\n")
-    separator = options.separator
-    if declared := re.match(r'"?sep=(.)"?[ \t]*(?=[\r\n])', text):
-        separator, text = separator or declared[1], text[declared.end() :]
-    separator = separator or _likeliest_separator(text)
-    text = _without_rs_missing(text, separator)
-    reader, rows, line = _reader(text, separator), {}, 1
-    spanning = {}
-    try:
-        for row in reader:
-            if reader.line_num > line + 20:
-                raise csv.Error("a quotation mark opens a cell that does not end")
-            if reader.line_num > line:
-                spanning[line] = reader.line_num
-            rows[line], line = row, reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"Line {line} cannot be read: {error}.") from error
-    if spanning:
-        width = Counter(map(len, filter(None, rows.values()))).most_common(1)[0][0]
-        _refuse_swallowed_rows(text, spanning, separator, width)
-    return rows, separator
+        self._bytes_per_row = len(start) / len(rows)
+        super().__init__(layout, dialect.separator, options, notes)
 
+    def cells(self, names: Sequence[str]) -> int:
+        with unpacked(self._path) as file:
+            # Text shrinks about so much.
+            packing = 1 if type(file).__name__ == "BufferedReader" else 4
+        return int(packing * self._path.stat().st_size / self._bytes_per_row * len(names))
 
-def _refuse_swallowed_rows(text: str, spanning: dict[int, int], separator: str, width: int) -> None:
-    """A cell may hold line breaks, but not if each of its lines is a whole row by itself."""
-    lines = io.StringIO(text, newline=None).readlines()
-    for first, last in spanning.items():
-        filled = [line for line in lines[first - 1 : last] if line.strip()]
-        if len(filled) > 1 and all(line.count(separator) >= width - 1 for line in filled):
-            raise InputError(
-                f"Line {first} has a quotation mark that makes one cell of the rows up to line "
-                f"{last}. Remove it, or close it."
-            )
+    def _start(self, options: Options) -> tuple[str, bool]:
+        """The first lines, and whether those are all."""
+        wanted, lines = 2 * START_ROWS + (options.header_row or 0), list[bytes]()
+        with unpacked(self._path) as file:
+            for _, block in Lines(file, options.encoding, []):
+                lines += block.split(b"\n", wanted)[:-1]
+                if len(lines) >= wanted:
+                    return b"\n".join([*lines, b""]).decode(), False
+        return b"\n".join([*lines, b""]).decode(), True
 
+    def _is_declared_text(self, cell: str) -> bool:
+        with unpacked(self._path) as file:
+            blocks = Lines(file, self._options.encoding, [])
+            return any(f'"{cell}"'.encode() in block for _, block in blocks)
 
-def _without_rs_missing(text: str, separator: str) -> str:
-    """R quotes every name and label, so there a bare NA is missing and "NA" is a label."""
-    if not text.startswith('"') or "NA" not in text:
-        return text
-    pieces = text.split('"')
-    bare = pieces[::2]
-    words = set(re.findall(r"[^\W\d_]+", " ".join(bare)))
-    if not words <= {"NA", "NaN", "Inf", "TRUE", "FALSE", "e"}:
-        return text
-    edge = re.escape(separator) + r"\r\n"
-    missing = re.compile(rf"(?<![^{edge}])NA(?![^{edge}])")
-    pieces[::2] = (missing.sub("", piece) if "NA" in piece else piece for piece in bare)
-    return '"'.join(pieces)
+    def _cell_blocks(self, positions: Sequence[int]) -> Iterator[list[Any]]:
+        body = Body(self._layout, self._options)
+        # The lines of a row whose last cell is still open, and the number of the first.
+        held, first, retry_at = b"", 0, 0
+        with (
+            unpacked(self._path) as file,
+            progress_bar(self.cells(["rows"]), "Reading", "rows") as bar,
+        ):
+            for line, block in chain(self._body_blocks(file), [(0, b"")]):
+                first, held = (first, held + block) if held else (line, block)
+                # Parsing an open cell again at every block would take quadratic time.
+                if not held or (block and len(held) < retry_at):
+                    continue
+                columns, rest = self._parsed(held, first, positions, body)
+                if rest:
+                    first += count_lines(held) - count_lines(rest)
+                held, retry_at = rest, 2 * len(rest)
+                bar.update(len(columns[0]))
+                yield columns
+        if held:
+            raise unclosed(first)
+        body.finish()
 
+    def _body_blocks(self, file: Any) -> Iterator[tuple[int, bytes]]:
+        for line, block in Lines(file, self._options.encoding, self._notes):
+            if line < self._first_line:
+                line, block = self._first_line, block.split(b"\n", self._first_line - line)[-1]
+            if block:
+                yield line, block.replace(b'\\"', b'""') if self._dialect.escapes else block
 
-def _reader(text: str, separator: str) -> Any:
-    # Skipping spaces lets a quoted cell follow ", ".
-    stream = io.StringIO(text, newline=None)
-    return csv.reader(stream, delimiter=separator, skipinitialspace=True)
+    def _parsed(
+        self, block: bytes, line: int, positions: Sequence[int], body: Body
+    ) -> tuple[list[Any], bytes]:
+        """The columns, and the lines of a last row that goes on in the next block."""
+        if (columns := self._by_arrow(block, line, positions)) is not None:
+            body.passed_over()
+            return columns, b""
+        text = block.decode()
+        rows, rest = list(self._dialect.rows(text, line)), b""
+        if not rows[-1].cells:
+            rest = block.split(b"\n", rows.pop().first_line - line)[-1]
+        if spanning := [row for row in rows if row.last_line > row.first_line]:
+            lines = text.split("\n")
+            for row in spanning:
+                self._refuse_swallowed(
+                    row, lines[row.first_line - line + 1 : row.last_line - line + 1]
+                )
+        kept = body.checked((row.first_line, row.cells) for row in rows)
+        return [pa.array([row[i] for row in kept], pa.large_string()) for i in positions], rest
 
-
-def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
-    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    start = content[:4000]
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    try:
-        return content.decode(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"{argument('encoding')} names no known encoding: {encoding!r}.") from None
-    except UnicodeError as error:
-        if encoding:
-            raise InputError(
-                f"It is not {encoding} text ({error}). Pass {argument('encoding')}."
-            ) from None
-    lenient = content.decode("utf-8", "replace")
-    strays = lenient.count("\ufffd")
-    if len(re.findall(r"[^\x00-\x7f]", lenient)) > 2 * strays:
-        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
-        notes.append(
-            f"Line {line} has the first of {strays} bytes that are not UTF-8, read as Latin-1."
-        )
-        return content.decode("utf-8", "robincar-latin")
-    text = content.decode("cp1252", "robincar-latin")
-    example = re.search(r"[\w ]{0,12}[^\x00-\x7f][\w ]{0,12}", text)
-    notes.append(code_page_note(f", which gives {example[0]!r}" if example else ""))
-    return text
-
-
-def code_page_note(example: str = "") -> str:
-    return (
-        f"The file is not UTF-8 and does not name its code page. It was read as "
-        f"Windows-1252{example}. If labels look wrong, pass {argument('encoding')}."
-    )
-
-
-def _as_latin(error: Any) -> tuple[str, int]:
-    """Windows-1252 leaves five bytes undefined. Labels may differ in them, so they are kept."""
-    return error.object[error.start : error.end].decode("latin-1"), error.end
-
-
-codecs.register_error("robincar-latin", _as_latin)
-
-
-def _likeliest_separator(text: str) -> str:
-    """The one that gives the most rows the same number of cells."""
-
-    def merit(separator: str) -> tuple[int, int]:
+    def _by_arrow(self, block: bytes, line: int, positions: Sequence[int]) -> list[Any] | None:
+        """None unless each line is one whole row of a patient."""
+        count, separator = count_lines(block), self._dialect.separator
+        if not separator.isascii() or any(0 <= n - line < count for n in self._options.skip_rows):
+            return None
+        if b'"' in block and not self._quotes_are_plain(block):
+            return None
+        if re.search(TOTAL, block[-10_000:].decode(errors="ignore"), re.IGNORECASE):
+            return None
+        names = list(map(str, range(self._layout.width)))
+        # What stands beyond the header's names must be seen to be blank.
+        wanted = [*(names[i] for i in positions), *names[len(self._layout.names) :]]
         try:
-            rows = list(islice(_reader(text[:1_000_000], separator), 500))
-        except csv.Error:
-            return 0, 0
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+            table = pa.csv.read_csv(
+                pa.py_buffer(block),
+                pa.csv.ReadOptions(
+                    use_threads=False, block_size=len(block) + 1, column_names=names
+                ),
+                pa.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+                pa.csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=dict.fromkeys(wanted, pa.large_string()),
+                    null_values=["", "NA"] if self._dialect.by_r else [""],
+                    strings_can_be_null=True,
+                    quoted_strings_can_be_null=False,
+                    include_columns=wanted,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        columns = [column.chunk(0) for column in table.columns] if len(table) == count else []
+        if not columns or any(own.null_count < count for own in columns[len(positions) :]):
+            return None
+        columns = columns[: len(positions)]
+        return columns if self._are_patients(columns, positions) else None
 
-    return max(_SEPARATORS, key=merit)
+    def _quotes_are_plain(self, block: bytes) -> bool:
+        """Arrow takes neither a space before an opening mark, nor a cell that is left open."""
+        content = np.frombuffer(block, np.uint8)
+        marks = np.flatnonzero(content == ord('"'))
+        spaced = self._dialect.separator != " " and (content[marks[::2] - 1] == ord(" ")).any()
+        return len(marks) % 2 == 0 and not spaced
+
+    def _are_patients(self, columns: Sequence[Any], positions: Sequence[int]) -> bool:
+        """Whether no row can be empty, or the header again. One column mostly settles that."""
+        rows = None
+        for column, position in zip(columns, positions, strict=True):
+            column = pc.utf8_trim(column if rows is None else column.take(rows), " \t\xa0\ufeff")
+            doubtful = ["", ".", "#N/A", self._layout.names[position], None]
+            found = pc.is_in(column, pa.array(doubtful, pa.large_string()))
+            rows = pc.indices_nonzero(found) if rows is None else rows.filter(found)
+            if not len(rows):
+                return True
+        return False
+
+    def _refuse_swallowed(self, row: Row, later_lines: list[str]) -> None:
+        """A cell may hold line breaks, but not if its lines are patients' rows themselves."""
+        split = (line.replace('"', "").split(self._dialect.separator) for line in later_lines)
+        filled = list(islice((cells for cells in split if any(map(str.strip, cells))), 50))
+        if filled and all(map(self._layout.could_be_row, filled)):
+            raise InputError(
+                f"Line {row.first_line} has a quotation mark that makes one cell of the rows up to "
+                f"line {row.last_line}. Remove it, or close it."
+            )

@@ -90,7 +90,7 @@ def _chain(node: Node, left: Column, batch: Batch, transforms: Transforms) -> Co
             left = _logical(_among(left, members if isinstance(members, list) else [members]), left)
             continue
         right = evaluate(operand, batch, transforms)
-        if operator in ("==", "!=") and Labels in (type(left), type(right)):
+        if operator in ("==", "!=") and _compares_labels(left, right):
             left = _logical(_same_labels(left, right) == (operator == "=="), left, right)
             continue
         x, y = _floats(left, node.children[0]), _floats(right, operand)
@@ -101,8 +101,16 @@ def _chain(node: Node, left: Column, batch: Batch, transforms: Transforms) -> Co
     return left
 
 
+def _compares_labels(*columns: Column) -> bool:
+    """Value labels are compared with a number by their own numbers."""
+    labelled = [column for column in columns if isinstance(column, Labels)]
+    return len(labelled) == 2 or any(column.numbers is None for column in labelled)
+
+
 def _among(column: Column, members: list[Any]) -> Array:
     """R compares labels with numbers as text."""
+    if isinstance(column, Labels) and column.numbers and str not in set(map(type, members)):
+        return np.isin(column.numbers, members)[column.codes]
     codes, levels = as_factor(column)
     wanted = set(map(spelled, members))
     found = [label in members or spelled(label) in wanted for label in levels.present]
@@ -130,6 +138,8 @@ def _logical(truth: Array, *operands: Column) -> Numbers:
 def _floats(column: Column, node: Node) -> Floats:
     if isinstance(column, Numbers):
         return column.floats()
+    if (numbers := column.as_numbers()) is not None:
+        return numbers
     if not np.any(column.codes >= 0):
         return np.full(len(column.codes), np.nan)
     raise InputError(

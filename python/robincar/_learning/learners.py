@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from sklearn import dummy, ensemble, linear_model, neighbors, svm, tree
 from sklearn.base import clone, is_classifier
 from sklearn.compose import TransformedTargetRegressor
+from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
@@ -106,18 +107,41 @@ class Learner:
             raise InputError(
                 f"The learner {self.name} is a classifier, but the outcome is not 0/1."
             )
-        kinds = {type(part).__name__ for part in _parts(estimator)}
-        self.encodes = any(kind.endswith("Encoder") for kind in kinds)
-        self.selects = self.encodes or "ColumnTransformer" in kinds
+        self._given = not isinstance(given, str)
 
-    def fit_predict(self, x: Any, y: Floats, train: Array, test: Array, seed: int) -> Floats:
+    def forms(self, names: Collection[str]) -> tuple[str, ...]:
+        """The forms of the covariates to offer it, in turn, until it takes one."""
+        parts = list(_parts(self._estimator)) if self._given else []
+        kinds = {type(part).__name__ for part in parts}
+        if any(kind.endswith("Encoder") for kind in kinds):
+            return ("own",)
+        estimators = [part for part in parts if hasattr(part, "get_params")]
+        reads_columns = (
+            kinds & {"ColumnTransformer", "FunctionTransformer"}
+            or any(isinstance(part, str) and part in names for part in parts)
+            or any(getattr(part, "categorical_features", None) is not None for part in estimators)
+            or any(not type(part).__module__.startswith("sklearn.") for part in estimators)
+        )
+        return ("own", "categories", "dummies", "array") if reads_columns else ("array",)
+
+    def fit_predict(
+        self, forms: Sequence[Any], y: Floats, train: Array, test: Array, seed: int
+    ) -> Floats:
         if y[train].min() == y[train].max():
             # Many classifiers refuse a single class.
             return np.full(len(test), y[train[0]])
+        errors = []
+        for x in forms:
+            try:
+                return self._predictions(x, y, train, test, seed)
+            except Exception as error:
+                errors.append(error)
+        raise errors[0]
+
+    def _predictions(self, x: Any, y: Floats, train: Array, test: Array, seed: int) -> Floats:
         model = clone(self._estimator)
-        for part in _parts(model):
-            if getattr(part, "random_state", 0) is None:
-                part.random_state = seed
+        for part in list(_parts(model)):
+            _seed(part, seed, self._classifies)
         rows = getattr(x, "iloc", x)
         model.fit(rows[train], y[train].astype(np.int64) if self._classifies else y[train])
         if self._classifies:
@@ -130,10 +154,26 @@ class Learner:
         return predictions
 
 
-def _parts(estimator: Any) -> Iterator[Any]:
-    """The estimator, and the estimators and splitters inside it."""
-    yield estimator
-    yield from estimator.get_params(deep=True).values()
+def _parts(value: Any) -> Iterator[Any]:
+    """An estimator and all that its parameters hold, in lists and grids too."""
+    yield value
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        value = list(value.get_params(deep=False).values())
+    if isinstance(value, Mapping):
+        value = [*value, *value.values()]
+    if isinstance(value, list | tuple):
+        for member in value:
+            yield from _parts(member)
+
+
+def _seed(part: Any, seed: int, classifies: bool) -> None:
+    state = getattr(part, "random_state", 0)
+    if state is None:
+        part.random_state = seed
+    elif isinstance(state, str) and isinstance(getattr(part, "cv", None), int):
+        # Its random_state is deprecated, but it still shuffles.
+        splitter = StratifiedKFold if classifies else KFold
+        part.cv = splitter(part.cv, shuffle=True, random_state=seed)
 
 
 def stack_weights(predictions: Floats, y: Floats) -> Floats:

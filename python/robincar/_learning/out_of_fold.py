@@ -19,12 +19,12 @@ from .._messages import first_few
 from .._models.covariates import Covariates
 from .._models.outcome import Outcome
 from .._models.predictions import Predicted, Predictions
-from .._models.variables import Categorical, Numeric
 from .._progress import progress_bar
 from .._random import stream
 from .._record.models import CrossFit
 from .._types import Array, Floats, Label
 from .._workers import run_tasks
+from .features import features_of
 from .folds import balanced_folds
 from .learners import Learner, stack_weights
 
@@ -50,9 +50,8 @@ def cross_fit(
         raise InputError("learner is an empty list.")
     binary = bool(np.isin(y, (0, 1)).all())
     learners = [Learner(one, binary) for one in given]
-    forms = {(one.selects, one.encodes) for one in learners}
-    features = {form: _features(covariates, patients, *form) for form in forms}
-    library = [(one, features[one.selects, one.encodes]) for one in learners]
+    features = cache(partial(features_of, covariates, patients.batch))
+    library = [(one, list(map(features, one.forms(covariates.source_columns)))) for one in learners]
     arm, arms = patients.arm, trial.arms
     _check_sizes(trial, np.bincount(arm), plan.folds)
 
@@ -71,7 +70,11 @@ def cross_fit(
     ]
     values = np.empty((plan.repeats, len(arms), len(y)))
     weights = np.zeros((plan.repeats, len(arms), len(learners)))
-    with progress_bar(len(tasks), "Cross-fitting", "models", plan.progress) as bar:
+    with (
+        progress_bar(len(tasks), "Cross-fitting", "models", plan.progress) as bar,
+        # Threads share this limit, so one that finishes must not lift it for the others.
+        _thread_pools().limit(limits=1, user_api="blas"),
+    ):
         for (r, a, j), (fitted, used) in zip(places, run_tasks(tasks, plan.n_jobs), strict=True):
             values[r, a, splits[r] == j] = fitted
             weights[r, a] += used / plan.folds
@@ -112,26 +115,6 @@ def _check_sizes(trial: Trial, sizes: Array, folds: int) -> None:
             f"Arm {trial.arms[int(sizes.argmin())]!r} has {sizes.min()} patients, too few to be in "
             f"each of {folds} folds. Use fewer folds."
         )
-
-
-def _features(covariates: Covariates, patients: Patients, named: bool, as_factors: bool) -> Any:
-    batch = patients.batch
-    if not named:
-        return np.column_stack(covariates.columns(batch, first_level=True)).astype(np.float64)
-    columns: dict[str, Any] = {}
-    for variable in covariates.variables:
-        is_column = isinstance(variable, Numeric | Categorical) and variable.node.kind == "name"
-        name = variable.text.strip("`") if is_column else variable.text
-        if not isinstance(variable, Categorical):
-            values = (column.astype(np.float64) for column in variable.columns(batch))
-            columns |= zip([name] if is_column else variable.names(), values, strict=True)
-        elif as_factors:
-            labels = [*variable.labels, "(missing)"] if variable.has_gaps else variable.labels
-            columns[name] = pd.Categorical.from_codes(variable.codes(batch), pd.Index(labels))
-        else:
-            dummies = np.eye(variable.size)[variable.codes(batch)].T
-            columns |= dict(zip(variable.names(), dummies, strict=True))
-    return pd.DataFrame(columns)
 
 
 @cache

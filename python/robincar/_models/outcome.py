@@ -39,6 +39,8 @@ class Outcome(NamedTuple):
         column = evaluate(self.node, batch, self.transforms)
         if not isinstance(column, Labels):
             return column.values
+        if (numbers := column.as_numbers()) is not None:
+            return numbers
         codes, levels = factor_of(self.node, batch, self.transforms)
         present = levels.present
         if set(map(type, present)) <= {bool}:

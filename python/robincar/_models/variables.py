@@ -22,7 +22,18 @@ from .profiles import Profile, factor_of, gaps_in
 
 # A number with a currency before it or a unit after it.
 _AMOUNT = re.compile(r"-?([$\u00a3\u00a5\u20ac]?) ?-?\d[\d.,]*\s*(\D.{0,11}|)")
-_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{1,4}\b|\d{1,2}[- ]?[A-Za-z]{3}[- ]?\d{4}\b")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    rf"(?:[a-z]+,? )?(?:\d\d?[-/. ]?{_MONTH}[-/., ]*\d\d|{_MONTH}[- ]\d\d?[a-z]*[-, ]+\d{{4}})"
+    r"|\d{4}([-/.])\d\d?\1\d|\d\d?([-/.])\d\d?\2\d{4}|\d\d?/\d\d?/\d\d|\d{8}T\d\d"
+    r"|\d+:\d\d:\d\d|\d+ days",
+    re.IGNORECASE,
+)
+# A few labels of these forms may be codes or titres.
+_PERHAPS_DATE = re.compile(
+    rf"\d\d?([-.])\d\d?\1\d\d|\d\d?:\d\d|(?:19|20)\d\d-\d\d$|{_MONTH}[- ]?\d{{2,4}}$|P(?:T|\d+D)",
+    re.IGNORECASE,
+)
 
 
 class Numeric(NamedTuple):
@@ -112,7 +123,8 @@ def make_variable(
         labels = profile.levels.ordered()
         notes += (note for note in lookalike_note(node.text, labels) if note not in notes)
         stratifies = node.value in trial.strata_columns
-        if node.kind == "name" and not profile.levels.declared and not stratifies:
+        is_text = str in set(map(type, labels))
+        if node.kind == "name" and is_text and not profile.levels.declared and not stratifies:
             _refuse_numbers_as_text(node.value, labels)
         if len(labels) == 1 and not profile.missing:
             text = f"{node.text} is {labels[0]!r} for every patient, so it adjusts nothing."
@@ -130,11 +142,14 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
     """With more than two values, a factor and a number are different models. Never guess."""
     if len(labels) <= 2:
         return
-    if len(labels) > 10 and all(_DATE.match(str(label)) for label in labels):
+    forms = (_DATE, _PERHAPS_DATE) if len(labels) > 10 else (_DATE,)
+    dates = [label for label in labels if any(form.match(str(label).strip()) for form in forms)]
+    if 2 * len(dates) > len(labels):
         raise InputError(
-            f"Column {name!r} holds dates stored as text ({first_few(labels, 3)}). "
-            + advice("Convert it with pandas.to_datetime, or save", "Save")
-            + " the dates as YYYY-MM-DD."
+            f"Column {name!r} holds times or dates stored as text ({first_few(dates, 3)}). "
+            + advice("Convert it with pandas.to_datetime or to_timedelta, or save", "Save")
+            + " them as YYYY-MM-DD or H:MM:SS. If they are categories, write "
+            + f"factor({name_node(name).text})."
         )
     units = {(found[1], found[2]) if (found := _AMOUNT.fullmatch(str(x))) else None for x in labels}
     amounts = len(labels) > 10 and len(units) == 1 and units != {None}

@@ -13,7 +13,7 @@ import pandas as pd
 from .. import _random
 from .._arguments import choice, whole_number
 from .._assignment import Enrolment
-from .._data.frames import outside_r
+from .._data.frames import collected
 from .._data.source import Source
 from .._data.trial import open_trial
 from .._designs import Design, checked_design
@@ -135,7 +135,7 @@ def randomization_test(
         raise InputError("analysis must be a function that takes the data and returns a result.")
     choice("alternative", alternative, ALTERNATIVES)
     count, seed = whole_number("replicates", replicates, 1), _random.resolve_seed(seed)
-    data = outside_r(data)
+    data = collected(data)
     replay = _replay(data, analysis, treatment, checked_design(design))
 
     def observe() -> tuple[tuple[Label, ...], Floats]:

@@ -1,0 +1,121 @@
+"""From a text file's bytes to blocks of whole lines in UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from .._messages import argument
+
+BLOCK_BYTES = 2**22
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+
+
+class Lines:
+    """Gives each block with its first line's number. Each line ends in a line feed alone."""
+
+    def __init__(self, file: Any, encoding: str | None, notes: list[str]) -> None:
+        self._file, self._encoding, self._notes = file, encoding, notes
+        self._noted = False
+
+    def __iter__(self) -> Iterator[tuple[int, bytes]]:
+        line, held = 1, b""
+        for chunk in self._chunks():
+            # A carriage return at the very end may be half of a line's end.
+            end = chunk.rfind(b"\n") + 1 or chunk.rstrip(b"\r").rfind(b"\r") + 1
+            if end:
+                block, held = self._cleaned(held + memoryview(chunk)[:end], line), chunk[end:]
+                yield line, block
+                line += count_lines(block)
+            else:
+                held += chunk
+        if held := held.rstrip(b"\x1a"):
+            yield line, self._cleaned(held + b"\n", line)
+
+    def _chunks(self) -> Iterator[bytes]:
+        chunk = self._file.read(BLOCK_BYTES)
+        start = chunk[:4000]
+        encoding = self._encoding or next((n for mark, n in _MARKS if start.startswith(mark)), None)
+        if encoding is None and start.count(0) > len(start) / 4:
+            encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+        try:
+            decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+            while chunk:
+                yield decoder.decode(chunk).encode() if decoder else chunk
+                chunk = self._file.read(BLOCK_BYTES)
+            if decoder:
+                yield decoder.decode(b"", True).encode()
+        except (LookupError, TypeError, AttributeError):
+            raise InputError(
+                f"{argument('encoding')} names no known encoding: {encoding!r}."
+            ) from None
+        except UnicodeError as error:
+            raise InputError(
+                f"It is not {encoding} text ({error}). Pass {argument('encoding')}."
+            ) from None
+
+    def _cleaned(self, block: bytes, line: int) -> bytes:
+        if b"\r" in block:
+            block = block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if b"\0" in block:
+            line += block.count(b"\n", 0, block.index(b"\0"))
+            raise InputError(
+                f"Line {line} has a NUL byte: the file is damaged, or in an unknown format."
+            )
+        while line == 1 and block.startswith(codecs.BOM_UTF8):
+            block = block[3:]
+        try:
+            if not block.isascii():
+                block.decode()
+        except UnicodeError:
+            return self._from_code_page(block, line).encode()
+        return block
+
+    def _from_code_page(self, block: bytes, line: int) -> str:
+        lenient = block.decode("utf-8", "replace")
+        strays = lenient.count("\ufffd")
+        if len(lenient) - len(lenient.encode("ascii", "ignore")) > 2 * strays:
+            line += lenient.count("\n", 0, lenient.index("\ufffd"))
+            note = (
+                f"Line {line} has the first of {strays} bytes that are not UTF-8, read as Latin-1."
+            )
+            text = block.decode("utf-8", "robincar-latin")
+        else:
+            text = block.decode("cp1252", "robincar-latin")
+            example = re.search(r"[\w ]{0,12}[^\x00-\x7f][\w ]{0,12}", text)
+            note = code_page_note(f", which gives {example[0]!r}" if example else "")
+        if not self._noted:
+            self._notes.append(note)
+        self._noted = True
+        return text
+
+
+def count_lines(block: bytes) -> int:
+    """Several times faster than `bytes.count`."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+
+
+def code_page_note(example: str = "") -> str:
+    return (
+        f"The file is not UTF-8 and does not name its code page. It was read as "
+        f"Windows-1252{example}. If labels look wrong, pass {argument('encoding')}."
+    )
+
+
+def _as_latin(error: Any) -> tuple[str, int]:
+    """Windows-1252 leaves five bytes undefined. Labels may differ in them, so they are kept."""
+    return error.object[error.start : error.end].decode("latin-1"), error.end
+
+
+codecs.register_error("robincar-latin", _as_latin)

@@ -1,0 +1,47 @@
+"""Files whose columns declare their types. Their text gets the same care as a text file's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from .cells import cleaned, whole_if_possible, without_codes
+from .options import Options
+from .strings import tidy_strings
+
+
+def tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
+    columns = {i: _tidied(column, options) for i, (_, column) in enumerate(frame.items())}
+    result = pd.DataFrame(columns, pd.RangeIndex(len(frame)), copy=False)
+    result.columns = pd.Index([str(name).strip() for name in frame.columns])
+    result.attrs = frame.attrs
+    return result
+
+
+def _tidied(column: pd.Series[Any], options: Options) -> Any:
+    kind = column.dtype.kind
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes = options.missing_numbers
+        labels = [None if x in codes else x for x in cleaned(list(column.cat.categories), options)]
+        order = [label for label in dict.fromkeys(labels) if label is not None]
+        place = {label: i for i, label in enumerate(order)}
+        recoded = np.array([*(place.get(label, -1) for label in labels), -1])[column.cat.codes]
+        return pd.Categorical.from_codes(recoded, pd.Index(order), column.cat.ordered)
+    if kind in "OU" and pd.api.types.infer_dtype(column) == "string":
+        cells = pa.chunked_array(pa.table({"": column}).column(0)).cast(pa.large_string())
+        chunks = [tidy_strings(chunk, options) for chunk in cells.chunks]
+        return pa.chunked_array(chunks, cells.type).to_pandas().array
+    if kind == "b" and not column.hasnans:
+        return column.to_numpy(bool)
+    if kind not in "fiu":
+        return column.array
+    if kind in "iu":
+        coded = column.isin(options.missing_numbers)
+        if not column.hasnans and not coded.any():
+            return column.to_numpy(getattr(column.dtype, "numpy_dtype", None))
+        if (column.abs() >= 2**53).any():
+            return column.convert_dtypes().mask(coded).array
+    return whole_if_possible(without_codes(column.to_numpy(np.float64, na_value=np.nan), options))
