@@ -13,6 +13,7 @@ set(kernels
   src/rows/columns.cpp
   src/rows/encode_bytes.cpp
   src/rows/intake.cpp
+  src/rows/sorting.cpp
   src/table/affine_map.cpp
   src/table/cell_table.cpp
   src/table/tabulate.cpp)

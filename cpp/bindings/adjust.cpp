@@ -1,5 +1,6 @@
 #include "adjust/aipw.hpp"
 #include "adjust/analysis.hpp"
+#include "endpoints/patient_outcomes.hpp"
 #include "table.hpp"
 
 namespace robincar::bindings {
@@ -131,6 +132,17 @@ void bind_adjust(py::module_& module) {
                                    cross_fitted);
     });
   });
+  module.def(
+      "adjusted_means", [](const CellTable& table, std::optional<Calibration> calibration,
+                           Scheme scheme, Variance variance, const std::optional<Matrix>& levels,
+                           bool with_variance, const py::object& source, unsigned threads) {
+        return with_source(source, threads, [&](const TableSource& tables) {
+          return adjusted_means(table, calibration, {scheme, variance, shared_levels(levels)},
+                                tables, with_variance);
+        });
+      });
+  module.def("with_combined_outcome", &with_combined_outcome);
+  module.def("covariance_from", &covariance_from);
   module.def("needs_leverage", &needs_leverage);
   py::class_<Analysis>(module, "Analysis")
       .def(py::init(&analysis_from))

@@ -114,6 +114,13 @@ void bind_glm(py::module_& module) {
                glm_leverage(rows.view, glm, out, run);
              });
            })
+      .def("influence",
+           [](const FittedGlm& glm, const Model& rows, const Doubles& weights, const Model* everyone, unsigned threads) {
+             if (static_cast<std::size_t>(weights.size()) != rows.view.count) throw py::value_error("each patient needs a weight");
+             return filled({rows.view.arms, rows.view.count}, threads, [&](double* out, const Execution& run) {
+               influence_through_fit(rows.view, glm, weights.data(), everyone ? &everyone->view : nullptr, out, run);
+             });
+           })
       .def("conditional_covariance",
            [](const FittedGlm& glm, Variance form, const py::object& source, unsigned threads) {
              return with_model_source(source, threads,

@@ -23,6 +23,11 @@ _LAZY = {
     "hazard_ratio": "_endpoints.hazard_ratio",
     "logrank": "_endpoints.logrank",
     "mantel_haenszel": "_endpoints.mantel_haenszel",
+    "rate": "_endpoints.rate",
+    "restricted_mean": "_endpoints.kaplan_meier",
+    "survival_curves": "_endpoints.curves",
+    "mann_whitney": "_endpoints.mann_whitney",
+    "subgroups": "_endpoints.subgroups",
     "compare": "_results.comparison",
     "read_trial": "_files.read_trial",
     "crossfit": "_endpoints.crossfit",
@@ -34,9 +39,14 @@ _LAZY = {
 if _TYPE_CHECKING:
     from ._endpoints.cox_score import cox_score
     from ._endpoints.crossfit import crossfit
+    from ._endpoints.curves import survival_curves
     from ._endpoints.hazard_ratio import hazard_ratio
+    from ._endpoints.kaplan_meier import restricted_mean
     from ._endpoints.logrank import logrank
+    from ._endpoints.mann_whitney import mann_whitney
     from ._endpoints.mantel_haenszel import cmh_test, mantel_haenszel
+    from ._endpoints.rate import rate
+    from ._endpoints.subgroups import subgroups
     from ._files.read_trial import read_trial
     from ._r.parity import check_against_r
     from ._report.page import report
@@ -86,11 +96,16 @@ __all__ = [
     "linear",
     "load",
     "logrank",
+    "mann_whitney",
     "mantel_haenszel",
     "randomization_test",
+    "rate",
     "read_trial",
     "report",
+    "restricted_mean",
     "set_threads",
     "simulate",
+    "subgroups",
+    "survival_curves",
     "unadjusted",
 ]

@@ -28,6 +28,12 @@ _CLASSES = {
     "contrast": ("_results.effects", "Contrast"),
     "hazard_ratio": ("_results.effects", "HazardRatio"),
     "score_test": ("_results.scores", "ScoreTest"),
+    "bounded_contrast": ("_results.bounded", "BoundedContrast"),
+    "endpoint_means": ("_endpoints.derived", "EndpointMeans"),
+    "survival_curves": ("_endpoints.curves", "SurvivalCurves"),
+    "subgroups": ("_results.subgroups", "Subgroups"),
+    "rate": ("_endpoints.rate", "Rate"),
+    "kaplan_meier": ("_endpoints.kaplan_meier", "AtTime"),
     "comparison": ("_results.comparison", "Comparison"),
     "simulation": ("_simulation.simulation", "Simulation"),
     "randomization_test": ("_simulation.randomization_test", "RandomizationTest"),
@@ -77,8 +83,12 @@ load.__module__ = "robincar"
 
 
 def from_state(state: Mapping[str, Any]) -> Any:
-    module, name = _CLASSES[state["kind"]]
-    return getattr(import_module(f"robincar.{module}"), name)._from_state(state)
+    return class_of(state["kind"])._from_state(state)
+
+
+def class_of(kind: str) -> Any:
+    module, name = _CLASSES[kind]
+    return getattr(import_module(f"robincar.{module}"), name)
 
 
 def versioned(state: State) -> State:

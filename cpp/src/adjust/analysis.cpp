@@ -134,6 +134,14 @@ Analysis analyse_conditionally(Adjustment adjustment, const Plan& plan, const Ma
   return analysis;
 }
 
+Analysis analyse_after(Adjustment adjustment, const std::vector<CalibrationRequest>& requests,
+                       const Plan& plan, const TableSource& source) {
+  require_two_in_each_arm(*adjustment.table);
+  for (const CalibrationRequest& request : requests)
+    adjustment = with_calibration(adjustment, request, plan, source);
+  return analyse(std::move(adjustment), plan, source);
+}
+
 Analysis replanned(const Analysis& analysis, const Plan& plan, const TableSource& source) {
   Adjustment adjustment(analysis.adjustment.model, analysis.adjustment.first_table);
   for (const Step& step : analysis.adjustment.steps) {

@@ -56,6 +56,10 @@ Analysis analyse_conditionally(Adjustment adjustment, const Plan& plan, const Ma
 Analysis calibrated(const Analysis& analysis, Calibration kind, std::size_t added, const Plan& plan,
                     const TableSource& source);
 
+// The analysis after these calibrations, which are all fitted before the design's own.
+Analysis analyse_after(Adjustment adjustment, const std::vector<CalibrationRequest>& requests,
+                       const Plan& plan, const TableSource& source);
+
 // The same calibrations, made again under another plan.
 Analysis replanned(const Analysis& analysis, const Plan& plan, const TableSource& source);
 

@@ -187,6 +187,31 @@ bool is_too_sparse(const std::vector<Pair>& pairs, RiskVariance form) {
   return form != RiskVariance::sato && form != RiskVariance::leave_one_out && missed > 0.05 * whole;
 }
 
+// A common ratio is `above` over `below`.
+struct RatioSums {
+  RatioSums(const Pair& pair, bool of_odds) {
+    double concordant_above = 0, mixed = 0, discordant_below = 0, of_risks = 0;
+    for (const Stratum& s : pair.strata) {
+      const double up = s.weight() * s.arm.risk * (of_odds ? 1 - s.base.risk : 1);
+      const double down = s.weight() * s.base.risk * (of_odds ? 1 - s.arm.risk : 1);
+      const double concordant = (s.arm.n * s.arm.risk + s.base.n * (1 - s.base.risk)) / s.size();
+      const double pooled = (s.arm.n * s.arm.risk + s.base.n * s.base.risk) / s.size();
+      above += up;
+      below += down;
+      concordant_above += concordant * up;
+      mixed += concordant * down + (1 - concordant) * up;
+      discordant_below += (1 - concordant) * down;
+      of_risks += s.weight() * (pooled - s.arm.risk * s.base.risk);
+    }
+    log_variance = of_odds ? (concordant_above / squared(above) + mixed / (above * below) +
+                              discordant_below / squared(below)) /
+                                 2
+                           : of_risks / (above * below);
+  }
+
+  double above = 0, below = 0, log_variance;
+};
+
 CellTable table_of_events(const TrialData& trial) {
   const TrialRows& rows = trial.rows();
   return rows.reduce([&](const Part& part) {
@@ -237,6 +262,35 @@ Effects risk_differences(const CellTable& table, std::size_t reference, RiskVari
     result.warnings.push_back(
         {"sparse_strata",
          "So many strata have few patients in an arm that this variance is too small."});
+  }
+  return result;
+}
+
+Effects common_ratios(const CellTable& table, std::size_t reference, bool of_odds) {
+  const std::vector<Pair> pairs = pairs_with(table, reference);
+  Effects result{{{}, Matrix(pairs.size(), pairs.size())}, true, table_warnings(table, pairs)};
+  auto& [ratios, covariance] = result.estimate;
+  std::vector<RatioSums> sums;
+  for (const Pair& pair : pairs) {
+    const RatioSums& own = sums.emplace_back(pair, of_odds);
+    if (own.above == 0 || own.below == 0)
+      throw Refusal("ratio_not_finite", "the common ratio is zero or infinite", {pair.arm});
+    ratios.push_back(own.above / own.below);
+  }
+  // Of the logarithm, by the reference's risk in a stratum.
+  const auto slope = [&](const Stratum& s, std::size_t i) {
+    const double odds_part = s.arm.risk + ratios[i] * (1 - s.arm.risk);
+    return s.weight() * (of_odds ? odds_part : ratios[i]) / sums[i].above;
+  };
+  for (std::size_t i = 0; i < pairs.size(); ++i) {
+    for (std::size_t j = 0; j < i; ++j) {
+      covariance(i, j) = covariance(j, i) =
+          ratios[i] * ratios[j] *
+          over_shared_strata(pairs[i], pairs[j], [&](const Stratum& s, const Stratum& t) {
+            return slope(s, i) * slope(t, j) * s.base.variance(true);
+          });
+    }
+    covariance(i, i) = squared(ratios[i]) * sums[i].log_variance;
   }
   return result;
 }

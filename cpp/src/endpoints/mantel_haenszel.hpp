@@ -13,6 +13,10 @@ RiskVariance automatic_risk_variance(const CellTable& table, RiskVariance publis
 
 Effects risk_differences(const CellTable& table, std::size_t reference, RiskVariance form);
 
+// The common risk ratio with Greenland and Robins's variance, or the common odds ratio with that of
+// Robins, Breslow and Greenland. Both hold in large strata and in sparse ones.
+Effects common_ratios(const CellTable& table, std::size_t reference, bool of_odds);
+
 // Each arm's observed less expected events, with their hypergeometric covariance.
 Effects excess_events(const CellTable& table, std::size_t reference);
 

@@ -3,36 +3,9 @@
 #include <numeric>
 
 #include "rows/columns.hpp"
+#include "rows/sorting.hpp"
 
 namespace robincar::detail {
-namespace {
-
-// Times this close, as a share of their mean, are one time: the tolerance of R's survival package.
-constexpr double tie_tolerance = 1.4901161193847656e-8;
-
-struct Timed {
-  double time;
-  std::size_t row;
-};
-
-// From the latest time to the earliest, with near ties made exact.
-std::vector<Timed> sorted_times(const Rows& rows) {
-  std::vector<double> buffer(rows.count);
-  const double* times = read_values(rows.outcome, 0, rows.count, buffer.data());
-  require_finite(times, rows.count);
-  std::vector<Timed> timed(rows.count);
-  for (std::size_t i = 0; i < rows.count; ++i) timed[i] = {times[i], i};
-  std::stable_sort(timed.begin(), timed.end(), [](auto& a, auto& b) { return a.time > b.time; });
-  double mean = 0;
-  for (const Timed& one : timed) mean += std::abs(one.time) / static_cast<double>(rows.count);
-  for (std::size_t i = 1; i < rows.count; ++i) {
-    if (timed[i - 1].time - timed[i].time <= tie_tolerance * mean)
-      timed[i].time = timed[i - 1].time;
-  }
-  return timed;
-}
-
-}  // namespace
 
 RiskSets::RiskSets(const Rows& rows, const Column& event, std::size_t strata)
     : arm_(rows.count), event_(rows.count), order_(rows.count) {
@@ -46,8 +19,10 @@ RiskSets::RiskSets(const Rows& rows, const Column& event, std::size_t strata)
   for (const std::uint32_t z : stratum) ++next[z + 1];
   std::partial_sum(next.begin(), next.end(), next.begin());
   std::vector<double> times(rows.count);
-  for (const auto& [time, row] : sorted_times(rows)) {
-    times[next[stratum[row]]] = time;
+  const Sorted timed = sorted_times(rows.outcome, rows.count);
+  for (std::size_t i = rows.count; i-- > 0;) {
+    const std::size_t row = timed.rows[i];
+    times[next[stratum[row]]] = timed.values[i];
     order_[next[stratum[row]]++] = row;
   }
 

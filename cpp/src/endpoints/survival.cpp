@@ -2,6 +2,7 @@
 
 #include "adjust/aipw.hpp"
 #include "adjust/main_effects.hpp"
+#include "endpoints/patient_outcomes.hpp"
 #include "endpoints/scores.hpp"
 #include "endpoints/trial_rows.hpp"
 #include "inference/wald.hpp"
@@ -69,23 +70,6 @@ ArmPair pair_of(const FollowUp& follow_up, std::size_t own, bool leaves_out,
   for (const Column& column : rows.features)
     pair.covariates.push_back(values_at(column, rows.count, pair.rows));
   return pair;
-}
-
-// Comparisons share the reference's patients, and their influence values say how much.
-Matrix covariance_from(const Vector& errors, const Matrix& influence) {
-  const auto products = [&](std::size_t i, std::size_t j) {
-    return dot(influence.row(i), influence.row(j), influence.cols());
-  };
-  Matrix covariance(errors.size(), errors.size());
-  Vector scale(errors.size());
-  for (std::size_t i = 0; i < errors.size(); ++i) {
-    covariance(i, i) = squared(errors[i]);
-    const double length = std::sqrt(products(i, i));
-    scale[i] = length > 0 ? errors[i] / length : 0;
-    for (std::size_t j = 0; j < i; ++j)
-      covariance(i, j) = covariance(j, i) = scale[i] * scale[j] * products(i, j);
-  }
-  return covariance;
 }
 
 Effects compare_gathered(const TrialData& trial, const SurvivalOptions& options,

@@ -46,6 +46,20 @@ void require_estimable(const FittedGlm& glm, const std::vector<Matrix>& gradient
 
 }  // namespace
 
+void influence_through_fit(const ModelRows& rows, const FittedGlm& glm, const double* weights,
+                           const ModelRows* everyone, double* out, const Execution& execution) {
+  Matrix gradients = weighted_gradient(rows, glm.fit, weights, execution);
+  if (everyone) {
+    add_multiple(1 / static_cast<double>(everyone->count), prediction_gradient(*everyone, glm.fit, execution), gradients);
+  }
+  const Solver solver = glm.weighted.value().solver(execution);
+  for (std::size_t a = 0; a < rows.arms; ++a) {
+    Matrix own(gradients.rows(), gradients.cols());
+    std::copy_n(gradients.row(a), gradients.cols(), own.row(a));
+    scores_along(rows, glm.fit, solver.solve(own), out + a * rows.count, execution);
+  }
+}
+
 Matrix conditional_covariance(const ModelSource& source, const FittedGlm& glm, Variance form,
                               const Execution& execution) {
   require(glm.patients > glm.rank,

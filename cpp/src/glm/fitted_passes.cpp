@@ -123,6 +123,32 @@ Matrix prediction_gradient(const ModelRows& rows, const Fit& fit, const Executio
                      });
 }
 
+Matrix weighted_gradient(const ModelRows& rows, const Fit& fit, const double* weights,
+                         const Execution& execution) {
+  require_fits(fit.coefficients, rows);
+  return fold_blocks(rows, Matrix(rows.arms, rows.columns()), execution,
+                     [&](ModelBlock& block, std::size_t count, Matrix& sums) {
+                       block.fit(fit.family, fit.coefficients);
+                       double* slope = block.means().slope;
+                       for (std::size_t i = 0; i < count; ++i) slope[i] *= weights[block.source_row(i)];
+                       for (std::size_t a = 0; a < rows.arms; ++a)
+                         block.add_transposed_product(slope, block.of_arm(a), sums.row(a));
+                     });
+}
+
+void scores_along(const ModelRows& rows, const Fit& fit, const Matrix& direction, double* out,
+                  const Execution& execution) {
+  require_fits(fit.coefficients, rows);
+  require_fits(direction, rows);
+  visit_blocks(rows, execution, [&](ModelBlock& block, std::size_t count) {
+    block.fit(fit.family, fit.coefficients);
+    double* along = block.scratch();
+    std::fill_n(along, count, 0.0);
+    for (std::size_t a = 0; a < rows.arms; ++a) block.add_product(direction.row(a), block.of_arm(a), along);
+    for (std::size_t i = 0; i < count; ++i) out[block.source_row(i)] = block.score()[i] * along[i];
+  });
+}
+
 Matrix score_products(const ModelRows& rows, const Fit& fit, const std::vector<Matrix>& directions,
                       const Solver* solver, const Execution& execution) {
   require_fits(fit.coefficients, rows);

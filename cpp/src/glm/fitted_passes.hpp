@@ -31,6 +31,14 @@ void model_leverage(const ModelRows& rows, const Fit& fit, const Solver& solver,
 // Row a is the derivative, by arm a's coefficients, of the sum of all patients' means under it.
 Matrix prediction_gradient(const ModelRows& rows, const Fit& fit, const Execution& execution);
 
+// Row a is the derivative, by arm a's coefficients, of the sum of its own patients' weighted means.
+Matrix weighted_gradient(const ModelRows& rows, const Fit& fit, const double* weights,
+                         const Execution& execution);
+
+// Writes each patient's score along these coefficients.
+void scores_along(const ModelRows& rows, const Fit& fit, const Matrix& direction, double* out,
+                  const Execution& execution);
+
 // The sum over patients of t t', where t_j is their score along the coefficients `directions[j]`:
 // the Huber-White covariance if those are (X'WX)^-1 times gradients. With a solver, each score is
 // first divided by one minus its leverage (HC3).

@@ -39,6 +39,12 @@ void weigh_fit(const ModelSource& source, FittedGlm& glm);
 void glm_leverage(const ModelRows& rows, const FittedGlm& glm, double* out,
                   const Execution& execution);
 
+// For each arm, writes how far each patient moves a sum through the coefficients of a weighed fit.
+// The sum is of the arm's own fitted means times `weights`, plus, if `everyone` is given, the mean
+// of those patients' predictions under the arm.
+void influence_through_fit(const ModelRows& rows, const FittedGlm& glm, const double* weights,
+                           const ModelRows* everyone, double* out, const Execution& execution);
+
 // The covariance of g-computation with the covariates held fixed (Ge et al. 2011): the delta method
 // on the model-based or Huber-White covariance of a weighed fit's coefficients.
 Matrix conditional_covariance(const ModelSource& source, const FittedGlm& glm, Variance form,

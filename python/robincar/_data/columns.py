@@ -48,6 +48,8 @@ class Labels(NamedTuple):
     declared: bool = False
     # For value labels, as SPSS and Stata have them: the number that each level stands for.
     numbers: list[float] | None = None
+    # Whether that order is one of rank, as in an ordered categorical.
+    ordered: bool = False
 
     def missing(self) -> Array | None:
         return self.codes < 0
@@ -101,7 +103,7 @@ def from_pandas(name: str, array: Any) -> Column:
     if isinstance(dtype, np.dtype) or isinstance(array, pd.arrays.NumpyExtensionArray):
         return from_numpy(name, np.asarray(array))
     if isinstance(dtype, pd.CategoricalDtype):
-        return _labels(array.codes, dtype.categories.tolist(), declared=True)
+        return Labels(array.codes, dtype.categories.tolist(), True, None, bool(dtype.ordered))
     if isinstance(dtype, pd.ArrowDtype):
         values = array.__arrow_array__()
         # Here only its narrow codes show that a dictionary was a pandas categorical.
@@ -145,7 +147,8 @@ def from_arrow(name: str, values: Any, order: list[Label] | None = None) -> Colu
     place = {label: i for i, label in enumerate(order)}
     if not place.keys() >= set(column.levels):
         return column
-    return Labels(np.array([*map(place.get, column.levels), -1])[column.codes], order, True)
+    codes = np.array([*map(place.get, column.levels), -1])[column.codes]
+    return Labels(codes, order, True, None, bool(getattr(kind, "ordered", False)))
 
 
 def _from_plain_arrow(name: str, values: Any) -> Column:
@@ -183,10 +186,8 @@ def from_anything(name: str, values: Any) -> Column:
     return from_pandas(name, pd.Series(values, dtype=object if listed else None).array)
 
 
-def _labels(codes: Array, levels: list[Any], *, declared: bool = False) -> Column:
-    if not declared and not levels:
-        return Numbers(np.full(len(codes), np.nan))
-    return Labels(codes, levels, declared)
+def _labels(codes: Array, levels: list[Any]) -> Column:
+    return Labels(codes, levels) if levels else Numbers(np.full(len(codes), np.nan))
 
 
 def _from_objects(name: str, values: Array) -> Column:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._messages import first_few, nearest
-from .._types import State
+from .._types import Array, State
 from .arrow_layouts import as_chunked, declared_order
 from .columns import Column, Labels, from_anything, from_arrow, from_numpy, from_pandas
 from .r_frames import from_r
@@ -202,6 +202,15 @@ def as_frame(data: Any) -> Frame:
         "data must be a pandas, polars or Arrow frame, an R data frame, or a dict of columns; "
         f"got a {type(data).__name__}.{advice}"
     )
+
+
+def rows_of(data: Any, keep: Array) -> Any:
+    """Some rows of collected data, in the kind of frame that the user gave."""
+    if isinstance(data, Mapping):
+        return pd.DataFrame(_aligned(data))[keep]
+    if isinstance(data, pd.DataFrame | np.ndarray):
+        return data[keep]
+    return data.filter(keep)
 
 
 def require_columns(known: Collection[str], wanted: Iterable[str]) -> None:

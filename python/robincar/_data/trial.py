@@ -78,6 +78,9 @@ class Trial:
     def restratified(self, strata: tuple[str, ...]) -> Trial:
         """The same patients in other strata. A missing value there is a level of its own."""
         require_columns(self.column_names, strata)
+        if not strata:
+            pooled = self.patients.map(_pooled)
+            return replace(self, patients=pooled, strata_columns=(), strata=[None])
         patients = self.patients.reading(strata)
         levels = patients.reduce(lambda own: _joint(strata, own.batch).levels, Levels.merge)
         labels = levels.ordered()
@@ -215,6 +218,10 @@ def coded_patients(
 def _joint(strata: tuple[str, ...], batch: Batch) -> Factor:
     factors = [with_missing_level(batch.factor(name)) for name in strata]
     return factors[0] if len(factors) == 1 else crossed(factors)
+
+
+def _pooled(patients: Patients) -> Patients:
+    return patients._replace(stratum=None)
 
 
 def _recode(strata: tuple[str, ...], labels: list[Label], patients: Patients) -> Patients:

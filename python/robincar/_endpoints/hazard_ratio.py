@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any
 
 from .._arguments import flag
-from .._designs import SIMPLE, Design
+from .._designs import SIMPLE, Design, Simple
 from .._errors import announce
 from .._results.effects import HazardRatio
+from .._results.recorded import Related
 from .._types import Label
+from .logrank import quiet_logrank
 from .times import FollowUp
 
 
@@ -74,7 +76,11 @@ def hazard_ratio_of(follow_up: FollowUp, log: bool) -> HazardRatio:
         "Breslow's handling of ties and a variance that accounts for the randomization scheme."
     )
     record, influence = follow_up.compared(method, title.capitalize(), description, sign="/")
-    related = {}
+    related: dict[str, Related] = {"logrank": partial(quiet_logrank, follow_up)}
+    credits_balance = follow_up.design._scheme not in ("simple", "minimization")
+    if record.variance == "leave-one-out" and credits_balance and not follow_up.stratified:
+        simple = follow_up._replace(design=Simple(), variance="leave-one-out")
+        related["naive"] = partial(hazard_ratio_of, simple, log)
     if follow_up.covariate_names:
         related["unadjusted"] = partial(hazard_ratio_of, follow_up.unadjusted(), log)
     return HazardRatio(record._replace(is_ratio=not log), related, influence)

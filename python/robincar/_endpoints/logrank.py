@@ -73,6 +73,12 @@ def logrank(
 
 
 def logrank_of(follow_up: FollowUp) -> ScoreTest:
+    result = quiet_logrank(follow_up)
+    announce(result.warnings)
+    return result
+
+
+def quiet_logrank(follow_up: FollowUp) -> ScoreTest:
     title = "stratified log-rank test" if follow_up.stratified else "log-rank test"
     description = (
         f"The {title}{follow_up.adjusted_for()} used the {follow_up.score_name()}, with a variance "
@@ -81,5 +87,6 @@ def logrank_of(follow_up: FollowUp) -> ScoreTest:
     if follow_up.covariate_names:
         title = f"covariate-adjusted {title}"
     record, influence = follow_up.compared("logrank", title.capitalize(), description)
-    announce(record.warnings)
+    if joint := follow_up.classical_joint_test():
+        record = record._replace(method={**record.method, "joint_test": joint})
     return ScoreTest(record, influence=influence)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from .. import _core
 from .._arguments import choice, column_name, column_names
 from .._designs import SIMPLE, Design, Simple, checked_design
@@ -13,6 +15,7 @@ from .._engine.describing import corrected_variance_fact, corrected_variance_sen
 from .._engine.diagnostics import count_notes, strata_lacking_an_arm, with_leave_one_out, worded
 from .._engine.intake import Intake, counts_of
 from .._errors import InputError, Note, Refusal, announce
+from .._messages import argument
 from .._models.given import sample_means
 from .._record.record import Record
 from .._results.arm_means import ArmMeans
@@ -27,6 +30,7 @@ _VARIANCES = {
     "sato": "Sato",
     "leave-one-out": "leave-one-out",
 }
+_RATIO_VARIANCES = {"ratio": "Greenland-Robins", "odds_ratio": "Robins-Breslow-Greenland"}
 
 
 def mantel_haenszel(
@@ -41,8 +45,9 @@ def mantel_haenszel(
     reference: Label | None = None,
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
+    scale: str = "difference",
 ) -> Contrast:
-    """Estimate each arm's Mantel-Haenszel risk difference from the reference.
+    """Estimate each arm's Mantel-Haenszel risk difference, risk ratio or odds ratio.
 
     Parameters
     ----------
@@ -64,9 +69,17 @@ def mantel_haenszel(
         How the patients were assigned. The variance takes no credit for a design's balance.
     reference
         The arm that each other is compared with. By default the first.
+    scale
+        ``"difference"``, ``"risk_ratio"`` or ``"odds_ratio"``. A ratio is taken as common to the
+        strata, and has one variance, SAS's, which holds in strata of any size.
     treatment, missing, event_value
         As in `glm`.
     """
+    choice("scale", scale, ("difference", "risk_ratio", "ratio", "odds_ratio"))
+    if scale != "difference":
+        choice(f"For a common ratio, {argument('variance')}", variance, ("auto", "published"))
+        given = strata, design, reference, missing, event_value
+        return _common_ratio(_EventTable(data, outcome, treatment, *given), scale == "odds_ratio")
     choice("estimand", estimand, ("ate", "mh"))
     choice("variance", variance, ("auto", *_VARIANCES))
     if estimand == "ate" and variance in ("gr", "sato"):
@@ -94,6 +107,18 @@ def mantel_haenszel(
     )
     announce(record.warnings)
     return Contrast(record, {"unadjusted": table.unadjusted(record, variance)})
+
+
+def _common_ratio(table: _EventTable, of_odds: bool) -> Contrast:
+    form, ratio = ("odds_ratio", "odds ratio") if of_odds else ("ratio", "risk ratio")
+    sentence = (
+        f"The common {ratio} was estimated by the Mantel-Haenszel method, with the "
+        f"{_RATIO_VARIANCES[form]} variance."
+    )
+    record = table.record("mantel_haenszel", f"Mantel-Haenszel {ratio}", sentence, form=form)
+    record = record._replace(is_ratio=True, facts=record.facts | {"Variance": record.variance})
+    announce(record.warnings)
+    return Contrast(record, {"unadjusted": table.unadjusted(record, "influence", form)})
 
 
 def cmh_test(
@@ -175,14 +200,19 @@ class _EventTable:
         self, method: str, title: str, description: str, variance: str = "", form: str = ""
     ) -> Record:
         """Of the risk differences with this form of the variance; without one, of the test."""
-        trial, name = self._trial, _VARIANCES.get(variance, "hypergeometric")
+        trial, name = (
+            self._trial,
+            _VARIANCES.get(variance) or _RATIO_VARIANCES.get(form, "hypergeometric"),
+        )
         values, covariance, warnings = self._compared(form, name)
-        counts, reference = counts_of(trial, self._table.counts), trial.arms[self._reference]
+        sizes, risks, _ = self._table.without_strata().state()
+        counts = counts_of(trial, self._table.counts, np.rint(sizes[0] * risks[0, :, 0]))
+        reference, sign = trial.arms[self._reference], "/" if form in _RATIO_VARIANCES else "-"
         notes = [self._worded(*warning, variance, covariance) for warning in warnings]
         strata = ", ".join(trial.strata_columns) or "none"
         return Record(
             title=title,
-            labels=trial.labels_against(self._reference, "-" if form else "vs"),
+            labels=trial.labels_against(self._reference, sign if form else "vs"),
             estimates=values,
             covariance=covariance,
             variance=name,
@@ -197,7 +227,7 @@ class _EventTable:
                 "Strata": f"{strata} ({len(trial.strata):,})",
                 "Design": self._design._describe(),
                 "Reference": str(reference),
-                **counts.facts(),
+                "Patients": counts.facts()["Patients"],
             },
             description=(
                 f"The outcome was {self._event.text}, in strata of {strata}.",
@@ -209,11 +239,11 @@ class _EventTable:
             reference=reference,
         )
 
-    def unadjusted(self, stratified: Record, variance: str) -> Related:
+    def unadjusted(self, stratified: Record, variance: str, kind: str = "difference") -> Related:
         """It is made at once, so that it never has to go back to the data."""
         trial, design, table = self._trial, self._design, self._table
         try:
-            if isinstance(design, Simple):
+            if isinstance(design, Simple) and kind == "difference":
                 return pooled_difference(stratified, table, self._reference, variance)
             # Unlike the pooled table's variance, the sample means' takes credit for the design.
             if design.strata != trial.strata_columns:
@@ -222,12 +252,14 @@ class _EventTable:
             plain = [sample_means(trial, self._event)]
             of_means = variance if variance == "leave-one-out" else "decomposed"
             means = ArmMeans(analyse(trial, plain, design, of_means, [], table=table))
-            return means.contrast(reference=trial.arms[self._reference])
+            return means.contrast(kind, trial.arms[self._reference])
         except InputError as error:
             return str(error)
 
     def _compared(self, form: str, name: str) -> tuple[Floats, Floats, list[_core.Warning]]:
         try:
+            if form in _RATIO_VARIANCES:
+                return _core.common_ratios(self._table, self._reference, form == "odds_ratio")
             if form:
                 return _core.risk_differences(self._table, self._reference, form)
             return _core.excess_events(self._table, self._reference)
@@ -236,6 +268,8 @@ class _EventTable:
             messages = {
                 "no_common_stratum": f"No stratum holds both arms of {label!r}. Use coarser "
                 "strata.",
+                "ratio_not_finite": f"The common ratio of {label!r} is zero or infinite, as when "
+                "an arm has no events. Use the difference.",
                 "no_variation": f"The test of {label!r} is undefined: within each stratum, all "
                 "patients have the same outcome.",
                 "negative_risk_variance": f"The {name} variance is negative, as it can be in a "

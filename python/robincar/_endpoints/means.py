@@ -121,7 +121,7 @@ def glm(
         The column of arms. It is a factor, whatever its type.
     family
         ``"gaussian"``, ``"binomial"``, ``"poisson"``, ``"negative_binomial"``, ``"gamma"`` or
-        ``"inverse_gaussian"``.
+        ``"inverse_gaussian"``. ``"quasibinomial"`` and ``"quasipoisson"`` are accepted too.
     link
         By default the family's usual one, as in R.
     theta

@@ -36,6 +36,32 @@ from .._types import Array, Floats
 _TOO_SMALL = ("small_sample", "few_events_per_parameter")
 
 
+def open_times(
+    purpose: str, data: Any, time: str, event: str, event_value: object, shared: dict[str, Any]
+) -> tuple[Intake, Floats, Array, str]:
+    """The intake, copies of the times and events, and the event's name."""
+    outcomes = [column_name("time", time), column_name("event", event)]
+    others = {*shared["covariates"], *checked_design(shared["design"]).strata}
+    if time == event or others.intersection(outcomes):
+        raise InputError(
+            "The time, the event, and the covariates and strata must be different columns."
+        )
+    source = Source(data)
+    source.frames.whole(purpose)
+    intake = Intake(source, outcomes, **shared)
+    batch = intake.trial.patients.whole(purpose).batch
+    profile_columns(intake.trial, [time])
+    times = numeric(name_node(time), batch, {}).copy()
+    if negative := int(np.count_nonzero(times < 0)):
+        raise InputError(
+            f"Column {time!r} has {counted(negative, 'negative time')}. Give the time since "
+            "randomization."
+        )
+    intake.notes += censoring_notes(event, event_value)
+    named = intake.binary_outcome(event, event_value)
+    return intake, times, named.values(batch) != 0, named.text
+
+
 class FollowUp(NamedTuple):
     """It holds copies of its columns, so that nothing changes when the user's data do."""
 
@@ -74,33 +100,17 @@ class FollowUp(NamedTuple):
     ) -> FollowUp:
         names, strata = column_names("covariates", covariates), checked_design(design).strata
         choice("variance", variance, ("auto", "published", "leave-one-out"))
-        outcomes = [column_name("time", time), column_name("event", event)]
-        if time == event or set(outcomes) & {*names, *strata}:
-            raise InputError(
-                "The time, the event, and the covariates and strata must be different columns."
-            )
         if not isinstance(stratified, bool | np.bool_):
             raise InputError("stratified must be True or False; the design names the strata.")
         if stratified and not strata:
             raise InputError(
                 f"{argument('stratified', True)} needs strata. Name them in the design."
             )
-        source = Source(data)
-        source.frames.whole(purpose)
-        intake = Intake(
-            source, outcomes, treatment=treatment, design=design, missing=missing, covariates=names
+        given = {"treatment": treatment, "design": design, "missing": missing, "covariates": names}
+        intake, times, events, event_name = open_times(
+            purpose, data, time, event, event_value, given
         )
-        trial, notes = intake.trial, intake.notes
-        patients = trial.patients.whole(purpose)
-        profile_columns(trial, [time])
-        times = numeric(name_node(time), patients.batch, {}).copy()
-        if negative := int(np.count_nonzero(times < 0)):
-            raise InputError(
-                f"Column {time!r} has {counted(negative, 'negative time')}. Give the time since "
-                "randomization."
-            )
-        notes += censoring_notes(event, event_value)
-        named = intake.binary_outcome(event, event_value)
+        trial, notes, patients = intake.trial, intake.notes, intake.trial.patients.whole(purpose)
         columns = Covariates.of(trial, names, notes).columns(patients.batch, first_level=False)
         position = trial.reference_position(reference)
         notes += count_notes(trial, design, np.bincount(patients.arm))
@@ -110,10 +120,10 @@ class FollowUp(NamedTuple):
             stratified=bool(stratified),
             reference=position,
             time=times,
-            event=named.values(patients.batch) != 0,
+            event=events,
             covariates=[np.array(column) for column in columns],
             time_name=time,
-            event_name=named.text,
+            event_name=event_name,
             covariate_names=names,
             notes=tuple(notes),
             variance=variance,
@@ -230,6 +240,20 @@ class FollowUp(NamedTuple):
         except InputError:
             return note
         return with_leave_one_out(note, repr(label), variance**0.5, left_out**0.5)
+
+    def classical_joint_test(self) -> tuple[float, int, float] | None:
+        """The log-rank test of all arms, if nothing is adjusted for."""
+        if (
+            self.covariates
+            or (self.uses_strata and not self.stratified)
+            or len(self.trial.arms) < 3
+        ):
+            return None
+        _, arm, stratum = self.patients
+        rows = _core.Rows(self.time, [], arm, stratum if self.stratified else None, None)
+        return _core.logrank_of_all_arms(
+            rows, self.event, len(self.trial.arms), len(self.trial.strata)
+        )
 
     def adjusted_for(self) -> str:
         """A clause for a sentence of the methods."""

@@ -73,7 +73,7 @@ class Analysis(NamedTuple):
                 for own, core in repeats
             )
         repeats = tuple(
-            Repeat(own, core.calibrated(kind, added, variance, *_source(trial, own.parts)))
+            Repeat(own, core.calibrated(kind, added, variance, *source_of(trial, own.parts)))
             for own, core in repeats
         )
         return concluded(trial, self.design, variance, repeats, (*self.covariates, names), notes)
@@ -84,7 +84,7 @@ class Analysis(NamedTuple):
             return self
         trial, variance = self.trial, self.variance_used
         repeats = [
-            Repeat(own, core.again("simple", variance, True, *_source(trial, own.parts)))
+            Repeat(own, core.again("simple", variance, True, *source_of(trial, own.parts)))
             for own, core in self.repeats
         ]
         return concluded(trial, Simple(self.design.strata), variance, repeats, self.covariates, [])
@@ -94,15 +94,18 @@ class Analysis(NamedTuple):
         trial, (own, core) = self.trial, self.reported
         plain = sample_means(trial, own.outcome, own.parts)
         variance = "decomposed" if self.variance in CONDITIONAL else self.variance_used
-        again = core.again(self.design._scheme, variance, False, *_source(trial, plain.parts))
+        again = core.again(self.design._scheme, variance, False, *source_of(trial, plain.parts))
         return concluded(trial, self.design, variance, [Repeat(plain, again)], (), [])
 
     def part(self, purpose: str) -> Predicted:
         """All the rows. They are borrowed, so their owner may have changed them."""
-        own, core = self.reported
         self.trial.patients.whole(purpose)
-        core.require_unchanged(*_source(self.trial, own.parts))
-        return own.parts.whole(purpose)
+        self.require_unchanged()
+        return self.reported.predictions.parts.whole(purpose)
+
+    def require_unchanged(self) -> None:
+        own, core = self.reported
+        core.require_unchanged(*source_of(self.trial, own.parts))
 
     def by_patient(self, purpose: str, columns: pd.Index[Any], *, influence: bool) -> pd.DataFrame:
         part = self.part(purpose)
@@ -136,7 +139,7 @@ def analyse(
     for own in repeats:
         first = tabulate(trial, own.parts) if table is None else table
         means = [] if own.cross_fitted is None else own.cross_fitted.tolist()
-        source = _source(trial, own.parts)
+        source = source_of(trial, own.parts)
         try:
             core = _core.analyse(
                 first,
@@ -185,7 +188,7 @@ def _with_remedy(trial: Trial, repeat: Repeat, note: Note) -> Note:
     if not (
         needs_leverage and isinstance(own.parts, InMemory) and own.parts.whole("").leverage is None
     ):
-        both = (one.findings()[1] for one in (core, core.leaving_out(*_source(trial, own.parts))))
+        both = (one.findings()[1] for one in (core, core.leaving_out(*source_of(trial, own.parts))))
         errors = [max(v[0, 0] + v[1, 1] - 2 * v[0, 1], 0) ** 0.5 for v in both]
     return with_leave_one_out(note, repr(f"{trial.arms[1]} - {trial.arms[0]}"), *errors)
 
@@ -224,7 +227,7 @@ def _with_covariates(covariates: Covariates, part: Predicted) -> Predicted:
     return part._replace(features=part.features + added)
 
 
-def _source(trial: Trial, parts: Parts[Predicted]) -> tuple[Any, int]:
+def source_of(trial: Trial, parts: Parts[Predicted]) -> tuple[Any, int]:
     """What answers the core's passes: its own rows if they are in memory, or else a callback."""
     source = (
         parts.whole("").rows() if isinstance(parts, InMemory) else partial(tabulate, trial, parts)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._record.models import GLM
 from .._record.record import Counts, OfMeans, Record
+from .._types import Array
 from .analysis import CONDITIONAL, Analysis
 from .intake import counts_of
 
@@ -84,6 +85,55 @@ def record_of(analysis: Analysis) -> Record:
         design=analysis.design,
         counts=counts._replace(events=np.rint(found["events"]).astype(int).tolist() or None),
         means=OfMeans(model, found["g_computation"], found["constants"], *found["guarantees"]),
+    )
+
+
+class Wording(NamedTuple):
+    """How an endpoint describes itself."""
+
+    name: str
+    title: str
+    # What is compared, in the plural: "rates".
+    noun: str
+    outcome: str
+    sentence: str
+    # Its settings and counts, for programs.
+    fields: Mapping[str, Any]
+    events: Sequence[float] | Array | None = None
+
+
+def endpoint_record(analysis: Analysis, wording: Wording, covariates: Sequence[str]) -> Record:
+    """For an analysis of the numbers that an endpoint gave its patients."""
+    record, listed = record_of(analysis), ", ".join(covariates)
+    assert record.counts is not None
+    events = None if wording.events is None else np.asarray(wording.events)
+    whole = events is not None and (events == np.round(events)).all()
+    counts = record.counts._replace(events=list(map(int, events)) if whole else None)  # type: ignore[arg-type]
+    steps = [step for step in record.method["calibrations"] if step["kind"] != "linear"]
+    facts = {"Outcome": wording.outcome, "Covariates": listed or "none"}
+    sentences = [wording.sentence]
+    if listed:
+        sentences.append(f"It was adjusted for {listed} by a linear regression in each arm.")
+    if steps:
+        facts["Calibration"] = ", then ".join(map(_step_fact, steps))
+    if steps and steps[-1]["strata"] != "left_to_design":
+        strata = "the strata" if steps[-1]["strata"] == "cells" else BY_MAIN_EFFECTS
+        sentences.append(f"It was {'also ' if listed else ''}adjusted for {strata}.")
+    method = {"name": wording.name, "noun": wording.noun, "outcome": wording.outcome}
+    return record._replace(
+        title=wording.title,
+        method=method
+        | {
+            "covariates": covariates,
+            "calibrations": steps,
+            "patients": analysis.trial.size,
+            **wording.fields,
+        },
+        facts=facts
+        | {"Design": record.facts["Design"], "Variance": record.variance}
+        | counts.facts(),
+        description=(*sentences, record.description[-1]),
+        counts=counts,
     )
 
 

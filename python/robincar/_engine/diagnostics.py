@@ -79,6 +79,16 @@ def with_leave_one_out(note: Note, label: str, own: float, left_out: float) -> N
     return Note(note.code, f"{note} {argument('variance', 'leave-one-out')} {remedy}.")
 
 
+def few_events_notes(
+    trial: Trial, events: Sequence[float] | Array, what: str = "events"
+) -> list[Note]:
+    if few := [arm for arm, count in zip(trial.arms, events, strict=True) if count < 5]:
+        arms = f"{'arms' if len(few) > 1 else 'arm'} {first_few(few)}"
+        text = f"There are fewer than 5 {what} in {arms}, so p-values and intervals are unreliable."
+        return [Note("few_events", text)]
+    return []
+
+
 def one_patient(trial: Trial, arms: Sequence[int]) -> InputError:
     return InputError(
         f"Arm {first_few(trial.arms[arm] for arm in arms)} of {trial.treatment!r} has only one "

@@ -21,7 +21,10 @@ class Family(NamedTuple):
 
     @classmethod
     def checked(cls, name: object, link: object, theta: object) -> Family:
-        name = choice("family", name, _LINKS)
+        # The variance never uses the model's dispersion, so these fit as their namesakes do.
+        name = choice("family", name, [*_LINKS, "quasibinomial", "quasipoisson"]).removeprefix(
+            "quasi"
+        )
         links = _LINKS[name]
         link = "inverse_square" if link == "1/mu^2" else link
         link = links[0] if link is None else choice(f"link for the {name} family", link, links)

@@ -18,6 +18,7 @@ from .._formula.evaluate import numeric
 from .._formula.syntax import Node, node_from, node_state
 from .._formula.terms import MAX_TERMS, Formula, Product
 from .._formula.transforms import fit_transforms
+from .._messages import advice
 from .._types import Array, Floats, State
 from .layout import Term, layout_of
 from .mistakes import refuse_twins
@@ -143,7 +144,11 @@ def model_matrix(
             Note(
                 "offset",
                 "The offset is part of every prediction, so it must be a baseline quantity. If "
-                "treatment can change it, as it can follow-up time, the estimates are biased.",
+                "treatment can change it, as it can follow-up time, the estimates are biased. "
+                + advice(
+                    "For events per unit of time, use rc.rate.",
+                    "For events per unit of time, use --exposure.",
+                ),
             )
         )
     outcome = checked_outcome(trial, formula.outcome, transforms, event_value, notes)

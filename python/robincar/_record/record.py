@@ -106,6 +106,12 @@ class Record(NamedTuple):
     # The version that made it.
     software: str = _core.version
 
+    @property
+    def is_of_risks(self) -> bool:
+        """Whether it is about the means of a binary outcome."""
+        has_events = self.counts is not None and self.counts.events is not None
+        return has_events and self.method["name"] in ("aipw", "g_computation", "mantel_haenszel")
+
     def state(self, *, whole: bool, most_strata: int | None) -> State:
         means = self.means and self.means._asdict() | {
             "model": self.means.model._state(whole=whole)

@@ -102,7 +102,7 @@ class ArmMeans(Estimates):
         return _core.intervals(self._record.estimates.tolist(), self._record.covariance, level, df)
 
     def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
-        if self._record.method["outcome_column"] != column:
+        if self._record.method.get("outcome_column") != column:
             return super()._at(column, means)
         return np.array([means.get(arm, np.nan) for arm in self._labels])
 
@@ -210,7 +210,8 @@ class ArmMeans(Estimates):
         level, ax
             As in `Contrast.plot`.
         """
-        caption = f"Mean of {self.model.outcome} ({100 * level:g}% interval)"
+        of = "" if "noun" in self._record.method else "Mean of "
+        caption = f"{of}{self.model.outcome} ({100 * level:g}% interval)"
         return plots.forest(ax, self.table(level), self._labels, caption)
 
     def to_r(self) -> Any:

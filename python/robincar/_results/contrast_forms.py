@@ -112,8 +112,9 @@ def _named(kind: str, pairs: list[tuple[int, int]], means: Record) -> Record:
     if len(bases := {base for _, base in pairs}) == 1:
         reference = arms[bases.pop()]
         found |= {"reference": reference, "facts": with_reference(means.facts, reference)}
+    title = _TITLES[kind].replace("of means", f"of {means.method.get('noun', 'means')}")
     with_pairs = means._replace(method={**means.method, "pairs": pairs})
-    return _contrast(with_pairs, kind, _TITLES[kind], labels, **found)
+    return _contrast(with_pairs, kind, title, labels, **found)
 
 
 def _outside_domain(
@@ -133,7 +134,11 @@ def _outside_domain(
             f"The means of arms {arm!r} and {means.labels[others[0]]!r} have opposite signs, so "
             "their ratio has no logarithm. Use the difference."
         )
-    if means.counts is not None and means.counts.events:
+    if "noun" in means.method:
+        return InputError(
+            f"The {kind} does not apply to these {means.method['noun']}. Use the ratio."
+        )
+    if means.is_of_risks:
         cause = (
             "has only events"
             if constants[own] == 1

@@ -10,7 +10,7 @@ import pandas as pd
 
 from .. import _core
 from .._arguments import choice, number_between
-from .._errors import InputError, Refusal
+from .._errors import InputError, Refusal, needs_rows
 from .._record.record import Record
 from .._types import Floats, Label
 from . import plots, r_lists
@@ -116,14 +116,22 @@ class Contrast(Estimates):
         """The arms' means, covariance and sizes, and how this contrast compares them."""
         record, counts = self._record, self._record.counts
         kind = record.method.get("contrast")
-        if counts is not None and record.method["name"] == "mantel_haenszel":
+        if (
+            counts is not None
+            and record.method["name"] == "mantel_haenszel"
+            and not record.is_ratio
+        ):
             # Risk differences are means that are measured from the reference's.
             base = counts.arms.index(record.reference)
             spread = np.delete(np.eye(len(counts.arms)), base, axis=1)
             pairs = [(arm, base) for arm in range(len(counts.arms)) if arm != base]
             covariance = _core.delta_method(record.covariance, spread)
             return spread @ record.estimates, covariance, counts.analysed, "difference", pairs
-        if counts is None or not counts.events or kind not in ("difference", "ratio", "log_ratio"):
+        if (
+            counts is None
+            or not record.is_of_risks
+            or kind not in ("difference", "ratio", "log_ratio")
+        ):
             raise InputError(
                 "The score test is for a difference or a ratio of the proportions of a binary "
                 "outcome."
@@ -170,7 +178,11 @@ class Contrast(Estimates):
         self, ax: Any, table: pd.DataFrame, labels: Sequence[object], title: str, level: float
     ) -> Any:
         caption, log = f"{title} ({100 * level:g}% interval)", self._record.is_ratio
-        return plots.forest(ax, table, labels, caption, line=float(log), log=log)
+        return plots.forest(ax, table, labels, caption, line=self._no_effect, log=log)
+
+    @property
+    def _no_effect(self) -> float:
+        return float(self._record.is_ratio)
 
     def to_r(self) -> Any:
         """Return an rpy2 list like RobinCar's, with result and varcov."""
@@ -189,8 +201,12 @@ class Contrast(Estimates):
                 return self._form(of_arms._record._replace(estimates=values, means=None)).estimates
         return super()._at(column, means)
 
+    def _tested(self) -> Record:
+        """The record on the scale from which tests start."""
+        return self._record
+
     def _in_core(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        record = self._record
+        record = self._tested()
         try:
             return function(
                 record.estimates.tolist(), record.covariance, record.is_ratio, *arguments
@@ -226,3 +242,18 @@ class HazardRatio(Contrast):
     def influence(self) -> Any:
         """Each patient's influence on the log hazard ratio; a frame with more than two arms."""
         return self._influence_values()
+
+    @property
+    def logrank(self) -> Any:
+        """The log-rank test of the same patients, with the same covariates and strata."""
+        if (test := self._relative("logrank")) is None:
+            raise needs_rows(".logrank")
+        return test
+
+    def _facts(self) -> dict[str, str]:
+        try:
+            test = self.logrank.joint_test()
+        except InputError:
+            return super()._facts()
+        name = "Log-rank" if len(self._labels) == 1 else "Log-rank, all arms"
+        return super()._facts() | {name: f"p = {test.p_value:.4g}"}

@@ -32,7 +32,9 @@ def max_t(
     else:
         single, bonferroni = -stdtrit(df, tails)
         beyond = partial(_over_the_scale, chance, sides, df)
-        adjusted = [beyond(-float(stdtrit(df, max(p, 1e-300) / sides))) if p < 1 else 1 for p in raw]
+        adjusted = [
+            beyond(-float(stdtrit(df, max(p, 1e-300) / sides))) if p < 1 else 1 for p in raw
+        ]
     critical = brentq(lambda bound: beyond(bound) - (1 - level), single - 0.1, bonferroni + 0.01)
     return np.maximum(raw, adjusted), float(critical)
 

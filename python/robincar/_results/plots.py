@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._extras import optional
+from .digits import with_intervals
 
 _INK, _FAINT = "#1f4e79", "0.55"
-_PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# A report's figures must not join those that the user has open.
+off_screen = ContextVar("off_screen", default=False)
 
 
 def figure_size(labels: Sequence[object], panels: int = 1) -> tuple[float, float]:
@@ -27,10 +31,16 @@ def _wrapped(label: object, width: int = 44) -> str:
     return textwrap.fill(str(label), width, max_lines=4, placeholder="...")
 
 
+def new_figure(size: tuple[float, float]) -> Any:
+    if off_screen.get():
+        return optional("matplotlib.figure", "plot", "A report").Figure(size, layout="constrained")
+    return optional("matplotlib.pyplot", "plot", "Plotting").figure(
+        figsize=size, layout="constrained"
+    )
+
+
 def new_axes(labels: Sequence[object], panels: int = 1) -> Any:
-    pyplot = optional("matplotlib.pyplot", "plot", "Plotting")
-    size = figure_size(labels, panels)
-    return pyplot.subplots(1, panels, figsize=size, layout="constrained", sharey=True)[1]
+    return new_figure(figure_size(labels, panels)).subplots(1, panels, sharey=True)
 
 
 def forest(
@@ -40,6 +50,7 @@ def forest(
     caption: str,
     *,
     line: float | None = None,
+    margin: float | None = None,
     log: bool = False,
     numbers: bool = True,
 ) -> Any:
@@ -49,22 +60,30 @@ def forest(
     estimate, lower, upper = (table[name].to_numpy() for name in ("estimate", "lower", "upper"))
     if line is not None:
         ax.axvline(line, color=_FAINT, linewidth=1, linestyle="--")
-    ax.hlines(rows, lower, upper, color=_INK, linewidth=1.8)
+    # The open end of a one-sided interval is an arrow.
+    shown = np.isfinite([lower, upper]) & ((np.array([lower, upper]) > 0) | (not log))
+    ends = np.where(shown, [lower, upper], estimate)
+    ax.hlines(rows, *ends, color=_INK, linewidth=1.8)
     ax.plot(estimate, rows, "s", color=_INK)
-    ax.set_yticks(rows, list(map(_wrapped, labels)), **_PLAIN)
+    if margin is not None:
+        ax.axvline(margin, color="#b3261e", linewidth=1, linestyle=":")
+        caption += f"; the dotted line is the margin, {margin:g}"
+    ax.set_yticks(rows, list(map(_wrapped, labels)), **PLAIN)
     ax.set_ylim(len(table) - 0.4, -0.6)
-    ax.set_xlabel(_wrapped(caption, 64), **_PLAIN)
+    ax.set_xlabel(_wrapped(caption, 64), **PLAIN)
     ax.tick_params(axis="y", length=0)
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.margins(x=0.08)
     if log:
         _log_axis(ax)
+    for edge, is_shown in enumerate(shown):
+        for row in rows[~is_shown & np.isfinite(estimate)]:
+            arrow = {"arrowstyle": "->", "color": _INK, "linewidth": 1.8}
+            place = ax.get_yaxis_transform()
+            ax.annotate("", (edge, row), (estimate[row], row), place, "data", arrow)
     if numbers:
-        widths = (upper - lower)[upper > lower]
-        digits = int(np.clip(1 - np.floor(np.log10(widths.min())), 0, 12)) if len(widths) else 2
-        for row, values in enumerate(zip(estimate, lower, upper, strict=True)):
-            text = "{0:.{3}f} ({1:.{3}f}, {2:.{3}f})".format(*values, digits)
-            ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", **_PLAIN)
+        for row, text in enumerate(with_intervals(table, line)):
+            ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", **PLAIN)
     return ax.get_figure(root=True)
 
 

@@ -21,13 +21,18 @@ from .base import Inference, labelled
 Related: TypeAlias = "Recorded | Callable[[], Recorded] | str"
 # Which related analyses a state holds, and which of theirs.
 _Tree: TypeAlias = Mapping[str, "_Tree"]
-_STORED: _Tree = {"unadjusted": {"naive": {}}, "naive": {}, "means": {"unadjusted": {}}}
+_STORED: _Tree = {
+    "unadjusted": {"naive": {}},
+    "naive": {},
+    "logrank": {},
+    "means": {"unadjusted": {}},
+}
 
 
 class Recorded(Inference):
     _record: Record
-    # By role: "unadjusted"; "naive", which takes the randomization for simple; and the "means"
-    # behind a contrast.
+    # By role: "unadjusted"; "naive", which takes the randomization for simple; the "means"
+    # behind a contrast; and the "logrank" test beside a hazard ratio.
     _related: dict[str, Related]
     # A column for each label, where the analysis gives influence values.
     _influence: pd.DataFrame | None

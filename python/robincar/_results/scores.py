@@ -13,6 +13,7 @@ from .._errors import InputError
 from .._types import Floats
 from . import r_lists
 from .base import ALTERNATIVES
+from .effects import JointTest
 from .recorded import Recorded
 
 
@@ -60,6 +61,26 @@ class ScoreTest(Recorded):
         score, se, _, _, statistic, p_value = self._tests(alternative, adjust).T
         columns = {"score": score, "se": se, "statistic": statistic, "p_value": p_value}
         return pd.DataFrame(columns, self._index())
+
+    def joint_test(self) -> JointTest:
+        """Return the test that no arm differs from another.
+
+        An unadjusted log-rank test gives the classical one, as R's survdiff does. Any other
+        combines its comparisons with the reference.
+        """
+        record = self._record
+        stored = record.method.get("joint_test")
+        return JointTest(
+            *(stored or _core.joint_test(record.estimates, record.covariance, False, []))
+        )
+
+    def _facts(self) -> dict[str, str]:
+        if len(self._labels) == 1:
+            return super()._facts()
+        statistic, df, p_value = self.joint_test()
+        return super()._facts() | {
+            "All arms": f"chi-squared {statistic:.4g} on {df} degrees of freedom, p = {p_value:.4g}"
+        }
 
     def to_r(self) -> Any:
         """Return an rpy2 list like RobinCar's, whose result holds U, se and statistic."""

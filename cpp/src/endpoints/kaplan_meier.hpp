@@ -1,0 +1,48 @@
+#pragma once
+
+// Each arm's Kaplan-Meier curve, and for each patient the arm's estimate plus their influence on
+// it.
+
+#include <cstdint>
+
+#include "robincar/cell_table.hpp"
+#include "rows/dense.hpp"
+
+namespace robincar::detail {
+
+class KaplanMeier {
+ public:
+  // Each vector has a value for each time of an event, after one for the start.
+  struct Curve {
+    // The last step at or before this time.
+    std::size_t step_at(double time) const;
+
+    Vector time{0}, events{0}, survival{1};
+    // Greenwood's sum of d / (Y (Y - d)).
+    Vector drift{0};
+    // Every patient's time, in order.
+    Vector follow_up;
+  };
+
+  // The rows' outcome is the time.
+  KaplanMeier(const Rows& rows, const Column& event, std::size_t arms);
+
+  const std::vector<Curve>& curves() const { return curves_; }
+  std::size_t size() const { return arm_.size(); }
+
+  // These write a value for each patient. Their mean in an arm is its estimate.
+  void survival_values(double time, double* out) const;
+  void restricted_mean_values(double horizon, double* out) const;
+  // The table of the survival values at each of some ascending times, from one pass over the rows.
+  std::vector<CellTable> survival_tables(const Vector& times, Rows rows, std::size_t strata,
+                                         const Execution& execution) const;
+
+ private:
+  std::vector<Curve> curves_;
+  std::vector<std::uint32_t> arm_;
+  // For each patient: the last step at which they were at risk, and 1 / (Y - d) if it was theirs.
+  std::vector<std::uint32_t> step_;
+  Vector jump_;
+};
+
+}  // namespace robincar::detail

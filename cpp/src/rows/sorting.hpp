@@ -1,0 +1,22 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "robincar/rows.hpp"
+
+namespace robincar::detail {
+
+struct Sorted {
+  std::vector<double> values;
+  // The row of each value. Equal values keep the order of their rows.
+  std::vector<std::uint32_t> rows;
+};
+
+// In ascending order. The values must be finite.
+Sorted sorted(const Column& column, std::size_t count);
+
+// The same, with times that differ only by rounding made equal.
+Sorted sorted_times(const Column& column, std::size_t count);
+
+}  // namespace robincar::detail

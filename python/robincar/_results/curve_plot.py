@@ -1,0 +1,73 @@
+"""Plots over time, with a line for each arm."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._types import Floats
+from .plots import PLAIN, new_figure
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers. The dashes do so in print.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+
+
+def styles() -> Any:
+    return ({"color": c, "linestyle": d} for c, d in zip(cycle(_COLOURS), cycle(_DASHES)))
+
+
+def round_times(last: float) -> Floats:
+    power = 10.0 ** math.floor(math.log10(last / 7)) if last > 0 else 1.0
+    step = next(power * own for own in (1, 2, 2.5, 5, 10) if last / (power * own) <= 7)
+    return np.round(step * np.arange(int(last / step) + 1), 12)
+
+
+def survival(
+    ax: Any,
+    table: pd.DataFrame,
+    at_risk: pd.DataFrame,
+    ends: Sequence[float],
+    caption: str,
+    level: float,
+) -> Any:
+    ax = new_figure((8, 4.6 + 0.25 * len(at_risk))).subplots() if ax is None else ax
+    below = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "va": "top"}
+    beside = below | {"xycoords": "axes fraction", "ha": "right", **PLAIN}
+    ax.annotate("At risk", (0, 0), (-28, -38), weight="bold", **beside)
+    lines, last = [], table.index.get_level_values("time").max()
+    for i, (arm, style) in enumerate(zip(at_risk.index, styles(), strict=False)):
+        own = table[table.index.get_level_values(0) == arm]
+        times = np.r_[
+            0, own.index.get_level_values("time"), ends[i] if ends[i] < math.inf else last
+        ]
+        estimate, lower, upper = (np.r_[1, own[name]] for name in ("estimate", "lower", "upper"))
+        estimate, lower, upper = (np.r_[values, values[-1]] for values in (estimate, lower, upper))
+        lines += ax.step(times, estimate, where="post", **style)
+        ax.fill_between(
+            times, lower, upper, step="post", color=style["color"], alpha=0.12, linewidth=0
+        )
+        offset, name = -54 - 14 * i, textwrap.shorten(str(arm), 24, placeholder="...")
+        ax.annotate(name, (0, 0), (-28, offset), color=style["color"], **beside)
+        for time, count in at_risk.iloc[i].items():
+            ax.annotate(f"{count:,}", (time, 0), (0, offset), ha="center", **below)
+    ax.set(xlim=(0, None), ylim=(0, 1.02), xticks=list(at_risk.columns))
+    return finished(
+        ax, lines, at_risk.index, caption, f"Without an event ({100 * level:g}% interval)"
+    )
+
+
+def finished(ax: Any, lines: Sequence[Any], arms: Any, across: str, up: str) -> Any:
+    legend = ax.legend(lines, [textwrap.fill(str(arm), 40) for arm in arms], frameon=False)
+    for text in legend.get_texts():
+        text.set(**PLAIN)
+    ax.set_xlabel(across, **PLAIN)
+    ax.set_ylabel(textwrap.fill(up, 48), **PLAIN)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax.get_figure(root=True)
