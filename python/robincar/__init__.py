@@ -28,6 +28,9 @@ _LAZY = {
     "survival_curves": "_endpoints.curves",
     "mann_whitney": "_endpoints.mann_whitney",
     "subgroups": "_endpoints.subgroups",
+    "repeated": "_endpoints.repeated",
+    "sample_size": "_planning.size",
+    "power": "_planning.size",
     "compare": "_results.comparison",
     "read_trial": "_files.read_trial",
     "crossfit": "_endpoints.crossfit",
@@ -46,8 +49,10 @@ if _TYPE_CHECKING:
     from ._endpoints.mann_whitney import mann_whitney
     from ._endpoints.mantel_haenszel import cmh_test, mantel_haenszel
     from ._endpoints.rate import rate
+    from ._endpoints.repeated import repeated
     from ._endpoints.subgroups import subgroups
     from ._files.read_trial import read_trial
+    from ._planning.size import power, sample_size
     from ._r.parity import check_against_r
     from ._report.page import report
     from ._results.comparison import compare
@@ -98,11 +103,14 @@ __all__ = [
     "logrank",
     "mann_whitney",
     "mantel_haenszel",
+    "power",
     "randomization_test",
     "rate",
     "read_trial",
+    "repeated",
     "report",
     "restricted_mean",
+    "sample_size",
     "set_threads",
     "simulate",
     "subgroups",

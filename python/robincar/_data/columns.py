@@ -64,6 +64,23 @@ class Labels(NamedTuple):
 Column: TypeAlias = Numbers | Labels
 
 
+def as_values(column: Column) -> Any:
+    """A NumPy or pandas array that gives this column again."""
+    if isinstance(column, Labels) and column.declared:
+        return pd.Categorical.from_codes(column.codes, pd.Index(column.levels), column.ordered)
+    if isinstance(column, Labels):
+        return np.array([*column.levels, None], object)[column.codes]
+    gaps = column.missing()
+    if column.meaning is float or gaps is None:
+        return column.values
+    exact = (
+        np.where(gaps, 0, column.values).astype(column.meaning)
+        if column.exact is None
+        else column.exact
+    )
+    return np.where(gaps, None, exact.astype(object)) if gaps.any() else exact  # type: ignore[call-overload]
+
+
 def same_values(first: Column, second: Column) -> bool:
     if isinstance(first, Labels) and isinstance(second, Labels):
         position = {label: code for code, label in enumerate(first.levels)}

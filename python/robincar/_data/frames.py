@@ -42,10 +42,13 @@ class Frame(ABC):
 class _Extended(Frame):
     def __init__(self, frame: Frame, name: str, values: Any) -> None:
         self._frame, self._name, self._values = frame, name, values
-        self.names, self.height = [*frame.names, name], frame.height
+        self.names, self.height = list(dict.fromkeys([*frame.names, name])), frame.height
 
     def column(self, name: str) -> Column:
         return from_anything(name, self._values) if name == self._name else self._frame.column(name)
+
+    def dtype(self, name: str) -> Any:
+        return None if name == self._name else self._frame.dtype(name)
 
     def index(self) -> pd.Index[Any]:
         return self._frame.index()

@@ -122,6 +122,8 @@ def open_trial(
 ) -> Trial:
     """Find the arms and strata. `columns` are the others that the analysis reads."""
     column_name("treatment", treatment)
+    if missing == "weight":
+        raise InputError(f"{argument('missing', 'weight')} is for analyses of a mean outcome only.")
     choice("missing", missing, MISSING)
     if treatment in strata:
         raise InputError(f"The treatment {treatment!r} cannot also be one of the strata.")

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from .._arguments import whole_number
 from .._data.source import Source
 from .._designs import SIMPLE, Design
-from .._engine.intake import Intake, checked_covariates
+from .._engine.intake import checked_covariates
 from .._errors import InputError
 from .._extras import optional
+from .._formula.terms import linear_formula
 from .._models.covariates import Covariates
 from .._models.profiles import profile_columns
 from .._random import Seed, resolve_seed
 from .._results.arm_means import ArmMeans
 from .._types import Label
 from .means import arm_means, check_variance_without_glm
+from .weighting import weighted_intake
 
 
 def crossfit(
@@ -35,6 +38,7 @@ def crossfit(
     variance: str = "auto",
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
+    missing_model: str | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by AIPW with cross-fitted machine learning (the paper's equation 5).
 
@@ -52,8 +56,8 @@ def crossfit(
     outcome
         The outcome's column.
     covariates
-        The columns or terms to predict from, as in `linear`. Factors become dummies, unless the
-        pipeline has an encoder.
+        The columns or terms to predict from, as in `linear`. A learner that picks or encodes
+        columns gets them with their own names and types; any other gets dummies.
     folds
         The number of folds. They are balanced on arm and stratum.
     repeats
@@ -64,7 +68,7 @@ def crossfit(
         The number of joblib workers. It does not change the result.
     progress
         Whether to show a progress bar. By default long runs show one in a terminal or notebook.
-    treatment, design, variance, missing, event_value
+    treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
     """
     optional("sklearn", "ml", "crossfit")
@@ -78,12 +82,15 @@ def crossfit(
     source = Source(data)
     source.frames.whole("crossfit")
     check_variance_without_glm(variance)
-    intake = Intake(
-        source, [outcome], treatment=treatment, design=design, missing=missing, covariates=names
-    )
+    shared = {"treatment": treatment, "design": design, "missing": missing, "covariates": names}
+    intake, weighting = weighted_intake(source, [outcome], [outcome], missing_model, **shared)
     trial = intake.trial
     profile_columns(trial, [outcome])
     named = intake.outcome(outcome, event_value)
     features = Covariates.of(trial, names, intake.notes)
     patients = trial.patients.whole("crossfit")
-    return arm_means(intake, cross_fit(trial, patients, named, features, plan), variance)
+    fit = partial(cross_fit, trial, patients, named, features, plan)
+    if weighting is None:
+        return arm_means(intake, fit(), variance)
+    terms = linear_formula(outcome, intake.terms, interacting=True)
+    return weighting.of_predictions(intake, partial(fit, weighting.observed), terms, variance)

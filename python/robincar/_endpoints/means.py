@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from .. import _core
@@ -20,6 +21,9 @@ from .._models.predictions import Predictions
 from .._models.profiles import profile_columns
 from .._results.arm_means import ArmMeans
 from .._types import Label
+from .weighting import Weighting, weighted_intake
+
+_LINEAR = Family("gaussian", "identity")
 
 
 def unadjusted(
@@ -31,6 +35,7 @@ def unadjusted(
     variance: str = "auto",
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
+    missing_model: str | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by its sample mean, with a variance that respects the design.
 
@@ -40,12 +45,24 @@ def unadjusted(
         The trial, with a row for each patient.
     outcome
         The outcome's column.
-    treatment, design, variance, missing, event_value
+    treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
     """
     columns = [column_name("outcome", outcome)]
     check_variance_without_glm(variance)
-    intake = Intake(data, columns, treatment=treatment, design=design, missing=missing)
+    shared = {"treatment": treatment, "design": design, "missing": missing}
+    intake, weighting = weighted_intake(data, columns, columns, missing_model, **shared)
+    if weighting is not None:
+        formula = linear_formula(outcome, intake.terms, interacting=True)
+        return _fit(
+            intake,
+            weighting,
+            formula,
+            _LINEAR,
+            variance,
+            event_value,
+            f"weighted means of {outcome}",
+        )
     plain = sample_means(intake.trial, intake.outcome(outcome, event_value))
     return arm_means(intake, [plain], variance)
 
@@ -61,6 +78,7 @@ def linear(
     variance: str = "auto",
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
+    missing_model: str | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean with linear adjustment for covariates.
 
@@ -76,7 +94,7 @@ def linear(
     method
         ``"anhecova"`` gives each arm its own slopes, ``"ancova"`` gives all arms the same, and
         ``"anova"`` ignores the covariates.
-    treatment, design, variance, missing, event_value
+    treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
     """
     choice("method", method, ("anhecova", "ancova", "anova"))
@@ -84,12 +102,11 @@ def linear(
     source = Source(data)
     read_covariates(names, source.names)
     names = () if method == "anova" else names
-    intake = Intake(
-        source, [outcome], treatment=treatment, design=design, missing=missing, covariates=names
-    )
+    shared = {"treatment": treatment, "design": design, "missing": missing, "covariates": names}
+    intake, weighting = weighted_intake(source, [outcome], [outcome], missing_model, **shared)
     formula = linear_formula(outcome, intake.terms, interacting=method == "anhecova")
     description = f"{method.upper()} of {outcome}" + (f" on {', '.join(names)}" if names else "")
-    return _fit(intake, formula, Family("gaussian", "identity"), variance, event_value, description)
+    return _fit(intake, weighting, formula, _LINEAR, variance, event_value, description)
 
 
 def glm(
@@ -104,6 +121,7 @@ def glm(
     variance: str = "auto",
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
+    missing_model: str | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by AIPW with a generalized linear working model.
 
@@ -136,19 +154,27 @@ def glm(
         ``"conditional-hc0"``, ``"conditional-hc1"`` and ``"conditional-hc3"``.
     missing
         ``"raise"`` an error, ``"drop"`` incomplete patients, or fill missing covariates and add
-        an ``"indicator"`` for each.
+        an ``"indicator"`` for each. ``"weight"`` does that too, and keeps patients who have no
+        outcome, by weighting the others. That holds if outcomes are missing at random, and the
+        working model or `missing_model` is right. Then ``"auto"`` is ``"leave-one-out"``.
     event_value
         For an outcome that is not coded 0/1 or True/False, the value that is the event, or a list
         of several. All other values are no event.
+    missing_model
+        For ``missing="weight"``, the terms of a logistic model of having an outcome, such as
+        ``"~ arm * age"``. By default the working model's; if it has none, the arm and the strata.
     """
     checked = Family.checked(family, link, theta)
     source = Source(data)
     parsed = read_formula(formula, column_name("treatment", treatment), source.names)
-    intake = Intake(source, parsed.columns, treatment=treatment, design=design, missing=missing)
+    # A baseline value in a change from baseline is a covariate, and must be known.
+    outcomes = [name for name in parsed.outcome.columns() if name not in parsed.covariate_columns]
+    shared = {"treatment": treatment, "design": design, "missing": missing}
+    intake, weighting = weighted_intake(source, outcomes, parsed.columns, missing_model, **shared)
     event = "" if event_value is None else f", event {event_value!r}"
     family_and_link = f"{checked.name}, {checked.link} link".replace("_", " ")
     description = f"{parsed.text} ({family_and_link}{event})"
-    return _fit(intake, parsed, checked, variance, event_value, description)
+    return _fit(intake, weighting, parsed, checked, variance, event_value, description)
 
 
 def aipw(
@@ -161,6 +187,7 @@ def aipw(
     variance: str = "auto",
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
+    missing_model: str | None = None,
 ) -> ArmMeans:
     """Estimate each arm's mean by AIPW with predictions from any model of your own.
 
@@ -174,7 +201,7 @@ def aipw(
         The outcome's column.
     predictions
         For each arm, the column that holds every patient's predicted outcome under that arm.
-    treatment, design, variance, missing, event_value
+    treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
     """
     if not isinstance(predictions, Mapping):
@@ -183,8 +210,12 @@ def aipw(
         )
     columns = [outcome, *checked_covariates(predictions.values(), outcome, "predictions")]
     check_variance_without_glm(variance)
-    intake = Intake(data, columns, treatment=treatment, design=design, missing=missing)
+    shared = {"treatment": treatment, "design": design, "missing": missing}
+    intake, weighting = weighted_intake(data, [outcome], columns, missing_model, **shared)
     given = given_predictions(intake.trial, intake.outcome(outcome, event_value), predictions)
+    if weighting is not None:
+        profile_columns(intake.trial, columns)
+        return weighting.of_predictions(intake, [given].copy, None, variance)
     return arm_means(intake, [given], variance)
 
 
@@ -209,6 +240,7 @@ def arm_means(intake: Intake, repeats: Sequence[Predictions], variance: str) -> 
 
 def _fit(
     intake: Intake,
+    weighting: Weighting | None,
     formula: Formula,
     family: Family,
     variance: str,
@@ -218,6 +250,9 @@ def _fit(
     choice("variance", variance, VARIANCES)
     intake.require_baseline_strata(formula.outcome)
     trial, notes = intake.trial, intake.notes
+    if weighting is not None:
+        fit = partial(FittedGLM, trial, formula, family, event_value)
+        return weighting.of_glm(intake, formula, fit, description, variance)
     fitted = FittedGLM(trial, formula, family, event_value, notes)
     covariance = fitted.conditional_covariance(variance) if variance in CONDITIONAL else None
     try:

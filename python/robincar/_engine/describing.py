@@ -76,6 +76,7 @@ def record_of(analysis: Analysis) -> Record:
             "log_base": predictions.outcome.log_base,
             "calibrations": steps,
             "patients": trial.size,
+            "parameters": trial.size - found["residual_df"],
             "residual_df": found["residual_df"] if is_linear else None,
         },
         facts=facts | counts.facts(),
@@ -127,6 +128,7 @@ def endpoint_record(analysis: Analysis, wording: Wording, covariates: Sequence[s
             "covariates": covariates,
             "calibrations": steps,
             "patients": analysis.trial.size,
+            "parameters": record.method["parameters"],
             **wording.fields,
         },
         facts=facts

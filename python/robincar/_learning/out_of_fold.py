@@ -41,9 +41,14 @@ class Plan(NamedTuple):
 
 
 def cross_fit(
-    trial: Trial, patients: Patients, outcome: Outcome, covariates: Covariates, plan: Plan
+    trial: Trial,
+    patients: Patients,
+    outcome: Outcome,
+    covariates: Covariates,
+    plan: Plan,
+    observed: Array | None = None,
 ) -> list[Predictions]:
-    """The predictions of each repeat."""
+    """The predictions of each repeat, for everyone, by learners of the `observed` patients."""
     y = outcome.values(patients.batch).astype(np.float64)
     given = list(plan.learner) if isinstance(plan.learner, list | tuple) else [plan.learner]
     if not given:
@@ -53,9 +58,12 @@ def cross_fit(
     features = cache(partial(features_of, covariates, patients.batch))
     library = [(one, list(map(features, one.forms(covariates.source_columns)))) for one in learners]
     arm, arms = patients.arm, trial.arms
-    _check_sizes(trial, np.bincount(arm), plan.folds)
+    # A patient without an outcome trains no arm's learner.
+    trains = arm if observed is None else np.where(observed, arm.astype(np.int32), -1)
+    _check_sizes(trial, np.bincount(arm, observed).astype(int), plan.folds)
 
-    groups = [arm] if patients.stratum is None else [arm, patients.stratum]
+    groups = [trains + 1 if observed is not None else arm]
+    groups += [] if patients.stratum is None else [patients.stratum]
     splits = [
         balanced_folds(stream(plan.seed, r), plan.folds, *groups) for r in range(plan.repeats)
     ]
@@ -64,7 +72,15 @@ def cross_fit(
     places = list(np.ndindex(plan.repeats, len(arms), plan.folds))
     tasks = [
         partial(
-            _fit_fold, library, y, arm, splits[r], a, j, arms[a], stream(plan.seed, r, first[a], j)
+            _fit_fold,
+            library,
+            y,
+            trains,
+            splits[r],
+            a,
+            j,
+            arms[a],
+            stream(plan.seed, r, first[a], j),
         )
         for r, a, j in places
     ]
@@ -97,7 +113,7 @@ def cross_fit(
             parameters=0,
             seed=plan.seed,
             _rows=(patients.batch.index(), folds, predictions),
-            _errors=pd.DataFrame(_errors(y, arm, predictions), arms, ["rmse", "r_squared"]),
+            _errors=pd.DataFrame(_errors(y, trains, predictions), arms, ["rmse", "r_squared"]),
             _weights=pd.DataFrame(own_weights, arms, names),
         )
         by_fold = _core.TablePass(plan.folds, len(arms), len(arms)).answer(

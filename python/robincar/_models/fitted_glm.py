@@ -18,7 +18,7 @@ from .._formula.terms import Formula
 from .._messages import argument, first_few
 from .._record.models import GLM
 from .._threads import threads_for
-from .._types import Floats, Label, State
+from .._types import Array, Floats, Label, State
 from .family import Family
 from .model_matrix import ModelMatrix, formula_from, model_matrix
 from .predictions import Predicted, Predictions, Traits
@@ -40,10 +40,17 @@ class FittedGLM:
         family: Family,
         event_value: object,
         notes: list[Note],
+        observed: Array | None = None,
     ) -> None:
+        """In memory, it can be fitted to the `observed` patients alone. It predicts for all."""
         self._trial, self._family, self._columns = trial, family, formula.covariate_columns
         self._matrix, summary = model_matrix(trial, formula, event_value, notes)
-        self._parts = trial.patients.map(partial(_with_rows, self._matrix))
+        self._parts = everyone = trial.patients.map(partial(_with_rows, self._matrix))
+        if observed is not None:
+            patients = trial.patients.whole("")
+            self._parts = InMemory((patients, self._matrix.rows(patients, observed)))
+            outcomes = self._matrix.outcome.values(patients.batch)[observed]
+            summary = _core.summarize([outcomes], len(outcomes), 1)[0]
         try:
             self._glm = _core.fit_glm(
                 self._matrix.layout, *family, summary, *_source(trial, self._parts)
@@ -62,7 +69,7 @@ class FittedGLM:
                 notes.append(Note(code, f"{message} The cause is {self._separating(columns)}."))
             else:
                 notes.append(Note(code, message))
-        self._predicted = self._parts.map(partial(_predict, self._matrix, self._glm))
+        self._predicted = everyone.map(partial(_predict, self._matrix, self._glm))
 
     @property
     def traits(self) -> Traits:
@@ -96,6 +103,20 @@ class FittedGLM:
         fit = family.name, family.link, found["theta"], found["coefficients"], found["drifting"]
         recipe = partial(glm_recipe, matrix, fit, with_leverage)
         return Predictions(model, matrix.outcome, parts, recipe, traits, self._columns)
+
+    def influence(self, weights: Floats, *, with_predictions: bool) -> tuple[Floats, Floats]:
+        """The fitted patients' influence through the coefficients, by arm, and their leverages.
+
+        The influence is on the weighted sum of an arm's fitted means; `with_predictions`, plus the
+        mean of everyone's predictions under it.
+        """
+        glm, rows, threads = (
+            self._weighed(),
+            self._parts.whole("")[1],
+            threads_for(self._trial.size),
+        )
+        everyone = self._predicted.whole("")[0] if with_predictions else None
+        return glm.influence(rows, weights, everyone, threads), glm.leverage(rows, threads)
 
     def conditional_covariance(self, form: str) -> Floats:
         try:

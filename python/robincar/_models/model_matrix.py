@@ -58,7 +58,8 @@ class ModelMatrix:
             for piece in product(*(self._variables[t].names() for t in term.numeric + term.factors))
         ]
 
-    def rows(self, patients: Patients) -> _core.ModelRows:
+    def rows(self, patients: Patients, keep: Array | None = None) -> _core.ModelRows:
+        """Of all the patients, or those to `keep`."""
         batch, layout = patients.batch, self.layout
         values = {
             text: [(column, self._centres.get(text, 0.0)) for column in variable.columns(batch)]
@@ -76,8 +77,17 @@ class ModelMatrix:
         offsets = [numeric(node, batch, self.outcome.transforms) for node in self.offsets]
         offset = reduce(np.add, offsets) if offsets else None
         outcome = self.outcome.values(batch)
+        arm = patients.arm
+        if keep is not None:
+
+            def kept(regressor: tuple[Array | None, float]) -> tuple[Array | None, float]:
+                return None if regressor[0] is None else regressor[0][keep], regressor[1]
+
+            outcome, arm, offset = outcome[keep], arm[keep], kept((offset, 0))[0]
+            dense = list(map(kept, dense))
+            blocks = [(codes[keep], levels, kept(own)) for codes, levels, own in blocks]
         return _core.ModelRows(
-            outcome, patients.arm, layout.arms, offset, dense, blocks, layout.absorbed > 0
+            outcome, arm, layout.arms, offset, dense, blocks, layout.absorbed > 0
         )
 
     def state(self) -> State:

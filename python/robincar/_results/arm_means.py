@@ -25,6 +25,7 @@ from .base import INFERENCE_COLUMNS, labelled
 from .contrast_forms import Form, contrast_form, with_reference
 from .effects import Contrast
 from .recorded import Estimates
+from .tipping import TippingPoint, tipping_point
 
 
 class Guarantees(NamedTuple):
@@ -166,6 +167,32 @@ class ArmMeans(Estimates):
     def _related_contrast(self, role: str, form: Form) -> Contrast:
         other: ArmMeans = self._relative(role)
         return other._contrast(form)
+
+    def tipping_point(
+        self,
+        shifts: Iterable[float] | None = None,
+        kind: str = "difference",
+        reference: Label | None = None,
+        *,
+        level: float = 0.95,
+        null: float | None = None,
+        alternative: str = "two-sided",
+    ) -> TippingPoint:
+        """Shift each arm's missing outcomes over a grid, and find where the conclusion changes.
+
+        It is for the results of ``missing="weight"`` and of `repeated`.
+
+        Parameters
+        ----------
+        shifts
+            What is added to the mean of an arm's missing outcomes, in the outcome's units. By
+            default 11 values, out to about 1.25 standard deviations.
+        kind, reference
+            As in `contrast`.
+        level, null, alternative
+            As in `Contrast.table`.
+        """
+        return tipping_point(self._record, shifts, kind, reference, (level, null, alternative))
 
     @property
     def predictions(self) -> pd.DataFrame:

@@ -63,6 +63,28 @@ def survival(
     )
 
 
+def visits(ax: Any, table: pd.DataFrame, outcome: str, caption: str, level: float) -> Any:
+    labels, arms = (table.index.get_level_values(i).unique() for i in (0, 1))
+    ax = new_figure((max(8, 0.6 * len(labels)), 4.8)).subplots() if ax is None else ax
+    places = (
+        labels.to_numpy(float) if labels.dtype.kind in "if" else np.arange(len(labels), dtype=float)
+    )
+    nudge, lines = 0.012 * max(np.ptp(places), 1), []
+    for i, (arm, style) in enumerate(zip(arms, styles(), strict=False)):
+        own = table[table.index.get_level_values(1) == arm]
+        spans = own["estimate"] - own["lower"], own["upper"] - own["estimate"]
+        moved = places + nudge * (i - (len(arms) - 1) / 2)
+        lines.append(ax.errorbar(moved, own["estimate"], spans, marker="o", capsize=3, **style))
+    counts = table["observed"].to_numpy().reshape(len(labels), -1)
+    ticks = [
+        f"{textwrap.fill(str(label), 14)}\n" + " / ".join(map(str, own))
+        for label, own in zip(labels, counts, strict=True)
+    ]
+    ax.set_xticks(places, ticks, size="small", **PLAIN)
+    across = f"{caption}, with the patients observed in each arm"
+    return finished(ax, lines, arms, across, f"Mean of {outcome} ({100 * level:g}% interval)")
+
+
 def finished(ax: Any, lines: Sequence[Any], arms: Any, across: str, up: str) -> Any:
     legend = ax.legend(lines, [textwrap.fill(str(arm), 40) for arm in arms], frameon=False)
     for text in legend.get_texts():

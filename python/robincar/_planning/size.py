@@ -1,0 +1,187 @@
+"""How many patients a trial needs, and how many adjustment saves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import number_between
+from .._results import curve_plot, plots
+from .._results.base import Result
+from .._saving import as_label
+from .._types import State
+from .assumptions import Assumptions, assumptions
+
+Allocation = float | Sequence[float] | Mapping[Any, float] | None
+
+
+def sample_size(
+    *,
+    effect: float,
+    sd: float | None = None,
+    r_squared: float = 0,
+    power: float = 0.9,
+    alpha: float = 0.05,
+    allocation: Allocation = None,
+    control: float | None = None,
+    scale: str | None = None,
+    pilot: Any = None,
+    margin: float | None = None,
+    sides: int = 2,
+    dropout: float = 0,
+    event_probability: float | None = None,
+) -> SampleSize:
+    """Return the patients that an adjusted analysis needs, beside those of an unadjusted one.
+
+    Parameters
+    ----------
+    effect
+        The true difference or ratio, of an arm to the control.
+    sd
+        The outcome's standard deviation within an arm. Leave it out for proportions.
+    r_squared
+        The share of the outcome's variance that the covariates explain, in new patients.
+    power, alpha, sides
+        The power wanted, and the level and sides of the test.
+    allocation
+        The arms' ratios with the control first, as a list or a dict; or the patients on treatment
+        for each on control. With several arms, the power is that of each comparison.
+    control
+        The control arm's risk, for proportions; or its mean, for a ratio of means.
+    scale
+        ``"difference"``, ``"ratio"``, ``"odds_ratio"`` or ``"hazard_ratio"``. By default a
+        difference, or the pilot's scale.
+    pilot
+        An earlier trial's arm means, contrast or hazard ratio, in place of `sd` and `r_squared`.
+    margin
+        For non-inferiority, the null value on that scale, such as -5 or 1.3.
+    dropout
+        The share of patients who are expected to give no outcome.
+    event_probability
+        For a hazard ratio, the share of control patients who will have an event. Without it the
+        size is in events.
+    """
+    given = control, scale, pilot, margin, alpha, sides, allocation, dropout, event_probability
+    assumed = assumptions(effect, sd, r_squared, *given)
+    return SampleSize(assumed, number_between("power", power, alpha, 1))
+
+
+def power(
+    *,
+    n: float,
+    effect: float,
+    sd: float | None = None,
+    r_squared: float = 0,
+    alpha: float = 0.05,
+    allocation: Allocation = None,
+    control: float | None = None,
+    scale: str | None = None,
+    pilot: Any = None,
+    margin: float | None = None,
+    sides: int = 2,
+    dropout: float = 0,
+    event_probability: float | None = None,
+) -> float:
+    """Return the power of an adjusted analysis. It is the inverse of `sample_size`.
+
+    Parameters
+    ----------
+    n
+        The patients in all arms; or for a hazard ratio without `event_probability`, the events.
+    effect, sd, r_squared, alpha, allocation, control, scale, pilot, margin, sides, dropout
+        As in `sample_size`.
+    event_probability
+        As in `sample_size`.
+    """
+    given = control, scale, pilot, margin, alpha, sides, allocation, dropout, event_probability
+    return assumptions(effect, sd, r_squared, *given).power(number_between("n", n, 0, math.inf))
+
+
+class SampleSize(Result):
+    """The size of a planned trial, made by `sample_size`."""
+
+    _kind = "sample_size"
+    _assumed: Assumptions
+    _power: float
+
+    def __init__(self, assumed: Assumptions, power: float) -> None:
+        vars(self).update(_assumed=assumed, _power=power, _notes=())
+
+    @property
+    def total(self) -> int:
+        """The patients to randomize; or for a hazard ratio with no probability, the events."""
+        return (self.events or 0) if self._assumed.informative is None else int(self.by_arm.sum())
+
+    @property
+    def by_arm(self) -> pd.Series[int]:
+        """Each arm's share of that, rounded up."""
+        assumed = self._assumed
+        size = assumed.needed(self._power) / (assumed.informative or 1)
+        counts = [max(math.ceil(size * share - 1e-9), 2) for share in assumed.shares]
+        return pd.Series(counts, pd.Index(assumed.arms, name="arm"), name="size")
+
+    @property
+    def events(self) -> int | None:
+        """For a hazard ratio, the events needed."""
+        return math.ceil(self._assumed.needed(self._power)) if self._assumed.counts_events else None
+
+    @property
+    def unadjusted(self) -> SampleSize:
+        """The size that the sample means or the plain log-rank test would need."""
+        facts = self._assumed.facts | {"Variance saved": "none"}
+        return SampleSize(
+            self._assumed._replace(variance=self._assumed.unadjusted_variance, facts=facts),
+            self._power,
+        )
+
+    def __int__(self) -> int:
+        return self.total
+
+    def table(self) -> pd.DataFrame:
+        """Return the adjusted and unadjusted sizes, and what adjustment saves."""
+        sizes = {"adjusted": self, "unadjusted": self.unadjusted}
+        table = pd.DataFrame({name: own._sizes() for name, own in sizes.items()})
+        return table.assign(saved=table["unadjusted"] - table["adjusted"])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the power against the size, with and without adjustment; return the figure.
+
+        Parameters
+        ----------
+        ax
+            As in `Contrast.plot`.
+        """
+        ax = plots.new_figure((7, 4.5)).subplots() if ax is None else ax
+        plans, lines, names = {"Adjusted": self, "Unadjusted": self.unadjusted}, [], []
+        sizes = np.linspace(0, 1.5 * max(own.total for own in plans.values()), 200)
+        for (name, own), style in zip(plans.items(), curve_plot.styles(), strict=False):
+            lines += ax.plot(sizes, list(map(own._assumed.power, sizes)), **style)
+            ax.plot(own.total, own._assumed.power(own.total), "o", color=style["color"])
+            names.append(f"{name}: {own.total:,}")
+        ax.axhline(self._power, color="0.55", linewidth=1, linestyle=":")
+        ax.set(xlim=(0, sizes[-1]), ylim=(0, 1))
+        return curve_plot.finished(
+            ax, lines, names, "Events" if self._assumed.informative is None else "Patients", "Power"
+        )
+
+    def _sizes(self) -> pd.Series[int]:
+        events = {} if self.events is None else {"events": self.events}
+        patients = (
+            {} if self._assumed.informative is None else {**self.by_arm, "all patients": self.total}
+        )
+        return pd.Series(patients | events)
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        return f"Sample size for {100 * self._power:g}% power", self._assumed.facts
+
+    def _state(self, *, whole: bool) -> State:
+        return {"kind": self._kind, "power": self._power, "assumed": self._assumed._asdict()}
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        assumed = Assumptions(**state["assumed"])
+        return cls(assumed._replace(arms=list(map(as_label, assumed.arms))), state["power"])
