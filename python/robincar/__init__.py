@@ -35,7 +35,7 @@ _LAZY = {
     "read_trial": "_files.read_trial",
     "crossfit": "_endpoints.crossfit",
     "randomization_test": "_simulation.randomization_test",
-    "report": "_report.page",
+    "report": "_report.document",
     "simulate": "_simulation.simulate",
 }
 
@@ -54,7 +54,7 @@ if _TYPE_CHECKING:
     from ._files.read_trial import read_trial
     from ._planning.size import power, sample_size
     from ._r.parity import check_against_r
-    from ._report.page import report
+    from ._report.document import report
     from ._results.comparison import compare
     from ._simulation.randomization_test import randomization_test
     from ._simulation.simulate import simulate

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from . import _core
+from ._data.arrow_layouts import ALL_DECLARED
 from ._data.parts import InMemory
 from ._data.stored import trial_state
 from ._endpoints import mantel_haenszel
@@ -100,7 +102,7 @@ def _means(analysis: Any) -> ArmMeans:
         held = next(stage.args[0] for stage in parts.stages[2:] if isinstance(stage, partial))
         node, _, event_value = getattr(held, "outcome", held)
     state = {
-        "trial": trial_state(adjustment.trial),
+        "trial": _trial(adjustment.trial),
         "outcome": node_state(node),
         "event_value": event_value,
         "columns": (),
@@ -117,6 +119,20 @@ def _means(analysis: Any) -> ArmMeans:
         means, covariance, _ = restored.reported.core.findings()
         restored = restored._replace(means=means, covariance=covariance)
     return ArmMeans(restored, record_of(restored)._replace(software="0.1.0"))
+
+
+def _trial(trial: Any) -> State:
+    """A stored model's columns must keep the types and order that release 0.1 gave them."""
+    state = trial_state(trial)
+    if "files" in state:
+        dataset, *rest = state["files"]
+        # A filtered dataset cannot take another schema.
+        with suppress(ValueError):
+            state["files"] = (
+                dataset.replace_schema(dataset.schema.with_metadata({ALL_DECLARED: b""})),
+                *rest,
+            )
+    return state
 
 
 def _text_of(column: Any) -> str:

@@ -36,6 +36,7 @@ _CLASSES = {
     "repeated_means": ("_endpoints.repeated", "RepeatedMeans"),
     "tipping_point": ("_results.tipping", "TippingPoint"),
     "sample_size": ("_planning.size", "SampleSize"),
+    "summary": ("_results.summary", "Summary"),
     "rate": ("_endpoints.rate", "Rate"),
     "kaplan_meier": ("_endpoints.kaplan_meier", "AtTime"),
     "comparison": ("_results.comparison", "Comparison"),

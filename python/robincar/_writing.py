@@ -12,6 +12,41 @@ import pandas as pd
 
 from ._errors import InputError
 
+_MEANINGFUL = frozenset(
+    [
+        ".csv",
+        ".tsv",
+        ".json",
+        ".jsonl",
+        ".xml",
+        ".html",
+        ".htm",
+        ".pdf",
+        ".rtf",
+        ".doc",
+        ".docx",
+        ".odt",
+        ".pptx",
+        ".xls",
+        ".xlsx",
+        ".ods",
+        ".png",
+        ".svg",
+        ".parquet",
+        ".feather",
+        ".xpt",
+        ".sas7bdat",
+        ".sav",
+        ".dta",
+        ".rds",
+        ".rda",
+        ".rdata",
+        ".pkl",
+        ".pickle",
+        ".gz",
+        ".zip",
+    ]
+)
 _SIGNED_NUMBER = re.compile(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?")
 
 
@@ -33,10 +68,19 @@ def _same_file(a: Path, b: Path) -> bool:
     return a.samefile(b) if a.exists() and b.exists() else a.resolve() == b.resolve()
 
 
-def write_whole(target: Path, text: str) -> None:
+def require_suffix(target: Path, what: str, *wanted: str) -> None:
+    """A suffix that means nothing in particular is the user's own affair."""
+    if target.suffix.lower() in _MEANINGFUL.difference(wanted):
+        raise InputError(
+            f"{target} would hold {what}, so its name must end in {' or '.join(wanted)}."
+        )
+
+
+def write_whole(target: Path, text: str | bytes) -> None:
+    content = text.encode() if isinstance(text, str) else text
     if target.exists() and not target.is_file():
         # A pipe or a device, which must not be replaced.
-        target.write_bytes(text.encode())
+        target.write_bytes(content)
         return
     target = target.resolve()
     draft = target.with_name(f".{os.urandom(8).hex()}.tmp")
@@ -44,7 +88,7 @@ def write_whole(target: Path, text: str) -> None:
         with draft.open("xb") as file:
             if target.exists():
                 draft.chmod(target.stat().st_mode)
-            file.write(text.encode())
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)

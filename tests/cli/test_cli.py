@@ -176,7 +176,13 @@ def test_warnings_go_to_standard_error(run):
         (f"{SIMPLE} --level 95", "level"),
         (f"{SIMPLE} --reference Placebo", "Did you mean 'placebo'"),
         (f"{SIMPLE} --where region=asia", "Did you mean 'Asia'"),
-        (f"{SIMPLE} --where age>50", "COLUMN=VALUE"),
+        (f"{SIMPLE} --where age", "COLUMN=VALUE"),
+        (f"{SIMPLE} --where region>50", "holds no numbers"),
+        (f"{SIMPLE} --report a.pdf", "must end in .html"),
+        (f"{SIMPLE} --output a.xlsx", "must end in .txt or .csv or .json"),
+        (f"{SIMPLE} --format json --output a.csv", "must end in .json"),
+        (f"{SIMPLE} --method logrank", "needs --event"),
+        (f"{SIMPLE} --arms drug", "--arms lacks 'placebo'"),
         (f"{SIMPLE} --where region=Asia region=Europe", "No row meets"),
         (f"{SIMPLE} --output t.csv", "is the input"),
         (f"{SIMPLE} --report ./t.csv", "is the input"),
@@ -271,13 +277,13 @@ def test_report(run, trial, model):
     page = Page("r.html")
     assert status == 0
     assert not page.tags & {"script", "i", "b", "link"}
-    assert [source[:22] for source in page.sources] == ["data:image/png;base64,"]
+    assert {source[:22] for source in page.sources} == {"data:image/png;base64,"}
     checksum = hashlib.sha256(Path("t.csv").read_bytes()).hexdigest()
-    estimate = out.splitlines()[-1].split()[-6]
+    estimate = f"{float(out.splitlines()[-1].split()[-6]):.3f} ("
     for fact in (
         label,
         "<i>Asia",
-        "unadjusted",
+        "Unadjusted",
         "A further 3 were excluded",
         checksum,
         estimate,
@@ -298,7 +304,7 @@ def test_the_methods_paragraph_states_the_selection_and_the_hypothesis(run):
         in text
     )
     assert "tests were adjusted by Holm's method and intervals by Bonferroni's" in text
-    assert "The plot's intervals are two-sided" in text
+    assert "one-sided, against a margin of 0.3, for a lower value" in text
 
 
 def test_demo_as_a_program():

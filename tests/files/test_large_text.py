@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import robincar as rc
-from robincar._cli import inputs
+from robincar._cli import rows
 from robincar._cli.main import main
 from robincar._files import decoding
 
@@ -128,7 +128,7 @@ def test_the_command_gives_one_answer_in_blocks_or_whole(name, tmp_path, monkeyp
     design = rc.PermutedBlock("site")
     expected = rc.glm(kept, "flag ~ arm * x1", treatment="arm", family="binomial", design=design)
     for most in (10**9, 10):
-        monkeypatch.setattr(inputs, "MOST_CELLS_IN_MEMORY", most)
+        monkeypatch.setattr(rows, "MOST_CELLS_IN_MEMORY", most)
         assert main(["analyze", str(tmp_path / name), *options.split()]) == 0
         table = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col=0)
         np.testing.assert_allclose(table, expected.contrast(reference=1).table(), rtol=1e-6)

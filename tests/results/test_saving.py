@@ -43,6 +43,13 @@ RESULTS = {
     "logrank": lambda d: rc.logrank(d, **TIMES),
     "mantel-haenszel": lambda d: rc.mantel_haenszel(d, outcome="event", **SHARED),
     "comparison": lambda d: rc.compare({"fit": fit(d), "hazards": rc.hazard_ratio(d, **TIMES)}),
+    "rate": lambda d: rc.rate(d, events="count", exposure="time", covariates="x1", **SHARED),
+    "restricted mean": lambda d: rc.restricted_mean(d, horizon=3, **TIMES).contrast(),
+    "curves": lambda d: rc.survival_curves(d, **TIMES),
+    "ranks": lambda d: rc.mann_whitney(d, outcome="count", covariates="x1", **SHARED),
+    "subgroups": lambda d: rc.subgroups(d, difference, by="group"),
+    "weighted": lambda d: fit(d.assign(y=d.y.mask(d.x1 > 2)), missing="weight"),
+    "size": lambda d: rc.sample_size(effect=0.2, pilot=fit(d)),
     "replay": lambda d: rc.randomization_test(d, difference, replicates=9, seed=1, **SHARED),
     "simulation": lambda d: rc.simulate(
         enrol,
@@ -121,7 +128,7 @@ def test_a_file_stays_small_in_a_large_trial_with_many_strata(tmp_path):
     loaded = through_a_file(contrast, tmp_path)
     assert (tmp_path / "result.json").stat().st_size < 50_000
     rc.report([loaded], tmp_path / "report.html")
-    assert "2,800 further strata" in (tmp_path / "report.html").read_text()
+    assert "too many levels to list" in (tmp_path / "report.html").read_text()
 
 
 def test_a_pickled_contrast_holds_no_rows():

@@ -1,4 +1,4 @@
-"""The analysis that the options describe."""
+"""The analysis that the options describe. It is checked against the data before it is run."""
 
 from __future__ import annotations
 
@@ -6,149 +6,259 @@ from argparse import Namespace
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .._arguments import choice
+from .._arguments import number_between
 from .._designs import Simple
-from .._endpoints.hazard_ratio import hazard_ratio
-from .._endpoints.means import glm
+from .._endpoints.subgroups import subgroups
 from .._errors import InputError, announce
-from .._formula.syntax import name_node, rename_columns
+from .._formula.syntax import rename_columns
 from .._formula.terms import read_covariates, read_formula
-from .._results.contrast_forms import KINDS
-from .._results.effects import Contrast
-from .inputs import column_of, design_of, listed_values, load, required_value, term_of
+from .._messages import first_few
+from .._report.finding import Finding, Tests
+from .._simulation.randomization_test import randomization_test
+from .inputs import allocation_of, column_of, design_of, listed_values, required_value, term_of
+from .methods import checked_method
+from .rows import Rows
+
+_COLUMNS = ("outcome", "time", "event", "events", "exposure", "visit")
 
 
-def analyze(options: Namespace) -> Contrast:
-    given = [name for name in ("formula", "outcome", "time") if getattr(options, name) is not None]
-    if len(given) != 1 or (options.time is None) != (options.event is None):
-        raise InputError("Give one of --formula, --outcome, or --time with --event.")
-    if options.design != "simple" and not options.strata:
-        raise InputError(
-            f"--design {options.design} needs --strata. Without any, analyse as simple."
+class Analysis:
+    def __init__(self, given: Namespace, blind_seed: int | None = None) -> None:
+        """With `blind_seed`, the arms are drawn afresh."""
+        self._options = options = Namespace(**vars(given))
+        self._method = checked_method(options)
+        self._tests = Tests(
+            number_between("--level", options.level, 0, 1),
+            options.null,
+            options.alternative,
+            options.adjust,
+            options.test,
         )
-    rows = load(options, partial(_needed_columns, options))
-    data = rows.examples
-    design, treatment = design_of(options, data), column_of(data, options.treatment)
-    if (
-        isinstance(design, Simple)
-        and design.strata
-        and not options.stratified
-        and options.calibrate not in ("joint", "strata")
-    ):
-        announce(
-            ["--strata has no effect under simple randomization. Did you mean to give --design?"]
+        if options.design != "simple" and not options.strata:
+            raise InputError(
+                f"--design {options.design} needs --strata. Without any, analyse as simple."
+            )
+        self._rows = rows = Rows(options)
+        options.subject = rows.subject
+        if blind_seed is None or options.treatment.casefold() in map(
+            str.casefold, rows.header.columns
+        ):
+            options.treatment = column_of(rows.header, options.treatment)
+        used, self._design = (
+            self._resolve_columns(rows.header),
+            design_of(options, rows.header, rows.arms),
         )
-    reference = options.reference and required_value(data[treatment], options.reference)
-    shared = {
-        "data": rows.data,
-        "treatment": treatment,
-        "design": design,
-        "missing": options.missing,
-    }
-    covariates = [term_of(data, name) for name in options.covariates]
-    run = _of_means if options.time is None else _of_times
-    return run(data, options, covariates, reference, shared)
+        whole = (
+            options.subgroups
+            or options.rerandomize
+            or options.missing == "weight"
+            or blind_seed is not None
+        )
+        named = used[1:2] if options.event_value is not None else []
+        rows.load(used, named, can_stream=self._method.can_stream and not whole)
+        if blind_seed is not None:
+            rows.data = rows.examples = self._blinded(rows.data, blind_seed)
+        self._resolve_values(rows.examples, used[1])
+        uses_strata = (
+            options.stratified
+            or options.calibrate in ("joint", "strata")
+            or "strata" in " ".join(self._method.options)
+        )
+        if isinstance(self._design, Simple) and self._design.strata and not uses_strata:
+            announce(
+                [
+                    "--strata has no effect under simple randomization. Did you mean to give "
+                    "--design?"
+                ]
+            )
+
+    def run(self) -> Finding:
+        options, data, tests = self._options, self._rows.data, self._tests
+        result, course = self._analysed(data)
+        if result is None and (options.subgroups or options.rerandomize):
+            raise InputError("Survival curves are compared at a time. Give one with --at.")
+        if result is not None:
+            tests.table(result)
+        others = []
+        if options.tipping_point is not None:
+            shifts, kind = options.tipping_point or None, options.contrast
+            hypothesis = {
+                "level": tests.level,
+                "null": tests.null,
+                "alternative": tests.alternative,
+            }
+            others.append(
+                result._relative("means").tipping_point(
+                    shifts, kind, options.reference, **hypothesis
+                )
+            )
+        if options.rerandomize:
+            if options.visit:
+                raise InputError(
+                    "--rerandomize needs a row for each patient, so it does not go with --visit."
+                )
+            settings = {
+                "treatment": options.treatment,
+                "design": self._design,
+                "replicates": options.rerandomize,
+            }
+            others.append(
+                randomization_test(
+                    data,
+                    self._result,
+                    alternative=tests.alternative,
+                    seed=options.seed,
+                    n_jobs=options.jobs,
+                    **settings,
+                )
+            )
+        by_level = (
+            subgroups(data, self._result, by=options.subgroups) if options.subgroups else None
+        )
+        labels = self._rows.labels
+        return Finding(
+            options.name,
+            result,
+            course,
+            by_level,
+            others,
+            tests,
+            self._rows.selection(),
+            options.population,
+            (),
+            labels,
+        )
+
+    def _analysed(self, data: Any) -> tuple[Any, Any]:
+        shared = {
+            "treatment": self._options.treatment,
+            "design": self._design,
+            "missing": self._options.missing,
+        }
+        return self._method.run(data, self._options, shared)
+
+    def _result(self, data: Any) -> Any:
+        return self._analysed(data)[0]
+
+    def _resolve_columns(self, header: pd.DataFrame) -> list[str]:
+        """Respells the options' columns. Gives the treatment, the outcome, and all else to read."""
+        options, find = self._options, partial(column_of, header)
+        options.columns, used = header.columns, list[str]()
+        for name in _COLUMNS:
+            if (column := getattr(options, name)) is not None:
+                setattr(options, name, find(column))
+                used.insert(0 if name == "event" else len(used), find(column))
+        for name in ("strata", "analysis_strata", "subgroups"):
+            setattr(options, name, list(map(find, getattr(options, name))))
+            used += getattr(options, name)
+        for name in ("covariates", "calibrate_on"):
+            setattr(options, name, [term_of(header, own) for own in getattr(options, name)])
+            used += read_covariates(getattr(options, name), header.columns).columns
+        pairs = (own.rpartition("=") for own in options.predictions)
+        options.predictions = {
+            self._rows.arms.get(arm, arm): find(column) for arm, _, column in pairs
+        } or None
+
+        def respelled(name: str) -> str:
+            return (
+                options.treatment
+                if name.casefold() == options.treatment.casefold()
+                and options.treatment not in header
+                else find(name)
+            )
+
+        if options.missing_model is not None:
+            options.missing_model = rename_columns(
+                options.missing_model.rpartition("~")[2], respelled
+            )
+            used += read_formula(
+                f"`(observed)` ~ {options.missing_model}", options.treatment, header.columns
+            ).covariate_columns
+        if options.formula is not None:
+            options.formula = rename_columns(options.formula, respelled)
+            formula = read_formula(options.formula, options.treatment, header.columns)
+            if options.event_value is not None and formula.outcome.kind != "name":
+                raise InputError(f"--event-value is for a column, not for {formula.outcome.text}.")
+            used = [*formula.columns, *used]
+        return [options.treatment, *used, *(options.predictions or {}).values()]
+
+    def _resolve_values(self, data: pd.DataFrame, outcome: str) -> None:
+        options = self._options
+
+        def arm(text: str) -> Any:
+            return required_value(data[options.treatment], self._rows.arms.get(text, text))
+
+        options.reference = options.reference and arm(options.reference)
+        if options.pairs == ["all"]:
+            options.pairs, options.reference = "all", None
+        elif options.pairs:
+            halves = [own.split(":") for own in options.pairs]
+            if any(len(own) != 2 for own in halves):
+                raise InputError(
+                    f"--pairs takes all, or ARM:REFERENCE; got {first_few(options.pairs)}."
+                )
+            options.pairs, options.reference = [tuple(map(arm, own)) for own in halves], None
+        if options.contrast_weights:
+            weights = allocation_of(options.contrast_weights, "--contrast-weights")
+            options.contrast_weights, options.reference = (
+                {arm(name): own for name, own in weights.items()},
+                None,
+            )
+        if options.event_value is not None:
+            options.event_value = _event_value(data[outcome], options.event_value)
+        if options.levels:
+            column = data[outcome]
+            order = [
+                required_value(column, text) if text in map(str, column.unique()) else text
+                for text in options.levels
+            ]
+            if others := [own for own in column.dropna().unique() if own not in order]:
+                raise InputError(f"--levels lacks {first_few(others)}.")
+            self._rows.data = data.assign(
+                **{outcome: pd.Categorical(column.astype(object), list(dict.fromkeys(order)), True)}
+            )
+
+    def _blinded(self, data: pd.DataFrame, seed: int) -> pd.DataFrame:
+        """Only the names of the real arms are used, and the file need not have them yet."""
+        options, subject = self._options, self._rows.subject
+        arms = list(self._design.allocation or self._rows.arms.values())
+        if not arms and options.treatment in data:
+            arms = (
+                pd.Categorical(data[options.treatment])
+                .remove_unused_categories()
+                .categories.tolist()
+            )
+        if len(arms) < 2:
+            raise InputError(
+                f"The data have no arms in {options.treatment!r}. To run blind, name them with "
+                "--arms or --allocation."
+            )
+        patients = data if subject is None else data.drop_duplicates(subject)
+        settings: dict[str, Any] = vars(self._design).copy()
+        settings["allocation"] = self._design.allocation or dict.fromkeys(arms, 1)
+        design = type(self._design)(**settings)
+        drawn = design.assign(patients, seed)
+        drawn = (
+            drawn.reorder_categories(list(self._rows.arms.values())) if self._rows.arms else drawn
+        )
+        place = (
+            np.arange(len(data))
+            if subject is None
+            else pd.Index(patients[subject]).get_indexer(pd.Index(data[subject]))
+        )
+        return data.assign(**{options.treatment: drawn.take(place)})
 
 
-def _needed_columns(options: Namespace, header: pd.DataFrame) -> tuple[list[str], list[str]]:
-    """All that the analysis reads, and those of them whose values the options name."""
-    find = partial(column_of, header)
-    treatment = find(options.treatment)
-    outcomes = [find(n) for n in (options.event, options.time, options.outcome) if n is not None]
-    terms = [term_of(header, name) for name in options.covariates]
-    used = [*outcomes, *map(find, options.strata), *read_covariates(terms, header.columns).columns]
-    if options.formula is not None:
-        formula = read_formula(rename_columns(options.formula, find), treatment, header.columns)
-        outcomes, used = list(formula.outcome.columns()), [*used, *formula.columns]
-    used = [treatment, *used]
-    in_order = [name for name in header.columns if name in used]
-    return in_order, [treatment, *(outcomes[:1] if options.event_value is not None else [])]
-
-
-def _refuse(options: Namespace, names: list[str], other: str) -> None:
-    for name in names:
-        if getattr(options, name) not in (None, False, []):
-            raise InputError(f"--{name} does not go with {other}.")
-
-
-def _event_value(data: pd.DataFrame, options: Namespace, column: str) -> Any:
-    if options.event_value is None:
-        return None
-    value, *others = (
-        required_value(data[column], text)
-        for text in listed_values(data[column], options.event_value)
-    )
+def _event_value(column: pd.Series[Any], text: str) -> Any:
+    value, *others = (required_value(column, own) for own in listed_values(column, text))
     if others:
         return [value, *others]
-    if data[column].nunique() == 1 and data[column].hasnans:
+    if column.nunique() == 1 and column.hasnans:
         raise InputError(
-            f"Column {column!r} is {value!r} or blank. If a blank is no event, say so: "
-            f"--fill {column}={'N' if isinstance(value, str) else int(not value)}."
+            f"Column {column.name!r} is {value!r} or blank. If a blank is no event, say so: "
+            f"--fill {column.name}={'N' if isinstance(value, str) else int(not value)}."
         )
     return value
-
-
-def _of_means(
-    data: pd.DataFrame,
-    options: Namespace,
-    covariates: list[str],
-    reference: Any,
-    shared: dict[str, Any],
-) -> Contrast:
-    _refuse(options, ["stratified"], "--formula or --outcome")
-    kind = choice("--contrast", options.contrast or "difference", KINDS)
-    if options.outcome is None:
-        _refuse(options, ["covariates"], "--formula")
-        formula = rename_columns(options.formula, partial(column_of, data))
-    else:
-        outcome, arm, *terms = (
-            name_node(name).text if name in data.columns else name
-            for name in (column_of(data, options.outcome), shared["treatment"], *covariates)
-        )
-        formula = f"{outcome} ~ {arm} * ({' + '.join(terms)})" if terms else f"{outcome} ~ {arm}"
-    event = None
-    if options.event_value is not None:
-        left = read_formula(formula, shared["treatment"], data.columns).outcome
-        if left.kind != "name":
-            raise InputError(f"--event-value is for a column, not for {left.text}.")
-        event = _event_value(data, options, left.value)
-    means = glm(
-        formula=formula,
-        family=options.family or "gaussian",
-        link=options.link,
-        theta=options.theta,
-        variance=options.variance,
-        event_value=event,
-        **shared,
-    )
-    means = means.calibrate(options.calibrate) if options.calibrate else means
-    return means.contrast(kind, reference)
-
-
-def _of_times(
-    data: pd.DataFrame,
-    options: Namespace,
-    covariates: list[str],
-    reference: Any,
-    shared: dict[str, Any],
-) -> Contrast:
-    _refuse(options, ["family", "link", "theta", "calibrate"], "--time")
-    kind = choice(
-        "With --time, --contrast",
-        options.contrast or "hazard_ratio",
-        ("hazard_ratio", "log_hazard_ratio"),
-    )
-    event = column_of(data, options.event)
-    return hazard_ratio(
-        time=column_of(data, options.time),
-        event=event,
-        covariates=covariates,
-        stratified=options.stratified,
-        reference=reference,
-        variance=options.variance,
-        log=kind == "log_hazard_ratio",
-        event_value=_event_value(data, options, event),
-        **shared,
-    )

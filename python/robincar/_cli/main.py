@@ -2,31 +2,15 @@
 
 from __future__ import annotations
 
-import io
-import json
-import math
 import os
-import shlex
 import sys
 import warnings
-from argparse import Namespace
 from collections.abc import Sequence
-from importlib.resources import as_file, files
 
 from .._errors import RobinCarError, RobinCarWarning
 from .._messages import on_command_line
-from .._results.base import as_text
-from .._results.effects import Contrast
-from .._writing import as_csv, check_targets, write_whole
-from .analyze import analyze
+from . import commands
 from .parser import make_parser
-from .randomize import assignment_list
-from .reporting import command_report, tests_of
-
-_DEMO = (
-    "--treatment arm --reference placebo --formula 'response ~ arm * (age + bmi + hba1c)' "
-    "--family binomial --design permuted-block --strata region insulin --calibrate joint"
-)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -66,45 +50,4 @@ def _run(arguments: list[str], notes: list[str]) -> None:
     options = make_parser().parse_args(arguments)
     if str(options.output) == "-":
         options.output = None
-    if options.command == "demo":
-        with as_file(files("robincar") / "example_trial.csv") as path:
-            print(f"robincar analyze {shlex.quote(str(path))} {_DEMO}\n", file=sys.stderr)
-            return _run(["analyze", str(path), *shlex.split(_DEMO), *arguments[1:]], notes)
-    check_targets([options.output, getattr(options, "report", None)], options.file)
-    if options.command == "randomize":
-        return _deliver(as_csv(assignment_list(options)), options)
-    contrast = analyze(options)
-    table = _formatted(contrast, options)
-    if options.report:
-        write_whole(options.report, command_report(contrast, options, list(notes), arguments))
-    return _deliver(table, options)
-
-
-def _formatted(contrast: Contrast, options: Namespace) -> str:
-    table = contrast.table(*tests_of(options))
-    wanted = options.format or (options.output and options.output.suffix.lower()[1:])
-    if wanted == "csv":
-        return as_csv(table.reset_index())
-    if wanted == "json":
-        # JSON has no infinity, which a one-sided interval has.
-        records = table.reset_index().astype(object).to_dict("records")
-        finite = [
-            {k: None if v in (math.inf, -math.inf) else v for k, v in r.items()} for r in records
-        ]
-        return json.dumps(finite, indent=2) + "\n"
-    asked = {"Null": options.null, "Multiplicity": options.adjust}
-    asked["Alternative"] = None if options.alternative == "two-sided" else options.alternative
-    asked["Test"] = None if options.test == "wald" else options.test
-    facts = contrast._facts() | {name: str(v) for name, v in asked.items() if v is not None}
-    title = f"{contrast._record.title}, with {100 * options.level:g}% intervals"
-    return as_text(title, facts, table, []) + "\n"
-
-
-def _deliver(text: str, options: Namespace) -> None:
-    if options.output:
-        return write_whole(options.output, text)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        for_people = getattr(options, "format", "csv") in (None, "text")
-        sys.stdout.reconfigure(encoding=None if for_people else "utf-8", errors="backslashreplace")
-    print(text, end="", flush=True)
-    return None
+    getattr(commands, options.command)(options, arguments, notes)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import sys
 from argparse import Namespace
 
@@ -11,8 +10,9 @@ import pandas as pd
 from .._arguments import whole_number
 from .._errors import InputError
 from .._random import resolve_seed
-from .inputs import design_of, file_of, selected
-from .parser import DESIGNS
+from .conditions import Condition
+from .inputs import design_of
+from .rows import file_of, selected
 
 
 def assignment_list(options: Namespace) -> pd.DataFrame:
@@ -33,18 +33,15 @@ def assignment_list(options: Namespace) -> pd.DataFrame:
         patients = written = pd.DataFrame({"patient": range(1, count + 1)})
     else:
         file = file_of(options)
-        patients = selected(file.read(), file.table, options.where)
+        patients = file.read()
+        patients = selected(patients, file, [Condition.of(own, patients) for own in options.where])
         written = file.table.as_written().loc[patients.index]
     if options.treatment in patients:
         raise InputError(
             f"There is already a column {options.treatment!r}. Name a new one with --treatment."
         )
-    names = ("block_size", "probability", "imbalance", "weights")
-    settings = {name: value for name in names if (value := getattr(options, name)) is not None}
-    for name in settings.keys() - inspect.signature(DESIGNS[options.design]).parameters.keys():
-        raise InputError(f"--{name.replace('_', '-')} does not go with --design {options.design}.")
     seed = resolve_seed(options.seed)
-    arms = design_of(options, patients, **settings).assign(patients, seed)
+    arms = design_of(options, patients).assign(patients, seed)
     if options.seed is None:
         print(f"robincar: to repeat this list, add --seed {seed}", file=sys.stderr)
     return written.assign(**{options.treatment: arms})

@@ -8,6 +8,9 @@ import numpy as np
 
 from .._types import Array, Label
 
+# In a schema's metadata, it makes every dictionary a declared order, as pickles of 0.1 need.
+ALL_DECLARED = b"robincar.declared"
+
 
 def is_text(kind: Any) -> bool:
     return str(kind) in ("string", "large_string", "string_view")
@@ -85,7 +88,9 @@ def declared_order(table: Any, position: int) -> list[Label] | None:
     if not pa.types.is_dictionary(field.type):
         # Parquet keeps a categorical of numbers as plain numbers, and loses its order.
         return [] if categorical and not is_text(field.type) else None
-    declared = categorical or field.type.ordered or b"r" in (schema.metadata or {})
+    declared = (
+        categorical or field.type.ordered or {b"r", ALL_DECLARED} & set(schema.metadata or ())
+    )
     return dictionary_order(table.column(position)) if declared else None
 
 

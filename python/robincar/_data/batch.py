@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -62,6 +62,9 @@ class Batch:
             column = self._frame.column(name)
             self._columns[name] = column if self._keep is None else column.take(self._keep)
         return self._columns[name]
+
+    def labels(self) -> Mapping[str, str]:
+        return self._frame.labels()
 
     def dtype(self, name: str) -> Any:
         return self._frame.dtype(name)

@@ -25,6 +25,10 @@ class Frame(ABC):
     @abstractmethod
     def column(self, name: str) -> Column: ...
 
+    def labels(self) -> Mapping[str, str]:
+        """What a file said that its columns mean."""
+        return {}
+
     def dtype(self, name: str) -> Any:
         """The column's type in pandas, if it came from there."""
         return None
@@ -46,6 +50,9 @@ class _Extended(Frame):
 
     def column(self, name: str) -> Column:
         return from_anything(name, self._values) if name == self._name else self._frame.column(name)
+
+    def labels(self) -> Mapping[str, str]:
+        return self._frame.labels()
 
     def dtype(self, name: str) -> Any:
         return None if name == self._name else self._frame.dtype(name)
@@ -76,6 +83,10 @@ class PandasFrame(Frame):
         direct = getattr(data, "_get_column_array", None)
         column = from_pandas(name, direct(position) if direct else data[name].array)
         return _with_numbers(column, data.attrs, name) if isinstance(column, Labels) else column
+
+    def labels(self) -> Mapping[str, str]:
+        labels = self._data.attrs.get("labels")
+        return labels if isinstance(labels, Mapping) else {}
 
     def dtype(self, name: str) -> Any:
         return self._data[name].dtype

@@ -65,7 +65,9 @@ def by_patient(
     some_row[person] = np.arange(batch.size)
     own = {n: _of_patients(batch.column(n), n, person, some_row, subjects.present) for n in columns}
     index = pd.Index(subjects.present, name=subject)
-    return Visits(pd.DataFrame(own, index, copy=False), labels, table[:, :-1])
+    patients = pd.DataFrame(own, index, copy=False)
+    patients.attrs["labels"] = dict(batch.labels())
+    return Visits(patients, labels, table[:, :-1])
 
 
 def _of_patients(

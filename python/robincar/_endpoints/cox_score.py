@@ -59,4 +59,4 @@ def cox_score_of(follow_up: FollowUp) -> ScoreTest:
     )
     record, influence = follow_up.compared("cox_score", "Robust Cox score test", description)
     announce(record.warnings)
-    return ScoreTest(record, influence=influence)
+    return ScoreTest(record, follow_up.about_patients(), influence)

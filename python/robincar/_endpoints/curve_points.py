@@ -97,7 +97,7 @@ def _one_pass_serves(adjuster: Adjuster, times: int) -> bool:
     return bool(fits and is_ample)
 
 
-def spread(times: Floats, most: int) -> Floats:
+def spread(times: Array, most: int) -> Array:
     """At most so many, evenly by rank, with the first and the last."""
     return (
         times[np.unique(np.linspace(0, len(times) - 1, most).round().astype(int))]

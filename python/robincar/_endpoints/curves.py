@@ -14,17 +14,21 @@ from .._arguments import number_between
 from .._designs import SIMPLE, Design
 from .._engine.adjuster import Adjuster
 from .._errors import InputError, announce, needs_rows
+from .._models.covariates import Covariates
 from .._record.record import Record
 from .._results import curve_plot
 from .._results.arm_means import ArmMeans
 from .._results.base import Result, labelled
 from .._results.recorded import Recorded
+from .._results.summary import Summary
 from .._saving import from_state
 from .._types import Floats, Label, State
 from .curve_points import MOST_TIMES, Points, medians, spread
 from .derived import EndpointMeans
 from .kaplan_meier import AtTime, Curves, require_followed, survival_wording
+from .times import FollowUp
 
+_TIMES_BESIDE_A_RESULT = 60
 _ABOUT_ONE_TIME = ("few_events", "small_sample")
 
 
@@ -106,6 +110,20 @@ class SurvivalCurves(Result):
             _steps=steps,
             _made=lambda: (curves, adjuster),
         )
+
+    @classmethod
+    def _of_follow_up(cls, own: FollowUp) -> SurvivalCurves:
+        """The plain curves that go with a log-rank test or a hazard ratio."""
+        plain = Adjuster(
+            own.trial.restratified(()),
+            SIMPLE,
+            (own.time_name,),
+            (),
+            Covariates((), ()),
+            "influence",
+            (),
+        )
+        return cls(Curves(own.time, own.event, (own.time_name, own.event_name), plain), plain)
 
     def at(self, time: float) -> ArmMeans:
         """Return each arm's survival at a time, to be contrasted like any `ArmMeans`.
@@ -271,10 +289,10 @@ class SurvivalCurves(Result):
         unreached = ["A dash is a time that follow-up did not reach."]
         return self.median(), (unreached if np.isnan(self._medians).any() else []) + remarks
 
-    def _state(self, *, whole: bool) -> State:
+    def _state(self, *, whole: bool, with_related: bool = True) -> State:
         state = {
             "kind": self._kind,
-            **self._record.state(whole=whole, most_strata=None if whole else 50),
+            **self._record.state(whole=whole, most_strata=None if whole else 20),
         }
         state |= {
             "points": self._points.state(),
@@ -288,10 +306,22 @@ class SurvivalCurves(Result):
         if whole and self._made is not None:
             curves, adjuster = self._made()
             return state | {"related": {}, "made": (curves.state(), adjuster.state())}
-        plain = self.unadjusted
-        return state | {
-            "related": {} if plain is self else {"unadjusted": plain._state(whole=False)}
-        }
+        related = {}
+        if with_related and self.unadjusted is not self:
+            related["unadjusted"] = self.unadjusted._state(whole=False, with_related=False)
+        if with_related and self._summary:
+            related["summary"] = self._summary._state_with()
+        return state | {"related": related}
+
+    def _state_with(self, *_: object, **__: object) -> State:
+        """Beside another result, with enough points for a figure."""
+        rows = spread(np.arange(len(self._points.time)), _TIMES_BESIDE_A_RESULT)
+        fewer = Points(*(own[rows] for own in self._points))
+        return self._state(whole=False, with_related=False) | {"points": fewer.state()}
+
+    @cached_property
+    def _summary(self) -> Any:
+        return self._made and Summary(self._made()[1].summary())
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
@@ -303,12 +333,10 @@ class SurvivalCurves(Result):
             _ends=list(map(float, state["ends"])),
             _medians=np.array(state["medians"], np.float64),
             _made=cache(partial(_remade, *state["made"])) if "made" in state else None,
-            **{
-                role: from_state(own)
-                for role, own in state["related"].items()
-                if role == "unadjusted"
-            },
         )
+        for role, name in (("unadjusted", "unadjusted"), ("summary", "_summary")):
+            if role in state["related"]:
+                vars(result)[name] = from_state(state["related"][role])
         vars(result)["_at_risk"] = pd.DataFrame(
             at_risk["counts"], result._index(), at_risk["times"]
         )

@@ -12,7 +12,8 @@ from .._engine.analysis import Analysis
 from .._errors import announce, needs_rows
 from .._record.record import Record
 from .._results.arm_means import ArmMeans
-from .._results.recorded import Recorded
+from .._results.recorded import Recorded, Related
+from .._results.summary import Summary
 from .._saving import class_of
 from .._types import State
 
@@ -26,6 +27,9 @@ class Endpoint(ABC):
     @abstractmethod
     def estimate(self, adjuster: Adjuster) -> tuple[Record, Analysis | None]:
         """With the analysis of each patient's number, if the estimates are that one's."""
+
+    def related(self, adjuster: Adjuster) -> dict[str, Related]:
+        return {}
 
     @abstractmethod
     def state(self) -> State: ...
@@ -44,7 +48,11 @@ class EndpointMeans(ArmMeans):
 
     def __init__(self, endpoint: Endpoint, adjuster: Adjuster) -> None:
         record, analysis = endpoint.estimate(adjuster)
-        related = {"naive": lambda: self._again(adjuster.naive())}
+        related: dict[str, Related] = {
+            "naive": lambda: self._again(adjuster.naive()),
+            "summary": Summary.later(adjuster.summary),
+            **endpoint.related(adjuster),
+        }
         if adjuster.adjusts:
             related["unadjusted"] = lambda: self._again(adjuster.unadjusted())
         Recorded.__init__(self, record, related)

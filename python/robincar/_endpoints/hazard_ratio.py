@@ -77,6 +77,7 @@ def hazard_ratio_of(follow_up: FollowUp, log: bool) -> HazardRatio:
     )
     record, influence = follow_up.compared(method, title.capitalize(), description, sign="/")
     related: dict[str, Related] = {"logrank": partial(quiet_logrank, follow_up)}
+    related |= follow_up.about_patients()
     credits_balance = follow_up.design._scheme not in ("simple", "minimization")
     if record.variance == "leave-one-out" and credits_balance and not follow_up.stratified:
         simple = follow_up._replace(design=Simple(), variance="leave-one-out")

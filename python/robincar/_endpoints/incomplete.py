@@ -71,13 +71,9 @@ class IncompleteMeans(ArmMeans):
     _kind = "incomplete_means"
     _gaps: Gaps | None = None
 
-    def __init__(self, analysis: Analysis, gaps: Gaps, plain: Related | None) -> None:
-        related: dict[str, Related] = {
-            "naive": lambda: IncompleteMeans(analysis.naive(), gaps, None)
-        }
-        Recorded.__init__(
-            self, _record(analysis, gaps), related | ({"unadjusted": plain} if plain else {})
-        )
+    def __init__(self, analysis: Analysis, gaps: Gaps, given: Mapping[str, Related]) -> None:
+        related: dict[str, Related] = {"naive": lambda: IncompleteMeans(analysis.naive(), gaps, {})}
+        Recorded.__init__(self, _record(analysis, gaps), related | dict(given))
         vars(self).update(_analysis=analysis, _gaps=gaps)
 
     @classmethod
@@ -89,15 +85,16 @@ class IncompleteMeans(ArmMeans):
         repeats: Sequence[Predictions],
         notes: Sequence[Note],
         gaps: Gaps,
-        plain: Related | None,
+        related: Mapping[str, Related],
     ) -> IncompleteMeans:
         form = "leave-one-out" if variance == "auto" else variance
-        return cls(analyse(trial, repeats, design, form, notes), gaps, plain)
+        return cls(analyse(trial, repeats, design, form, notes), gaps, related)
 
     def _calibrated(self, kind: str, covariates: str | Iterable[str], variance: str) -> ArmMeans:
         analysis = super()._calibrated(kind, covariates, variance)._with_rows("")
         assert self._gaps is not None
-        return IncompleteMeans(analysis, self._gaps, self._related.get("unadjusted", self))
+        kept = {role: own for role, own in self._related.items() if role != "naive"}
+        return IncompleteMeans(analysis, self._gaps, {"unadjusted": self} | kept)
 
     def _state(self, *, whole: bool) -> State:
         if not whole or self._gaps is None:

@@ -18,6 +18,8 @@ from .._engine.diagnostics import few_events_notes
 from .._errors import InputError
 from .._record.record import Record
 from .._results.arm_means import ArmMeans
+from .._results.recorded import Related
+from .._saving import class_of
 from .._types import Array, Floats, Label, State
 from .derived import Endpoint, EndpointMeans, announced
 from .times import open_times
@@ -109,13 +111,13 @@ class Curves:
         shared["covariates"] = names = column_names("covariates", shared["covariates"])
         intake, times, events, text = open_times(purpose, data, time, event, event_value, shared)
         if not events.any():
-            raise InputError(f"No patient has the event {text}, so every curve stays at 1.")
+            raise InputError(f"No patient has the event, where {text}, so every curve stays at 1.")
         adjuster = Adjuster.of(intake, [time, event], names, variance)
         return cls(times, events, (time, text), adjuster), adjuster
 
     @property
     def outcome(self) -> str:
-        return f"time in {self.time_name} to the event in {self.event_name}"
+        return f"time in {self.time_name} to an event (where {self.event_name})"
 
     def state(self) -> State:
         return {"columns": self._columns, "names": (self.time_name, self.event_name)}
@@ -186,6 +188,9 @@ class AtTime(Endpoint):
         )
         noted = analysis._replace(notes=(*analysis.notes, *notes))
         return endpoint_record(noted, wording, adjuster.names), analysis
+
+    def related(self, adjuster: Adjuster) -> dict[str, Related]:
+        return {"curves": lambda: class_of("survival_curves")(self._curves, adjuster.unadjusted())}
 
     def state(self) -> State:
         return {"curves": self._curves.state(), "time": self._time, "restricted": self._restricted}

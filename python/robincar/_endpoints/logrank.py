@@ -89,4 +89,4 @@ def quiet_logrank(follow_up: FollowUp) -> ScoreTest:
     record, influence = follow_up.compared("logrank", title.capitalize(), description)
     if joint := follow_up.classical_joint_test():
         record = record._replace(method={**record.method, "joint_test": joint})
-    return ScoreTest(record, influence=influence)
+    return ScoreTest(record, follow_up.about_patients(), influence)

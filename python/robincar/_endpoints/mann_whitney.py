@@ -23,6 +23,7 @@ from .._results.bounded import BoundedContrast
 from .._results.contrast_forms import with_reference
 from .._results.effects import Contrast
 from .._results.recorded import Related
+from .._results.summary import Summary
 from .._types import Array, Floats, Label
 
 _TITLES = {
@@ -152,6 +153,7 @@ def _compared(
     )
     again = partial(_compared, outcome, placements, base, scale, earlier=analysis)
     related: dict[str, Related] = {"naive": partial(again, adjuster.naive())}
+    related["summary"] = Summary.later(adjuster.summary, lambda own: own.batch.column(outcome))
     if adjuster.adjusts:
         related["unadjusted"] = partial(again, adjuster.unadjusted())
     return (Contrast if record.is_ratio else BoundedContrast)(record, related)

@@ -14,6 +14,7 @@ from .._engine.analysis import analyse, tabulate
 from .._engine.describing import corrected_variance_fact, corrected_variance_sentences
 from .._engine.diagnostics import count_notes, strata_lacking_an_arm, with_leave_one_out, worded
 from .._engine.intake import Intake, counts_of
+from .._engine.summaries import summarize
 from .._errors import InputError, Note, Refusal, announce
 from .._messages import argument
 from .._models.given import sample_means
@@ -22,6 +23,7 @@ from .._results.arm_means import ArmMeans
 from .._results.effects import Contrast
 from .._results.recorded import Related
 from .._results.scores import ScoreTest
+from .._results.summary import Summary
 from .._types import Floats, Label
 
 _VARIANCES = {
@@ -106,7 +108,7 @@ def mantel_haenszel(
         description=record.description + corrected_variance_sentences(record.counts, corrected),
     )
     announce(record.warnings)
-    return Contrast(record, {"unadjusted": table.unadjusted(record, variance)})
+    return Contrast(record, {"unadjusted": table.unadjusted(record, variance)} | table.summary())
 
 
 def _common_ratio(table: _EventTable, of_odds: bool) -> Contrast:
@@ -118,7 +120,9 @@ def _common_ratio(table: _EventTable, of_odds: bool) -> Contrast:
     record = table.record("mantel_haenszel", f"Mantel-Haenszel {ratio}", sentence, form=form)
     record = record._replace(is_ratio=True, facts=record.facts | {"Variance": record.variance})
     announce(record.warnings)
-    return Contrast(record, {"unadjusted": table.unadjusted(record, "influence", form)})
+    return Contrast(
+        record, {"unadjusted": table.unadjusted(record, "influence", form)} | table.summary()
+    )
 
 
 def cmh_test(
@@ -145,7 +149,7 @@ def cmh_test(
     title = "Cochran-Mantel-Haenszel test"
     record = table.record("cmh_test", title, f"The {title} had no continuity correction.")
     announce(record.warnings)
-    return ScoreTest(record)
+    return ScoreTest(record, table.summary())
 
 
 def pooled_difference(
@@ -192,6 +196,9 @@ class _EventTable:
         self._table = tabulate(trial, sample_means(trial, self._event).parts)
         self._notes = intake.notes + count_notes(trial, design, self._table.counts.sum(axis=0))
         self._reference = trial.reference_position(reference)
+
+    def summary(self) -> dict[str, Related]:
+        return {"summary": Summary.later(summarize, self._trial, (), self._event.node.columns())}
 
     def automatic_variance(self) -> str:
         return _core.automatic_risk_variance(self._table, "mgr")

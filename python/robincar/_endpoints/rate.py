@@ -139,7 +139,7 @@ class Rate(Endpoint):
             raise InputError(
                 f"Arm {arms[int(totals[1].argmin())]!r} has no exposure in {self._exposure!r}."
             )
-        return totals
+        return np.asarray(totals)
 
     def state(self) -> State:
         return {"events": self._events, "exposure": self._exposure}

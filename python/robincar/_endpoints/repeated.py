@@ -194,7 +194,7 @@ class RepeatedMeans(Result):
         level, ax
             As in `Contrast.plot`.
         """
-        return curve_plot.visits(ax, self.table(level), *self._names, level)
+        return curve_plot.visits(ax, self.table(level), self._names[0], self._names[1], level)
 
     def tipping_point(
         self, visit: Label | Sequence[Label] | None = None, **options: Any
@@ -228,7 +228,12 @@ class RepeatedMeans(Result):
             "names": self._names,
             "facts": self._facts,
             "by_visit": [
-                own._state_with({"unadjusted": {}}, whole=False, most_strata=0) for own in means
+                own._state_with(
+                    {"unadjusted": {}} | ({"summary": {}} if own is means[-2] else {}),
+                    whole=False,
+                    most_strata=0,
+                )
+                for own in means
             ],
         }
         return state | ({"made": self._made().state()} if whole and self._made else {})

@@ -22,15 +22,20 @@ from .._engine.describing import (
 from .._engine.diagnostics import count_notes, one_patient, with_leave_one_out, worded
 from .._engine.guards import censoring_notes
 from .._engine.intake import Intake, counts_of
+from .._engine.summaries import summarize
 from .._errors import InputError, Note, Refusal
 from .._formula.evaluate import numeric
 from .._formula.syntax import name_node
+from .._formula.terms import read_covariates
 from .._messages import advice, argument, counted, first_few
 from .._models.covariates import Covariates
 from .._models.mistakes import refuse_twins
 from .._models.profiles import profile_columns
 from .._record.record import Counts, Record
 from .._results.base import labelled
+from .._results.recorded import Related
+from .._results.summary import Summary
+from .._saving import class_of
 from .._types import Array, Floats
 
 _TOO_SMALL = ("small_sample", "few_events_per_parameter")
@@ -39,7 +44,7 @@ _TOO_SMALL = ("small_sample", "few_events_per_parameter")
 def open_times(
     purpose: str, data: Any, time: str, event: str, event_value: object, shared: dict[str, Any]
 ) -> tuple[Intake, Floats, Array, str]:
-    """The intake, copies of the times and events, and the event's name."""
+    """The intake, copies of the times and events, and how an event is marked."""
     outcomes = [column_name("time", time), column_name("event", event)]
     others = {*shared["covariates"], *checked_design(shared["design"]).strata}
     if time == event or others.intersection(outcomes):
@@ -59,7 +64,7 @@ def open_times(
         )
     intake.notes += censoring_notes(event, event_value)
     named = intake.binary_outcome(event, event_value)
-    return intake, times, named.values(batch) != 0, named.text
+    return intake, times, named.values(batch) != 0, named.as_event
 
 
 class FollowUp(NamedTuple):
@@ -167,7 +172,7 @@ class FollowUp(NamedTuple):
         if self.uses_strata:
             design += "; risk sets within strata" if self.stratified else "; strata allowed for"
         sentences = [
-            f"The outcome was the time in {self.time_name} to the event in {self.event_name}.",
+            f"The outcome was the time in {self.time_name} to an event, where {self.event_name}.",
             description,
         ]
         if by_main_effects:
@@ -201,7 +206,7 @@ class FollowUp(NamedTuple):
                 "patients": trial.size,
             },
             facts={
-                "Outcome": f"{self.event_name} by {self.time_name}",
+                "Outcome": f"time in {self.time_name} to an event, where {self.event_name}",
                 "Covariates": ", ".join(self.covariate_names) or "none",
                 "Design": design,
                 **facts,
@@ -240,6 +245,13 @@ class FollowUp(NamedTuple):
         except InputError:
             return note
         return with_leave_one_out(note, repr(label), variance**0.5, left_out**0.5)
+
+    def about_patients(self) -> dict[str, Related]:
+        columns = read_covariates(self.covariate_names, self.trial.column_names).columns
+        return {
+            "summary": Summary.later(summarize, self.trial, columns, [self.time_name]),
+            "curves": lambda: class_of("survival_curves")._of_follow_up(self),
+        }
 
     def classical_joint_test(self) -> tuple[float, int, float] | None:
         """The log-rank test of all arms, if nothing is adjusted for."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.columns import Numbers
 from .._data.parts import InMemory
 from .._engine.adjuster import Adjuster
 from .._errors import InputError, Note, Refusal
@@ -17,6 +18,8 @@ from .._models.outcome import Outcome
 from .._models.predictions import Predicted, Predictions
 from .._models.visit_model import VisitModel
 from .._record.models import WorkingModel
+from .._results.recorded import Related
+from .._results.summary import Summary
 from .._types import Floats, Label, State
 from .incomplete import Gaps, IncompleteMeans, counts_text, with_stand_ins
 
@@ -81,8 +84,9 @@ class VisitMeans:
             gradient[intercept] = chosen * self._spread
             influence[arm, rows] = model.influence(gradient, leaving_out=leaving_out)
         listed = ", ".join(str(self.visits[place]) for place in places)
+        listed = listed if isinstance(self.visits[0], str) else f"{self.names[1]} {listed}"
         when = "at" if len(places) == 1 else "averaged over"
-        text = f"{self.names[0]} {when} {self.names[1]} {listed}"
+        text = f"{self.names[0]} {when} {listed}"
         parameters = arms + x.shape[1] * len(self._models)
         model_text = WorkingModel(self.description(text), text, parameters)
         parts = InMemory(Predicted(self._patients, predictions[0], predictions))
@@ -101,9 +105,15 @@ class VisitMeans:
             self.sentences(text),
             fields,
         )
-        plain = (lambda: self.unadjusted.over(places)) if adjuster.names else None
+        related: dict[str, Related] = {
+            "summary": Summary.later(
+                adjuster.summary, lambda _: Numbers(self.outcomes[:, places].mean(axis=1))
+            )
+        }
+        if adjuster.names:
+            related["unadjusted"] = lambda: self.unadjusted.over(places)
         return IncompleteMeans.of(
-            trial, adjuster.design, adjuster.variance, [own], self.notes, about, plain
+            trial, adjuster.design, adjuster.variance, [own], self.notes, about, related
         )
 
     @property

@@ -13,6 +13,7 @@ from .._data.columns import Labels, as_values
 from .._data.source import Source
 from .._engine.analysis import CONDITIONAL
 from .._engine.intake import Intake
+from .._engine.summaries import summarize_outcome
 from .._errors import InputError, Note, announce
 from .._formula.syntax import name_node
 from .._formula.terms import Formula, Product, read_formula
@@ -22,6 +23,8 @@ from .._models.fitted_glm import FittedGLM
 from .._models.predictions import Predictions
 from .._models.profiles import gaps_in
 from .._results.arm_means import ArmMeans
+from .._results.recorded import Related
+from .._results.summary import Summary
 from .._types import Array, Floats
 from .incomplete import Gaps, IncompleteMeans, counts_text, with_stand_ins
 
@@ -172,8 +175,14 @@ class _Weights:
             first.model.parameters == len(trial.arms) and not first.columns
         )
         given = [own for own, _, _ in repeats], [*intake.notes, *self._notes()], gaps
-        plain = partial(self._unadjusted, first) if adjusts else None
-        result = IncompleteMeans.of(trial, intake.design, self._variance, *given, plain)
+        related: dict[str, Related] = {
+            "summary": Summary.later(
+                summarize_outcome, trial, first.columns, first.outcome, observed
+            )
+        }
+        if adjusts:
+            related["unadjusted"] = partial(self._unadjusted, first)
+        result = IncompleteMeans.of(trial, intake.design, self._variance, *given, related)
         if with_plain:
             announce(result._notes)
         return result

@@ -27,6 +27,7 @@ from .._types import Array, Floats, State
 from .analysis import Analysis, Repeat, concluded, source_of, tabulate
 from .diagnostics import count_notes, one_patient
 from .intake import Intake
+from .summaries import Read, summarize
 
 # A number for each patient of a part.
 Values = Callable[[Patients], Array]
@@ -131,6 +132,9 @@ class Adjuster:
         found = concluded(trial, self.design, self.variance, [Repeat(own, core)], ((), ()), notes)
         # Values that happen to be 0 or 1 are not events.
         return found._replace(notes=tuple(n for n in found.notes if n.code != "few_events"))
+
+    def summary(self, outcome: Read | None = None) -> State:
+        return summarize(self.trial, self.covariates.source_columns, self.outcomes, outcome)
 
     def _parts(self, values: Values) -> Parts[Predicted]:
         return self.baseline.map(partial(_predicted, values, len(self.trial.arms)))

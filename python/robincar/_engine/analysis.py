@@ -19,8 +19,9 @@ from .._models.covariates import Covariates
 from .._models.given import sample_means
 from .._models.predictions import Predicted, Predictions
 from .._threads import threads_for
-from .._types import Floats
+from .._types import Array, Floats, State
 from .diagnostics import count_notes, one_patient, with_leave_one_out, worded
+from .summaries import summarize_outcome
 
 VARIANCES = tuple(_core.variances)
 CONDITIONAL = tuple(name for name in VARIANCES if name.startswith("conditional"))
@@ -96,6 +97,13 @@ class Analysis(NamedTuple):
         variance = "decomposed" if self.variance in CONDITIONAL else self.variance_used
         again = core.again(self.design._scheme, variance, False, *source_of(trial, plain.parts))
         return concluded(trial, self.design, variance, [Repeat(plain, again)], (), [])
+
+    def summary(self, observed: Array | None = None) -> State:
+        own = self.reported.predictions
+        terms = read_covariates(
+            [name for step in self.covariates for name in step], self.trial.column_names
+        )
+        return summarize_outcome(self.trial, (*own.columns, *terms.columns), own.outcome, observed)
 
     def part(self, purpose: str) -> Predicted:
         """All the rows. They are borrowed, so their owner may have changed them."""

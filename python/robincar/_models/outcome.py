@@ -68,6 +68,12 @@ class Outcome(NamedTuple):
         return f"{self.node.text} {'in' if len(self.events) > 1 else '=='} {self.event_value!r}"
 
     @property
+    def as_event(self) -> str:
+        """How an event is marked, in words."""
+        values = "1" if self.event_value is None else " or ".join(map(repr, self.events))
+        return f"{self.node.text} is {values}"
+
+    @property
     def log_base(self) -> float | None:
         """The base, if the outcome is a logarithm or a difference of logarithms."""
         return _log_base(self.node) if self.event_value is None else None

@@ -17,7 +17,7 @@ _RANK = 1e-10
 
 
 def _inverse(symmetric: Floats) -> Floats:
-    return np.linalg.pinv(symmetric, _RANK, hermitian=True)
+    return np.asarray(np.linalg.pinv(symmetric, _RANK, hermitian=True), np.float64)
 
 
 class VisitModel:

@@ -18,7 +18,8 @@ class Pilot:
     def __init__(self, result: Any) -> None:
         contrast = result.contrast() if isinstance(result, ArmMeans) else result
         means = contrast._relative("means") if isinstance(contrast, Contrast) else None
-        self._contrast, self._means = contrast, means
+        self._contrast: Any = contrast
+        self._means: Any = means
         self.control: float | None = None
         self.scale, self.is_binary = "hazard_ratio", False
         if isinstance(contrast, HazardRatio):

@@ -122,7 +122,7 @@ class SampleSize(Result):
         assumed = self._assumed
         size = assumed.needed(self._power) / (assumed.informative or 1)
         counts = [max(math.ceil(size * share - 1e-9), 2) for share in assumed.shares]
-        return pd.Series(counts, pd.Index(assumed.arms, name="arm"), name="size")
+        return pd.Series(counts, pd.Index(list(assumed.arms), name="arm"), name="size")
 
     @property
     def events(self) -> int | None:

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
-from .._record.record import Record
+from .._results.effects import Contrast
+from .finding import Finding
 
 _ARTICLES = {"biased_coin": "a ", "urn": "an "}
 _MULTIPLICITY = {
@@ -15,44 +13,58 @@ _MULTIPLICITY = {
 }
 
 
-class Tests(NamedTuple):
-    """The arguments of `Contrast.table`."""
-
-    level: float = 0.95
-    null: float | None = None
-    alternative: str = "two-sided"
-    adjust: str | None = None
-    test: str = "wald"
-
-    @property
-    def sides(self) -> str:
-        return "two-sided" if self.alternative == "two-sided" else "one-sided"
+_ESTIMANDS = {
+    "aipw": "the {mean} that the trial's population would have if all its patients had that arm",
+    "g_computation": "the {mean} that these patients would have if all had that arm",
+    "rate": "the rate that the trial's population would have if all its patients had that arm",
+    "restricted_mean": "the restricted mean survival time if all patients had that arm",
+    "survival": "the probability of no event if all patients had that arm",
+}
 
 
-class Selection(NamedTuple):
-    """What was done to a file's rows before the analysis: clauses, and whole sentences."""
-
-    conditions: Sequence[str] = ()
-    sentences: Sequence[str] = ()
-
-
-def methods_paragraph(record: Record, tests: Tests | None, selection: Selection) -> str:
-    """`tests` is None for a result that is itself a test."""
-    sentences = [*_of_patients(record, selection), *record.description]
-    if tests is not None:
-        sentences += _of_inference(record, tests)
+def methods_paragraph(finding: Finding) -> str:
+    """It says only what the user stated, or the code did."""
+    record = finding.record
+    sentences = [*_of_estimand(finding), *_of_patients(finding), *record.description]
+    if finding.curves is not None:
+        sentences.append(
+            "Censoring was assumed to be unrelated to the risk of the event within each arm."
+        )
+    if isinstance(finding.result, Contrast):
+        sentences += _of_inference(finding, finding.result)
+    elif finding.result is not None:
+        sentences.append(f"Tests were {finding.tests.sides}.")
+    if finding.tests.adjust:
+        sentences.append(_MULTIPLICITY[finding.tests.adjust])
+    if finding.subgroups is not None:
+        sentences.append(
+            "The analysis was repeated in each subgroup, and the effects were compared by Wald's "
+            "test."
+        )
     return " ".join([*sentences, f"Computations used robincar {record.software}."])
 
 
-def _of_patients(record: Record, selection: Selection) -> list[str]:
+def _of_estimand(finding: Finding) -> list[str]:
+    if (estimand := _ESTIMANDS.get(finding.record.method["name"])) is None:
+        return []
+    mean = "risk" if finding.record.is_of_risks else "mean outcome"
+    return [f"The estimand was, for each arm, {estimand.format(mean=mean)}."]
+
+
+def _of_patients(finding: Finding) -> list[str]:
+    record, selection = finding.record, finding.selection
     design, counts = record.design, record.counts
     if design is None or counts is None:
         return []
     assignment = _ARTICLES.get(design._scheme, "") + design._describe(", stratified by")
     selected = f" for whom {' and '.join(selection.conditions)}" if selection.conditions else ""
     sentences = [
-        f"Patients were assigned by {assignment}.",
+        # That is also what is assumed when no design is given.
+        "Randomization was treated as simple."
+        if design._scheme == "simple"
+        else f"Patients were assigned by {assignment}.",
         f"The analysis included {sum(counts.analysed):,} patients{selected}.",
+        *selection.sentences,
     ]
     if counts.total_dropped:
         sentences.append(f"A further {counts.total_dropped:,} were excluded for missing values.")
@@ -60,26 +72,28 @@ def _of_patients(record: Record, selection: Selection) -> list[str]:
             "This complete-case analysis assumes that they were like the other patients in their "
             "arm."
         )
-    sentences += selection.sentences
+    elif "missing" not in record.method:
+        sentences.append("No patient was excluded for a missing value.")
     if counts.missing == "indicator":
         sentences.append(
-            "Missing baseline covariates were handled by the missing-indicator method."
+            "Any missing baseline covariates were handled by the missing-indicator method."
         )
     return sentences
 
 
-def _of_inference(record: Record, tests: Tests) -> list[str]:
-    null = float(record.is_ratio) if tests.null is None else tests.null
+def _of_inference(finding: Finding, result: Contrast) -> list[str]:
+    record, tests = finding.record, finding.tests
+    null = result._no_effect if tests.null is None else tests.null
     direction = "differs from" if tests.sides == "two-sided" else f"is {tests.alternative} than"
     compared = "The arms were compared"
     if record.reference is not None:
         compared = f"Each arm was compared with the {record.reference} arm"
     scale = " on the log scale" if record.is_ratio and tests.test != "score" else ""
-    sentences = [
-        f"{compared} by the {record.title[0].lower()}{record.title[1:]}, with {tests.sides} "
-        f"{100 * tests.level:g}% {'Wald' if tests.test == 'wald' else tests.test} intervals and "
-        f"tests{scale}, for the alternative that it {direction} {null:g}."
+    scale = " on the log odds scale" if record.method.get("bounds") else scale
+    measure = finding.measure.removesuffix(", percentage points")
+    measure = measure if measure.startswith("Mantel") else measure[0].lower() + measure[1:]
+    return [
+        f"{compared} by the {measure}, with {tests.sides} {100 * tests.level:g}% "
+        f"{'Wald' if tests.test == 'wald' else tests.test} intervals and tests{scale}, for the "
+        f"alternative that it {direction} {null:g}."
     ]
-    if tests.adjust:
-        sentences.append(_MULTIPLICITY[tests.adjust])
-    return sentences

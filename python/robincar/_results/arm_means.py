@@ -13,7 +13,7 @@ import pandas as pd
 from .. import _core
 from .._arguments import choice, column_names, number_between
 from .._designs import Design
-from .._engine.analysis import CONDITIONAL, Analysis
+from .._engine.analysis import Analysis
 from .._engine.describing import record_of
 from .._engine.stored import analysis_from, analysis_state
 from .._errors import InputError, announce, needs_rows
@@ -24,7 +24,8 @@ from . import plots, r_lists
 from .base import INFERENCE_COLUMNS, labelled
 from .contrast_forms import Form, contrast_form, with_reference
 from .effects import Contrast
-from .recorded import Estimates
+from .recorded import Estimates, Related
+from .summary import Summary
 from .tipping import TippingPoint, tipping_point
 
 
@@ -55,9 +56,10 @@ class ArmMeans(Estimates):
     _analysis: Analysis | None = None
 
     def __init__(self, analysis: Analysis, record: Record | None = None) -> None:
-        related = {
+        related: dict[str, Related] = {
             "unadjusted": lambda: ArmMeans(analysis.unadjusted()),
             "naive": lambda: ArmMeans(analysis.naive()),
+            "summary": Summary.later(analysis.summary),
         }
         super().__init__(record or record_of(analysis), related)
         vars(self)["_analysis"] = analysis
@@ -161,7 +163,8 @@ class ArmMeans(Estimates):
         return contrast
 
     def _contrast(self, form: Form) -> Contrast:
-        related = {role: partial(self._related_contrast, role, form) for role in self._related}
+        roles = self._related.keys() & {"unadjusted", "naive"}
+        related = {role: partial(self._related_contrast, role, form) for role in roles}
         return Contrast(form(self._record), {"means": self, **related}, form=form)
 
     def _related_contrast(self, role: str, form: Form) -> Contrast:
@@ -282,11 +285,9 @@ class ArmMeans(Estimates):
             held.append("valid under every design")
         if self._details.no_worse_than_unadjusted:
             held.append("no worse than unadjusted")
-        otherwise = "none beyond validity under this design"
-        if self._record.variance in CONDITIONAL:
-            otherwise = "none"
         facts = with_reference(self._record.facts, self._labels[0])
-        facts["Guarantees"] = "; ".join(held) or otherwise
+        if held:
+            facts["Guarantees"] = "; ".join(held)
         return f"{self._record.title}, with 95% intervals", facts
 
     def _state(self, *, whole: bool) -> State:

@@ -16,7 +16,7 @@ import pandas as pd
 from .._errors import InputError
 from .._saving import as_json, json_text, load, versioned
 from .._types import Floats, Label, State
-from .._writing import check_targets, write_whole
+from .._writing import check_targets, require_suffix, write_whole
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 TESTS = ("wald", "t", "score")
@@ -54,6 +54,7 @@ class Result(metaclass=ABCMeta):
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be the name of a file; got {path!r}.")
         check_targets([target := Path(path).expanduser()], None)
+        require_suffix(target, "JSON", ".json")
         write_whole(target, json_text(self.to_dict()) + "\n")
 
     def __reduce__(self) -> Any:

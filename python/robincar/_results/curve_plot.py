@@ -37,9 +37,9 @@ def survival(
     caption: str,
     level: float,
 ) -> Any:
-    ax = new_figure((8, 4.6 + 0.25 * len(at_risk))).subplots() if ax is None else ax
+    ax = new_figure((8, 4.6 + 0.42 * len(at_risk))).subplots() if ax is None else ax
     below = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "va": "top"}
-    beside = below | {"xycoords": "axes fraction", "ha": "right", **PLAIN}
+    beside = below | {"xycoords": "axes fraction", **PLAIN}
     ax.annotate("At risk", (0, 0), (-28, -38), weight="bold", **beside)
     lines, last = [], table.index.get_level_values("time").max()
     for i, (arm, style) in enumerate(zip(at_risk.index, styles(), strict=False)):
@@ -53,8 +53,8 @@ def survival(
         ax.fill_between(
             times, lower, upper, step="post", color=style["color"], alpha=0.12, linewidth=0
         )
-        offset, name = -54 - 14 * i, textwrap.shorten(str(arm), 24, placeholder="...")
-        ax.annotate(name, (0, 0), (-28, offset), color=style["color"], **beside)
+        offset, name = -68 - 28 * i, textwrap.shorten(str(arm), 90, placeholder="...")
+        ax.annotate(name, (0, 0), (-28, offset + 13), color=style["color"], **beside)
         for time, count in at_risk.iloc[i].items():
             ax.annotate(f"{count:,}", (time, 0), (0, offset), ha="center", **below)
     ax.set(xlim=(0, None), ylim=(0, 1.02), xticks=list(at_risk.columns))

@@ -82,7 +82,7 @@ def forest(
             place = ax.get_yaxis_transform()
             ax.annotate("", (edge, row), (estimate[row], row), place, "data", arrow)
     if numbers:
-        for row, text in enumerate(with_intervals(table, line)):
+        for row, text in enumerate(with_intervals(table, line if margin is None else margin)):
             ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", **PLAIN)
     return ax.get_figure(root=True)
 

@@ -18,21 +18,24 @@ from .._types import Floats, State
 from .base import Inference, labelled
 
 # Another analysis of the same patients: itself, a way to make it, or why there is none.
-Related: TypeAlias = "Recorded | Callable[[], Recorded] | str"
+Related: TypeAlias = "Recorded | Callable[[], Any] | str"
 # Which related analyses a state holds, and which of theirs.
 _Tree: TypeAlias = Mapping[str, "_Tree"]
+_ABOUT_PATIENTS: _Tree = {"summary": {}, "curves": {}}
 _STORED: _Tree = {
     "unadjusted": {"naive": {}},
     "naive": {},
     "logrank": {},
-    "means": {"unadjusted": {}},
+    "means": {"unadjusted": {}, **_ABOUT_PATIENTS},
+    **_ABOUT_PATIENTS,
 }
 
 
 class Recorded(Inference):
     _record: Record
     # By role: "unadjusted"; "naive", which takes the randomization for simple; the "means"
-    # behind a contrast; and the "logrank" test beside a hazard ratio.
+    # behind a contrast; the "logrank" test beside a hazard ratio; and for a report, a "summary" of
+    # the patients and their Kaplan-Meier "curves".
     _related: dict[str, Related]
     # A column for each label, where the analysis gives influence values.
     _influence: pd.DataFrame | None

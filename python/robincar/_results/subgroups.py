@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -80,7 +80,7 @@ class Subgroups(Inference):
             self._inference(number_between("level", level, 0, 1)), index, list(INFERENCE_COLUMNS)
         )
         table.insert(0, "patients", [own.patients for own, _ in rows])
-        table.insert(1, "events", pd.array([_events(own) for own, _ in rows], "Int64"))
+        table.insert(1, "events", pd.Series([_events(own) for own, _ in rows], index, "Int64"))
         return table.assign(note=[_note(own, name) for own, name in rows])
 
     def interaction(self) -> pd.DataFrame:
@@ -118,9 +118,17 @@ class Subgroups(Inference):
         level, ax
             As in `Contrast.plot`.
         """
-        return self._plot(level, ax, {})
+        return self._plot(level, ax, str, self.overall._record.title, 1, None)
 
-    def _plot(self, level: float, ax: Any, names: Mapping[str, str]) -> Any:
+    def _plot(
+        self,
+        level: float,
+        ax: Any,
+        name_of: Callable[[str], str],
+        title: str,
+        scale: float,
+        margin: float | None,
+    ) -> Any:
         overall, table, tests = self.overall, self.table(level), self.interaction()["p_value"]
         several = len(overall._labels) > 1
         total = overall._record.method["patients"]
@@ -132,13 +140,18 @@ class Subgroups(Inference):
         for variable, own in table.groupby(level="variable", sort=False):
             headings.append(len(labels))
             test = "" if np.isnan(p := tests[str(variable)]) else f" (interaction p = {p:.2g})"
-            labels.append(f"{names.get(str(variable), variable)}{test}")
+            labels.append(f"{name_of(str(variable))}{test}")
             for (_, label, name), patients in zip(own.index, own["patients"], strict=True):
                 labels.append(f"{label} ({patients:,})" + (f": {name}" if several else ""))
             parts += [own[:1][["estimate"]] * np.nan, own]
         ax = plots.new_axes(labels) if ax is None else ax
-        title = overall._record.title + ("" if several else f", {overall._labels[0]}")
-        figure = overall._forest(ax, pd.concat(parts, ignore_index=True), labels, title, level)
+        title += "" if several else f", {overall._labels[0]}"
+        limits = scale * pd.concat(parts, ignore_index=True)[["estimate", "lower", "upper"]]
+        caption, line = f"{title} ({100 * level:g}% interval)", overall._no_effect
+        moved = None if margin is None else scale * margin
+        figure = plots.forest(
+            ax, limits, labels, caption, line=line, margin=moved, log=overall._record.is_ratio
+        )
         for row in headings:
             ax.get_yticklabels()[row].set_fontweight("bold")
         return figure

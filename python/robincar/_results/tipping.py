@@ -71,9 +71,10 @@ class TippingPoint(Result):
                 vmax=2.5,
                 edgecolors="white",
             )
-            for row in own.dropna().itertuples() if len(own) <= 169 else ():
-                text = "<.001" if row.p_value < 0.001 else f"{row.p_value:.3f}"  # type: ignore[operator]
-                ax.text(row.arm_shift, row.reference_shift, text, ha="center", va="center", size=7)
+            cells = own[["arm_shift", "reference_shift", "p_value"]].dropna().to_numpy()
+            for across, up, p_value in cells if len(own) <= 169 else ():
+                text = "<.001" if p_value < 0.001 else f"{p_value:.3f}"
+                ax.text(across, up, text, ha="center", va="center", size=8)
             title = f"{name}: p-values, shaded where the conclusion changes"
             ax.set_title(textwrap.fill(title, 70), **plots.PLAIN)
             ax.set(

@@ -1,0 +1,136 @@
+"""The outcome and the baseline variables by arm, as a report describes them. It is plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _core
+from .._data.batch import Patients
+from .._data.columns import Column, Numbers
+from .._data.factors import Levels, as_factor
+from .._data.trial import Trial
+from .._formula.transforms import fit_transforms
+from .._models.outcome import Outcome
+from .._types import Array, Label, State
+
+# A variable with more is not listed by level: some levels might stand for one patient.
+_MOST_LEVELS = 12
+Read = Callable[[Patients], Column]
+
+
+class _Tally(NamedTuple):
+    """Of one variable. Those of several parts merge."""
+
+    moments: _core.CellTable | None
+    quartiles: list[list[float]] | None
+    levels: Levels | None
+    counts: dict[Label, Array]
+
+    @classmethod
+    def of(cls, column: Column, arm: Array, arms: int, as_levels: bool) -> _Tally:
+        if isinstance(column, Numbers) and not as_levels and column.meaning is not bool:
+            known = np.isfinite(column.values)
+            values, arm = column.floats()[known], arm[known]
+            moments = _core.TablePass(1, arms, 0).answer(_core.Rows(values, [], arm, None, None), 1)
+            by_arm = (values[arm == a] for a in range(arms))
+            quartiles = [
+                np.quantile(own if len(own) else [np.nan], [0.25, 0.5, 0.75]).tolist()
+                for own in by_arm
+            ]
+            return cls(moments, quartiles, None, {})
+        codes, levels = as_factor(column)
+        if len(levels.present) > _MOST_LEVELS:
+            return cls(None, None, levels._replace(present=levels.present[: _MOST_LEVELS + 1]), {})
+        counts = {
+            label: np.bincount(arm[codes == i], minlength=arms)
+            for i, label in enumerate(levels.present)
+        }
+        return cls(None, None, levels, counts)
+
+    def merge(self, other: _Tally) -> _Tally:
+        """Quartiles do not merge."""
+        moments = (
+            self.moments + other.moments
+            if self.moments and other.moments
+            else self.moments or other.moments
+        )
+        levels = (
+            self.levels.merge(other.levels)
+            if self.levels and other.levels
+            else self.levels or other.levels
+        )
+        counts = {
+            x: self.counts.get(x, 0) + other.counts.get(x, 0) for x in {*self.counts, *other.counts}
+        }
+        return _Tally(moments, None, levels, counts)  # type: ignore[arg-type]
+
+    def state(self) -> State:
+        if self.levels is not None:
+            labels = self.levels.ordered() if len(self.levels.present) <= _MOST_LEVELS else []
+            return {
+                "levels": list(map(str, labels)),
+                "counts": [self.counts[x].tolist() for x in labels],
+            }
+        assert self.moments is not None
+        (count,), (mean,), (squares,) = self.moments.state()
+        spread = np.sqrt(squares.ravel() / np.maximum(count - 1, 1))
+        return {
+            "n": count.astype(int).tolist(),
+            "mean": mean.ravel().tolist(),
+            "sd": spread.tolist(),
+            "quartiles": self.quartiles,
+        }
+
+
+def summarize(
+    trial: Trial,
+    covariates: Iterable[str],
+    outcome_columns: Sequence[str],
+    outcome: Read | None = None,
+) -> State:
+    names = list(dict.fromkeys((*covariates, *trial.strata_columns)))
+    named = [trial.treatment, *outcome_columns, *names]
+    tallies, labels = trial.patients.reading(names).reduce(
+        partial(_of_part, names, trial.strata_columns, outcome, len(trial.arms), named), _merge
+    )
+    found = [own.state() for own in tallies]
+    return {
+        "baseline": [{"name": name} | own for name, own in zip(names, found, strict=False)],
+        "outcome": found[-1] if outcome else None,
+        "outcome_columns": list(outcome_columns),
+        "labels": labels,
+    }
+
+
+def summarize_outcome(
+    trial: Trial, covariates: Iterable[str], outcome: Outcome, observed: Array | None = None
+) -> State:
+    outcome = outcome._replace(transforms=fit_transforms([outcome.node], trial.patients))
+    return summarize(trial, covariates, outcome.node.columns(), partial(_values, outcome, observed))
+
+
+def _values(outcome: Outcome, observed: Array | None, patients: Patients) -> Column:
+    values = outcome.values(patients.batch)
+    return Numbers(values if observed is None else np.where(observed, values, np.nan))
+
+
+def _of_part(
+    names: Sequence[str],
+    strata: Sequence[str],
+    outcome: Read | None,
+    arms: int,
+    named: Sequence[str],
+    patients: Patients,
+) -> tuple[list[_Tally], dict[str, str]]:
+    batch, arm, _ = patients
+    tallies = [_Tally.of(batch.column(name), arm, arms, name in strata) for name in names]
+    tallies += [_Tally.of(outcome(patients), arm, arms, False)] if outcome else []
+    return tallies, {name: str(batch.labels()[name]) for name in named if name in batch.labels()}
+
+
+def _merge(left: Any, right: Any) -> Any:
+    return list(map(_Tally.merge, left[0], right[0])), left[1]
