@@ -25,9 +25,6 @@ def job_a(with_r: bool) -> Iterator[Row]:
     share = ours.extra_bytes / frame.memory_usage().sum()
     name = "A: logistic, 1,000,000 patients"
     yield Row(name, ours, f"memory {share:.2f} times the input", "at most 1.5", bool(share <= 1.5))
-    numpy = measure(lambda: peers.numpy_logistic(trial))
-    require_agreement(ours.answer, numpy.answer)
-    yield faster("A in NumPy", ours, numpy, 4)
     if with_r:
         in_r = measure(peers.robincar_logistic(trial), 1)
         require_agreement(ours.answer, in_r.answer, 1e-5)

@@ -60,6 +60,19 @@ def measure(job: Callable[[], Any], repeats: int = 7) -> Run:
     return Run(float(np.median(times)), extra, answer)
 
 
+def alternating(rounds: int, *timers: Callable[[], Run]) -> list[Run]:
+    """Each one's median over the rounds. Taking turns keeps the machine's drift out of a ratio."""
+    by_timer = zip(*([timer() for timer in timers] for _ in range(rounds)), strict=True)
+    return [
+        Run(
+            float(np.median([run.seconds for run in runs])),
+            max(run.extra_bytes for run in runs),
+            runs[0].answer,
+        )
+        for runs in by_timer
+    ]
+
+
 def faster(job: str, ours: Run, peer: Run, at_least: float = 0) -> Row:
     """The peer's row, with how many times faster we are."""
     ratio = peer.seconds / ours.seconds

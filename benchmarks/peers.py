@@ -49,6 +49,18 @@ def numpy_logistic(trial: dict[str, Any]) -> tuple[Any, Any]:
     return numpy_joint(y, arm, trial["stratum"], 1 / (1 + np.exp(-(coefficients @ x))))
 
 
+def sklearn_logistic(trial: dict[str, Any]) -> tuple[Any, Any]:
+    """With its fastest solver for tall data."""
+    from sklearn.linear_model import LogisticRegression
+
+    y, arm = trial["y"], trial["arm"]
+    x = np.column_stack([trial[name] for name in COVARIATES])
+    model = LogisticRegression(solver="newton-cholesky", tol=1e-8)
+    model.set_params(**{"alpha": 0} if "alpha" in model.get_params() else {"C": np.inf})
+    mu = [model.fit(x[arm == a], y[arm == a]).predict_proba(x)[:, 1] for a in range(3)]
+    return numpy_joint(y, arm, trial["stratum"], np.array(mu))
+
+
 def r_data(trial: dict[str, Any], factors: tuple[str, ...] = ("arm", "stratum")) -> Any:
     return r_frame({k: r_vector(Numbers(v), numbered=k in factors) for k, v in trial.items()})
 

@@ -12,24 +12,10 @@ import robincar as rc
 from robincar._r.means import estimates_of
 from robincar._r.session import call_robincar
 from robincar._rpy2 import r_objects
-from validation.paper_cases import CASES
 
+from .jobs import SMALL_DESIGN, assigned, small_logistic, small_patients
 from .measure import Row, Run, faster, measure, require_agreement
 from .peers import r_data
-
-CASE = CASES["I"]
-DESIGN = CASE.design("blocks")
-FORMULA = "y ~ arm * (xc + xb)"
-
-
-def _assigned(patients: dict[str, Any]) -> dict[str, Any]:
-    arm = DESIGN.assign(patients, seed=1)
-    return patients | {"arm": arm, "y": np.where(arm.codes, patients["y2"], patients["y1"])}
-
-
-def _logistic(trial: Any) -> rc.ArmMeans:
-    return rc.glm(trial, FORMULA, treatment="arm", family="binomial", design=DESIGN)
-
 
 # The assignment is timed, but the analyses use robincar's list so that the answers can be compared.
 _R_ANALYSES = """
@@ -47,18 +33,18 @@ function(d, everything) suppressWarnings({
 
 
 def job_e(with_r: bool) -> Iterator[Row]:
-    patients = CASE.generate(np.random.default_rng(0), 1000)
-    frame = pd.DataFrame(_assigned(patients))
+    patients = small_patients()
+    frame = pd.DataFrame(assigned(patients))
 
     def analysis() -> tuple[Any, Any]:
-        joint = _logistic(frame).calibrate("joint")
+        joint = small_logistic(frame).calibrate("joint")
         return joint.estimate, joint.vcov
 
     def replicate() -> list[Any]:
-        trial = _assigned(patients)
+        trial = assigned(patients)
         plain, fit = (
-            rc.unadjusted(trial, outcome="y", treatment="arm", design=DESIGN),
-            _logistic(trial),
+            rc.unadjusted(trial, outcome="y", treatment="arm", design=SMALL_DESIGN),
+            small_logistic(trial),
         )
         fits = plain, fit, fit.calibrate("linear"), fit.calibrate("joint")
         return [(contrast.estimate, contrast.se) for contrast in (f.contrast() for f in fits)]

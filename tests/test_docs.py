@@ -60,8 +60,8 @@ def public_objects():
     from robincar._r.parity import ParityCheck
     from robincar._results.comparison import Comparison
     from robincar._results.effects import HazardRatio
+    from robincar._results.randomization import RandomizationTest
     from robincar._results.scores import ScoreTest
-    from robincar._simulation.randomization_test import RandomizationTest
     from robincar._simulation.simulation import Simulation
 
     named = [getattr(module, name) for module in (rc, compat) for name in module.__all__]

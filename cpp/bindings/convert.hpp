@@ -9,6 +9,7 @@
 #include <optional>
 
 #include "adjust/adjustment.hpp"
+#include "endpoints/replay.hpp"
 #include "endpoints/survival.hpp"
 #include "robincar/inference.hpp"
 #include "rows/choices.hpp"
@@ -90,6 +91,11 @@ py::array_t<double> to_array(const std::vector<double>& values);
 py::list to_list(const std::vector<Warning>& warnings);
 // The estimates, their covariance and the warnings.
 py::tuple to_tuple(const Effects& effects);
+
+// From pairs of an arm and its reference.
+std::vector<Comparison> comparisons_of(const py::list& pairs);
+// From a model's rows, layout, family, link, known theta and summary of the outcome.
+Refit refit_from(const py::tuple& model);
 
 void bind_adjust(py::module_& module);
 void bind_design(py::module_& module);

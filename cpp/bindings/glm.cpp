@@ -63,6 +63,12 @@ py::dict describe_glm(const FittedGlm& glm, bool has_offset) {
 
 }  // namespace
 
+Refit refit_from(const py::tuple& model) {
+  return {model[0].cast<const Model&>().view,
+          problem_of(layout_from(model[1]), model[2].cast<Distribution>(), model[3].cast<Link>(),
+                     model[4].cast<std::optional<double>>(), model[5].cast<Summary>())};
+}
+
 void bind_glm(py::module_& module) {
   module.attr("absorb_above") = absorb_above;
   module.def("links_of", &links_of);
@@ -70,6 +76,9 @@ void bind_glm(py::module_& module) {
   mergeable(py::class_<ModelSums>(module, "ModelSums")).def(pickled<ModelSums>());
   py::class_<ModelPass>(module, "ModelPass")
       .def(pickled<ModelPass>())
+      .def_property_readonly(
+          "needs_one_part",
+          [](const ModelPass& pass) { return pass.kind == ModelPass::Kind::pilot; })
       .def("answer", [](const ModelPass& pass, const Model& rows, unsigned threads) {
         return released(threads,
                         [&](const Execution& run) { return answer(pass, rows.view, run); });
@@ -78,9 +87,9 @@ void bind_glm(py::module_& module) {
   module.def("fit_glm", [](const py::object& layout, Distribution distribution, Link link,
                            std::optional<double> theta, const Summary& outcome,
                            const py::object& source, unsigned threads) {
-    const Layout tied = layout_from(layout);
+    const Problem problem = problem_of(layout_from(layout), distribution, link, theta, outcome);
     return with_model_source(source, threads, [&](const ModelSource& passes, const Execution& run) {
-      return fit_glm(passes, tied, distribution, link, theta, outcome, run);
+      return fit_glm(passes, problem, run);
     });
   });
   module.def("restore_glm", [](const py::object& layout, Distribution distribution, Link link,
@@ -115,11 +124,15 @@ void bind_glm(py::module_& module) {
              });
            })
       .def("influence",
-           [](const FittedGlm& glm, const Model& rows, const Doubles& weights, const Model* everyone, unsigned threads) {
-             if (static_cast<std::size_t>(weights.size()) != rows.view.count) throw py::value_error("each patient needs a weight");
-             return filled({rows.view.arms, rows.view.count}, threads, [&](double* out, const Execution& run) {
-               influence_through_fit(rows.view, glm, weights.data(), everyone ? &everyone->view : nullptr, out, run);
-             });
+           [](const FittedGlm& glm, const Model& rows, const Doubles& weights,
+              const Model* everyone, unsigned threads) {
+             if (static_cast<std::size_t>(weights.size()) != rows.view.count)
+               throw py::value_error("each patient needs a weight");
+             return filled({rows.view.arms, rows.view.count}, threads,
+                           [&](double* out, const Execution& run) {
+                             influence_through_fit(rows.view, glm, weights.data(),
+                                                   everyone ? &everyone->view : nullptr, out, run);
+                           });
            })
       .def("conditional_covariance",
            [](const FittedGlm& glm, Variance form, const py::object& source, unsigned threads) {

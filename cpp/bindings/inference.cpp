@@ -11,6 +11,8 @@ Matrix to_matrix(const std::vector<Inference>& table) {
   return from_rows(rows, 6);
 }
 
+}  // namespace
+
 std::vector<Comparison> comparisons_of(const py::list& pairs) {
   std::vector<Comparison> comparisons;
   for (const py::handle pair : pairs) {
@@ -19,8 +21,6 @@ std::vector<Comparison> comparisons_of(const py::list& pairs) {
   }
   return comparisons;
 }
-
-}  // namespace
 
 void bind_inference(py::module_& module) {
   module.def("delta_method", &delta_method);

@@ -23,15 +23,20 @@ inline auto fields(TablePass& x) {
   return std::tie(x.strata, x.arms, x.inputs, x.map, x.inflation);
 }
 inline auto fields(Fit& x) { return std::tie(x.family, x.coefficients); }
-inline auto fields(Layout& x) { return std::tie(x.order, x.by_arm); }
+inline auto fields(Layout& x) {
+  return std::tie(x.order, x.by_arm, x.intercept, x.first_level, x.traded_with_levels);
+}
+inline auto fields(Problem& x) { return std::tie(x.layout, x.family, x.estimate_theta, x.outcome); }
 inline auto fields(NormalEquations& x) {
   return std::tie(x.arms, x.columns, x.head, x.lower, x.diagonal, x.score, x.discrepancy);
 }
 inline auto fields(Information& x) { return std::tie(x.layout, x.kept, x.equations); }
 inline auto fields(ModelPass& x) {
-  return std::tie(x.kind, x.fit, x.intercept, x.slope, x.directions, x.information);
+  return std::tie(x.kind, x.fit, x.intercept, x.slope, x.directions, x.information, x.problem);
 }
-inline auto fields(ModelSums& x) { return std::tie(x.equations, x.sums, x.lowest, x.highest); }
+inline auto fields(ModelSums& x) {
+  return std::tie(x.equations, x.sums, x.lowest, x.highest, x.pilot);
+}
 // A worker only predicts, and finds leverages.
 inline auto fields(FittedGlm& x) { return std::tie(x.fit, x.unweighted, x.weighted, x.drifting); }
 

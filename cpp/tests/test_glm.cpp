@@ -16,11 +16,22 @@ void exp_and_log_match_the_c_library() {
   }
 }
 
+void log1p_and_erfc_match_the_c_library() {
+  for (double power = -40; power < 40; power += 0.0137) {
+    for (const double x : {std::exp(power), -1 / (1 + std::exp(power / 2))})
+      CHECK_NEAR(vector_log1p(x) / std::log1p(x), 1, 1e-15);
+  }
+  // These have exact squares.
+  for (double z = 0; z <= 17; z += 1.0 / 512)
+    CHECK_NEAR(vector_scaled_erfc(z) * std::exp(-z * z) / std::erfc(z), 1, 2e-15);
+}
+
 void theta_derivative_matches_the_finite_sum() {
   for (const double theta : {0.01, 1.5, 400.0}) {
     double expected = std::log(theta / (theta + 2.5)) + (2.5 - 7) / (2.5 + theta);
     for (int j = 0; j < 7; ++j) expected += 1 / (theta + j);
-    CHECK_NEAR(theta_derivative(7, 2.5, theta), expected, 1e-13);
+    const double y = 7, mu = 2.5;
+    CHECK_NEAR(theta_derivative(&y, &mu, 1, theta), expected, 1e-13);
   }
 }
 
@@ -54,6 +65,7 @@ void least_squares_recovers_an_exact_model(bool absorb) {
 
 int main() {
   exp_and_log_match_the_c_library();
+  log1p_and_erfc_match_the_c_library();
   theta_derivative_matches_the_finite_sum();
   least_squares_recovers_an_exact_model(false);
   least_squares_recovers_an_exact_model(true);

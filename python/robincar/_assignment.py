@@ -35,7 +35,7 @@ class Enrolment:
     """The patients' strata in order of arrival, ready to be assigned any number of times."""
 
     def __init__(self, data: Any, strata: tuple[str, ...], scheme: Scheme) -> None:
-        frame = Source(data).frames.whole("assign")
+        frame = Source.of(data).frames.whole("assign")
         strata = () if scheme == "simple" else strata
         require_columns(frame.names, strata)
         batch = Batch((), frame)
@@ -49,11 +49,11 @@ class Enrolment:
             check_discrete(name, levels.present, batch.size)
         marginal = scheme == "minimization" or not strata
         factors = [batch.factor(name) for name in strata] if marginal else [batch.factor(*strata)]
-        self._factors = [(codes, max(len(levels.present), 1)) for codes, levels in factors]
+        self.factors = [(codes, max(len(levels.present), 1)) for codes, levels in factors]
         self._size = batch.size
 
     def assign(self, plan: Plan, seed: int) -> Array:
-        return _core.assign(plan, self._factors, self._size, seed)
+        return _core.assign(plan, self.factors, self._size, seed)
 
 
 @lru_cache(maxsize=64)

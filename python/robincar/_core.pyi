@@ -17,6 +17,17 @@ Findings: TypeAlias = tuple[Floats, Floats, list[Warning]]
 _Values: TypeAlias = Sequence[float] | Floats
 
 def assign(plan: Any, factors: list[tuple[Array, int]], count: int, seed: int, /) -> Array: ...
+def replayed_statistics(
+    analysis: Analysis,
+    rows: Rows,
+    model: tuple[Any, ...] | None,
+    kind: str,
+    pairs: list[tuple[int, int]],
+    assignment: tuple[Any, list[tuple[Array, int]], list[int]],
+    seeds: list[int],
+    threads: int,
+    /,
+) -> Floats: ...
 
 class Summary:
     @property
@@ -116,6 +127,8 @@ class ModelSums:
     def __add__(self, other: ModelSums, /) -> ModelSums: ...
 
 class ModelPass:
+    @property
+    def needs_one_part(self) -> bool: ...
     def answer(self, rows: ModelRows, threads: int, /) -> ModelSums: ...
 
 _Sums: TypeAlias = ModelRows | Callable[[ModelPass], ModelSums]

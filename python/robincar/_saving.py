@@ -41,7 +41,7 @@ _CLASSES = {
     "kaplan_meier": ("_endpoints.kaplan_meier", "AtTime"),
     "comparison": ("_results.comparison", "Comparison"),
     "simulation": ("_simulation.simulation", "Simulation"),
-    "randomization_test": ("_simulation.randomization_test", "RandomizationTest"),
+    "randomization_test": ("_results.randomization", "RandomizationTest"),
     "parity_check": ("_r.parity", "ParityCheck"),
     "r_list": ("compat._common", "RList"),
     "working_model": ("_record.models", "WorkingModel"),

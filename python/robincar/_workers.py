@@ -14,12 +14,16 @@ from ._errors import InputError
 T = TypeVar("T")
 
 
+def check_jobs(n_jobs: object) -> None:
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+
+
 def run_tasks(tasks: Sequence[Callable[[], T]], n_jobs: object) -> Iterator[T]:
     """The tasks' results, in order."""
     import joblib
 
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs must be a number of workers, or -1 for all; got {n_jobs!r}.")
+    check_jobs(n_jobs)
     several = joblib.effective_n_jobs(n_jobs) != 1
     # scikit-learn's configuration belongs to a thread, and would not reach a worker.
     settings = sys.modules["sklearn"].get_config() if several and "sklearn" in sys.modules else None

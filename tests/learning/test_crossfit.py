@@ -174,3 +174,27 @@ def test_named_learners_do_not_depend_on_units(name):
     found = crossfit(rescaled, name, folds=2).contrast()
     # A tree's ties, and an SVM's stopping point, may fall otherwise after rounding.
     assert_same(plain, (found.estimate / 1e3, found.vcov / 1e6), 0.05)
+
+
+@pytest.mark.parametrize("covariates", [["x1", "far"], ["x1", "group", "rare"], ["x1", "near"]])
+def test_the_linear_learner_is_scikit_learns_least_squares(covariates):
+    from sklearn.linear_model import LinearRegression
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import StandardScaler
+
+    trial = make_trial()
+    trial = trial.assign(
+        far=trial.x2 + 1e5,
+        near=trial.x1 + 1e-5 * trial.x2,
+        rare=np.where(trial.index < 2, "a", "b"),
+    )
+    options = {
+        "outcome": "y",
+        "covariates": covariates,
+        "treatment": "arm",
+        "seed": 1,
+        "repeats": 2,
+    }
+    theirs = rc.crossfit(trial, make_pipeline(StandardScaler(), LinearRegression()), **options)
+    ours = rc.crossfit(trial, "linear", **options)
+    np.testing.assert_allclose(ours.model.predictions, theirs.model.predictions, atol=1e-8)

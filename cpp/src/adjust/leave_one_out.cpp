@@ -43,22 +43,49 @@ Matrix patient_weights(const CellTable& table, const Aipw& aipw, bool fitted_cel
   return weights;
 }
 
+// The patients of one arm in a block, side by side, so that loops over them vectorize.
+struct ArmBlock {
+  ArmBlock(const Block& block, std::size_t inputs)
+      : features(inputs), values(inputs, block.count) {}
+
+  void read(const Block& block, std::size_t arm) {
+    count = 0;
+    for (std::size_t i = 0; i < block.count; ++i) {
+      rows[count] = static_cast<std::uint32_t>(i);
+      count += block.arms[i] == arm;
+    }
+    for (std::size_t i = 0; i < count; ++i) strata[i] = block.strata[rows[i]];
+    for (std::size_t j = 0; j < features.size(); ++j) {
+      double* own = values.row(j);
+      for (std::size_t i = 0; i < count; ++i) own[i] = block.features[j][rows[i]];
+      features[j] = own;
+    }
+  }
+
+  std::size_t count = 0;
+  std::array<std::uint32_t, block_rows + 1> rows, strata;
+  std::vector<const double*> features;
+  Matrix values;
+};
+
 // Adds how far the regression's slopes would move each prediction without the patient.
 void add_move(const Regression& regression, const Block& block, double* residuals) {
   BlockValues mapped, leverage;
+  ArmBlock arm(block, regression.map.slopes.cols());
   for (std::size_t a = 0; a < regression.slope_leverage.size(); ++a) {
     const AffineMap& root = regression.slope_leverage[a];
-    std::fill_n(leverage.data(), block.count, 0.0);
+    arm.read(block, a);
+    std::fill_n(leverage.data(), arm.count, 0.0);
     for (std::size_t j = 0; j < root.slopes.rows(); ++j) {
-      map_block(root, j, block.features, block.strata, block.count, mapped.data());
-      for (std::size_t i = 0; i < block.count; ++i) leverage[i] += mapped[i] * mapped[i];
+      map_block(root, j, arm.features.data(), arm.strata.data(), arm.count, mapped.data());
+      for (std::size_t i = 0; i < arm.count; ++i) leverage[i] += mapped[i] * mapped[i];
     }
-    map_block(regression.map, a, block.features, block.strata, block.count, mapped.data());
-    for (std::size_t i = 0; i < block.count; ++i) {
-      if (block.arms[i] != a) continue;
-      const double own = block.outcome[i] - mapped[i];
-      const double of_intercept = regression.intercept_leverage(block.strata[i], a);
-      residuals[i] += left_out(own, of_intercept + leverage[i]) - left_out(own, of_intercept);
+    map_block(regression.map, a, arm.features.data(), arm.strata.data(), arm.count, mapped.data());
+    for (std::size_t i = 0; i < arm.count; ++i) {
+      const double own = block.outcome[arm.rows[i]] - mapped[i];
+      const double of_intercept = regression.intercept_leverage(arm.strata[i], a);
+      residuals[arm.rows[i]] +=
+          left_out(own, of_intercept + leverage[i]) - left_out(own, of_intercept);
     }
   }
 }

@@ -13,10 +13,9 @@ class Random {
 
   // Uniform on 0, ..., bound - 1.
   std::uint64_t below(std::uint64_t bound) {
-    // Draws under this would make small remainders more likely.
-    const std::uint64_t least = (0 - bound) % bound;
     std::uint64_t draw = engine_();
-    while (draw < least) draw = engine_();
+    // The lowest draws would make small remainders more likely. The first test spares a division.
+    while (draw < bound && draw < (0 - bound) % bound) draw = engine_();
     return draw % bound;
   }
 

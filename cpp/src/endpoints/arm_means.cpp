@@ -2,6 +2,8 @@
 
 #include "robincar/arm_means.hpp"
 
+#include <utility>
+
 #include "adjust/aipw.hpp"
 #include "adjust/analysis.hpp"
 #include "endpoints/trial_rows.hpp"
@@ -168,12 +170,16 @@ ArmMeans glm_means(const TrialData& trial, const GlmModel& model, Variance form)
   const TrialRows& rows = trial.rows();
   const TermColumns columns(rows, model.terms);
   const ModelSource source = [&](const ModelPass& pass) {
-    return rows.reduce(
-        [&](const Part& part) { return answer(pass, columns.rows(rows, part), rows.execution); });
+    bool answered = false;
+    return rows.reduce([&](const Part& part) {
+      if (std::exchange(answered, true) && pass.kind == ModelPass::Kind::pilot) return ModelSums();
+      return answer(pass, columns.rows(rows, part), rows.execution);
+    });
   };
   const Link link = model.link.value_or(links_of(model.distribution)[0]);
-  FittedGlm found = fit_glm(source, columns.layout, model.distribution, link, model.theta,
-                            rows.outcome, rows.execution);
+  FittedGlm found = fit_glm(
+      source, problem_of(columns.layout, model.distribution, link, model.theta, rows.outcome),
+      rows.execution);
   const auto fitted =
       std::make_shared<Predictor::Fitted>(Predictor::Fitted{columns, std::move(found)});
   const Predictor predictor{trial, fitted};

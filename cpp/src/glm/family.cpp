@@ -1,5 +1,6 @@
 #include "glm/family.hpp"
 
+#include <array>
 #include <cmath>
 
 #include "glm/vector_math.hpp"
@@ -131,24 +132,25 @@ void invert_link(Link link, const double* eta, std::size_t count, const Means& m
     switch (link) {
       case Link::identity: return with([](double x) { return Mean{x, 1 - x, 1}; });
       case Link::log:
-        return with([](double x) {
-          const double mu = vector_exp(clamped(x, -300, 700));
+        return with([limits = Limits(-300, 700)](double x) {
+          const double mu = vector_exp(limits.clamped(x));
           return Mean{mu, 1 - mu, mu};
         });
       case Link::logit:
-        return with([](double x) {
-          const double odds = vector_exp(clamped(x, -300, 300));
+        return with([limits = Limits(-300, 300)](double x) {
+          const double odds = vector_exp(limits.clamped(x));
           const double complement = 1 / (1 + odds);
           return Mean{odds * complement, complement, odds * complement * complement};
         });
       case Link::probit:
-        return with([](double x) {
-          const double z = clamped(x, -24, 24) * 0.7071067811865476;
-          return Mean{std::erfc(-z) / 2, std::erfc(z) / 2, 0.3989422804014327 * vector_exp(-z * z)};
+        return with([limits = Limits(-24, 24)](double x) {
+          const double z = limits.clamped(x) * 0.7071067811865476;
+          const double bell = vector_exp(-z * z), tail = bell * vector_scaled_erfc(std::abs(z)) / 2;
+          return Mean{z < 0 ? tail : 1 - tail, z < 0 ? 1 - tail : tail, 0.3989422804014327 * bell};
         });
       case Link::cloglog:
-        return with([](double x) {
-          const double rate = vector_exp(clamped(x, -300, 5.7));
+        return with([limits = Limits(-300, 5.7)](double x) {
+          const double rate = vector_exp(limits.clamped(x));
           const double complement = vector_exp(-rate);
           return Mean{-std::expm1(-rate), complement, rate * complement};
         });
@@ -200,7 +202,7 @@ Discrepancy weigh(const Family& family, const double* outcome, const Means& mean
         return with(
             [theta](double mu, double) { return mu + mu * std::abs(mu) / theta; },
             [theta](double y, double mu, double) {
-              return 2 * (y_log_ratio(y, mu) - (y + theta) * std::log1p((y - mu) / (mu + theta)));
+              return 2 * (y_log_ratio(y, mu) - (y + theta) * vector_log1p((y - mu) / (mu + theta)));
             });
       case Distribution::gamma:
         return with(
@@ -214,7 +216,7 @@ Discrepancy weigh(const Family& family, const double* outcome, const Means& mean
   return result;
 }
 
-void observe_information(const Family& family, const double* y, const Means& means,
+void barrier_information(const Family& family, const double* y, const Means& means,
                          std::size_t count, double* weight) {
   const bool binomial = family.distribution == Distribution::binomial;
   for (std::size_t i = 0; i < count; ++i) {
@@ -224,11 +226,63 @@ void observe_information(const Family& family, const double* y, const Means& mea
   }
 }
 
+// The score is (y - mu) times slope / variance. Fisher's weight leaves out the derivative of that
+// factor, whose expectation is zero.
+void observed_information(const Family& family, const double* eta, const Means& means,
+                          const double* score, std::size_t count, double* weight) {
+  // The variance's relative derivative by the mean is power / mu + 1 / rest.
+  const bool binomial = family.distribution == Distribution::binomial;
+  const double power = family.variance_power().value_or(1), theta = family.theta;
+  const bool overdispersed = family.effective() == Distribution::negative_binomial;
+  vectorized([&] {
+    // `bend` is the slope's relative derivative by eta.
+    const auto with = [&](auto bend) {
+      ROBINCAR_INDEPENDENT
+      for (std::size_t i = 0; i < count; ++i) {
+        const double mu = means.mu[i], slope = means.slope[i];
+        const double rest = binomial ? -means.complement[i] : overdispersed ? mu + theta : HUGE_VAL;
+        weight[i] -= score[i] * (bend(i) - slope * (power / mu + 1 / rest));
+      }
+    };
+    switch (family.link) {
+      case Link::probit: return with([&](std::size_t i) { return -eta[i]; });
+      case Link::cloglog:
+        return with([&](std::size_t i) { return 1 - means.slope[i] / means.complement[i]; });
+      case Link::log: return with([](std::size_t) { return 1.0; });
+      // With the other links the weights stay Fisher's.
+      default: return;
+    }
+  });
+}
+
 // The usual terms are of order 1 / theta and cancel; these are each of order 1 / theta^2.
-double theta_derivative(double y, double mu, double theta) {
-  const double excess = (y - mu) / (mu + theta);
-  const double counts = y == 0 ? 0 : digamma_less_log(y + theta) - digamma_less_log(theta);
-  return counts + (std::log1p(excess) - excess);
+double theta_derivative(const double* y, const double* mu, std::size_t count, double theta) {
+  double sum = 0;
+  vectorized([&] {
+    double own = 0;
+#pragma omp simd reduction(+ : own)
+    for (std::size_t i = 0; i < count; ++i) {
+      const double excess = (y[i] - mu[i]) / (mu[i] + theta);
+      own += vector_log1p(excess) - excess;
+    }
+    sum = own;
+  });
+  const double of_zero = digamma_less_log(theta);
+  const auto of_count = [&](double events) { return digamma_less_log(events + theta) - of_zero; };
+  // Most counts are small whole numbers, and each of those needs its digamma only once.
+  std::array<std::uint32_t, 256> times{};
+  for (std::size_t i = 0; i < count; ++i) {
+    const auto whole = static_cast<std::uint32_t>(std::min(y[i], 255.0));
+    if (whole == y[i]) {
+      ++times[whole];
+    } else {
+      sum += of_count(y[i]);
+    }
+  }
+  for (std::uint32_t events = 1; events < times.size(); ++events) {
+    if (times[events] > 0) sum += times[events] * of_count(events);
+  }
+  return sum;
 }
 
 }  // namespace robincar::detail

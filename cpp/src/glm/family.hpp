@@ -31,6 +31,8 @@ struct Family {
   // Above zero, outcomes are moved this share of the way to 1/2. The likelihood then falls away at
   // the edge of the means' range, which keeps a fit with a log or identity link inside it.
   double barrier = 0;
+  // Whether to weigh by the observed information, for Newton's method in place of Fisher's.
+  bool newton = false;
 };
 
 // The linear predictor that gives this mean. It is not finite where there is none.
@@ -60,10 +62,17 @@ ROBINCAR_OUTLINE Discrepancy weigh(const Family& family, const double* y, const 
 
 // Overwrites the weights with the observed information, which Newton's method needs at a barrier.
 // For the binomial with a log or identity link, and the Poisson with an identity link.
-ROBINCAR_OUTLINE void observe_information(const Family& family, const double* y, const Means& means,
+ROBINCAR_OUTLINE void barrier_information(const Family& family, const double* y, const Means& means,
                                           std::size_t count, double* weight);
 
-// The derivative by theta of one negative binomial log-likelihood.
-ROBINCAR_OUTLINE double theta_derivative(double y, double mu, double theta);
+// Turns Fisher's weights into the observed information, for the probit, cloglog and log links. It
+// loses the digits that a fit at the edge of its range would need.
+ROBINCAR_OUTLINE void observed_information(const Family& family, const double* eta,
+                                           const Means& means, const double* score,
+                                           std::size_t count, double* weight);
+
+// The derivative by theta of some patients' negative binomial log-likelihood.
+ROBINCAR_OUTLINE double theta_derivative(const double* y, const double* mu, std::size_t count,
+                                         double theta);
 
 }  // namespace robincar::detail

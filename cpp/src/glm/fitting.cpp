@@ -1,5 +1,6 @@
 #include "glm/fitting.hpp"
 
+#include "glm/large_fit.hpp"
 #include "rows/checks.hpp"
 #include "rows/choices.hpp"
 #include "rows/dense.hpp"
@@ -39,6 +40,8 @@ struct Point {
 
 enum class Edge { none, zero, one };
 
+double mean_of(const Summary& summary) { return summary.sum / static_cast<double>(summary.finite); }
+
 std::string described(const Family& family) {
   return "The " + name_of(family.distribution) + " fit with the " + name_of(family.link) + " link";
 }
@@ -61,16 +64,15 @@ void check_outcome(const Family& family, const Summary& outcome) {
 
 class Fitter {
  public:
-  Fitter(const ModelSource& source, const Layout& layout, const Family& family,
-         const Summary& outcome, const Execution& execution)
+  Fitter(const ModelSource& source, const Problem& problem, const Execution& execution)
       : source_(source),
         execution_(execution),
-        outcome_(outcome),
-        family_(family),
-        mean_(outcome.sum / static_cast<double>(outcome.finite)),
-        level_(apply_link(family.link, mean_)),
-        unweighted_{layout, {}, starting_equations()},
-        solver_(unweighted_.equations, layout, {}, aliased_share, execution) {
+        problem_(problem),
+        family_(problem.family),
+        mean_(mean_of(problem.outcome)),
+        level_(apply_link(family_.link, mean_)),
+        unweighted_{problem.layout, {}, starting_equations()},
+        solver_(unweighted_.equations, problem.layout, {}, aliased_share, execution) {
     unweighted_.kept = solver_.kept();
   }
 
@@ -154,7 +156,8 @@ class Fitter {
       const NormalEquations& equations = information.equations = std::move(point.equations);
       const Solver solver = information.solver(execution_);
       const Matrix step = solver.solve(equations.score);
-      const double deviance = equations.discrepancy.deviance, scale = dispersion(equations);
+      const double deviance = equations.discrepancy.deviance,
+                   scale = dispersion(problem_, equations);
       const double length = dot(step, equations.score) / scale;
       // Too small for the deviance to show: an overshoot, or rounding error.
       if (previous <= length && length < 1e-6) damping /= 2;
@@ -188,16 +191,6 @@ class Fitter {
       if (moving) columns.push_back(j);
     }
     return columns;
-  }
-
-  double dispersion(const NormalEquations& equations) const {
-    const auto power = family_.variance_power();
-    if (!power) return 1;
-    // A perfect fit leaves only rounding error, which is no scale to converge against.
-    const double largest = std::max(-outcome_.lowest, outcome_.highest);
-    const double floor = squared(1e-10 * largest) / std::pow(std::abs(mean_), *power);
-    const double estimated = equations.discrepancy.pearson / static_cast<double>(outcome_.finite);
-    return std::max({estimated, floor, 1e-300});
   }
 
   bool is_at_boundary(const Fit& fit) const {
@@ -263,7 +256,7 @@ class Fitter {
 
   const ModelSource& source_;
   const Execution& execution_;
-  Summary outcome_;
+  const Problem& problem_;
   Family family_;
   // Of the outcome, and the linear predictor that gives it.
   double mean_, level_;
@@ -305,9 +298,8 @@ std::vector<Warning> fit_warnings(const Fitter& fitter, const Solution& solution
 
 }  // namespace
 
-FittedGlm fit_glm(const ModelSource& source, const Layout& layout, Distribution distribution,
-                  Link link, std::optional<double> theta, const Summary& outcome,
-                  const Execution& execution) {
+Problem problem_of(const Layout& layout, Distribution distribution, Link link,
+                   std::optional<double> theta, const Summary& outcome) {
   const std::vector<Link> links = links_of(distribution);
   if (std::find(links.begin(), links.end(), link) == links.end()) {
     throw Error("the " + name_of(distribution) + " family does not take the " + name_of(link) +
@@ -318,17 +310,37 @@ FittedGlm fit_glm(const ModelSource& source, const Layout& layout, Distribution 
           "theta belongs to the negative binomial, and is positive");
   const Family family{distribution, link, theta.value_or(HUGE_VAL)};
   check_outcome(family, outcome);
+  return {layout, family, has_theta && !theta, outcome};
+}
 
-  const Fitter fitter(source, layout, family, outcome, execution);
-  const Solution solution = fitter.solve(has_theta && !theta);
+FittedGlm fit_glm(const ModelSource& source, const Problem& problem, const Execution& execution) {
+  if (auto glm = fit_from_pilot(source, problem, execution)) return std::move(*glm);
+  return fit_by_scoring(source, problem, execution);
+}
+
+double dispersion(const Problem& problem, const NormalEquations& equations) {
+  const auto power = problem.family.variance_power();
+  if (!power) return 1;
+  const Summary& outcome = problem.outcome;
+  // A perfect fit leaves only rounding error, which is no scale to converge against.
+  const double largest = std::max(-outcome.lowest, outcome.highest);
+  const double floor = squared(1e-10 * largest) / std::pow(std::abs(mean_of(outcome)), *power);
+  const double estimated = equations.discrepancy.pearson / static_cast<double>(outcome.finite);
+  return std::max({estimated, floor, 1e-300});
+}
+
+FittedGlm fit_by_scoring(const ModelSource& source, const Problem& problem,
+                         const Execution& execution) {
+  const Fitter fitter(source, problem, execution);
+  const Solution solution = fitter.solve(problem.estimate_theta);
   FittedGlm glm{solution.fit, fitter.unweighted()};
-  glm.patients = outcome.finite;
+  glm.patients = problem.outcome.finite;
   glm.rank = fitter.solver().rank();
   glm.steps = solution.steps;
   glm.deviance = solution.deviance;
   glm.converged = solution.converged;
   glm.drifting = solution.is_drifting();
-  glm.warnings = fit_warnings(fitter, solution, has_theta && !theta);
+  glm.warnings = fit_warnings(fitter, solution, problem.estimate_theta);
   if (auto aliased = aliased_columns(glm.unweighted); !aliased.empty()) {
     glm.warnings.push_back({"aliased", "Columns that earlier ones explain were dropped.", aliased});
     glm.fit.coefficients =

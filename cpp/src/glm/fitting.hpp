@@ -11,7 +11,8 @@ namespace robincar::detail {
 
 struct FittedGlm {
   Fit fit;
-  // With equal weights. It shows which columns are aliased, and which levels an arm lacks.
+  // With equal weights. It shows which columns are aliased, and which levels an arm lacks. Its
+  // equations are empty where a pilot has shown that there are none.
   Information unweighted;
   // At the fit, where a variance needs it.
   std::optional<Information> weighted = {};
@@ -23,10 +24,18 @@ struct FittedGlm {
   std::vector<Warning> warnings = {};
 };
 
-// Fisher scoring. Without `theta`, the negative binomial's is estimated.
-FittedGlm fit_glm(const ModelSource& source, const Layout& layout, Distribution distribution,
-                  Link link, std::optional<double> theta, const Summary& outcome,
-                  const Execution& execution);
+// Checks its arguments. Without `theta`, the negative binomial's is estimated.
+Problem problem_of(const Layout& layout, Distribution distribution, Link link,
+                   std::optional<double> theta, const Summary& outcome);
+
+FittedGlm fit_glm(const ModelSource& source, const Problem& problem, const Execution& execution);
+
+// Fisher scoring from the outcome's mean. It copes with aliasing, separation and boundaries.
+FittedGlm fit_by_scoring(const ModelSource& source, const Problem& problem,
+                         const Execution& execution);
+
+// The scale of the deviance, against which a step is measured.
+double dispersion(const Problem& problem, const NormalEquations& equations);
 
 // A stored fit, with as much as its leverages need. It costs two passes.
 FittedGlm restore_glm(const ModelSource& source, const Layout& layout, const Fit& fit,

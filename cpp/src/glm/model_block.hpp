@@ -8,6 +8,7 @@
 #include "glm/model_rows.hpp"
 #include "rows/columns.hpp"
 #include "rows/parallel.hpp"
+#include "rows/quad.hpp"
 
 namespace robincar::detail {
 
@@ -27,7 +28,15 @@ class ModelBlock {
         storage_(
             new CacheLine[(rows.dense.size() + rows.blocks.size() + work_arrays) * stride_ / 8]),
         columns_(rows.blocks.size() * block_rows),
-        starts_(rows.arms + 1) {}
+        starts_(rows.arms + 1) {
+    const auto stream = [&](const Column& column) {
+      if (!column.empty() && column.type() == Column::Type::float64 && column.stride() == 1)
+        streamed_.push_back(static_cast<const double*>(column.data()));
+    };
+    if (rows.count <= block_rows) return;
+    stream(rows.outcome);
+    for (const Regressor& regressor : rows.dense) stream(regressor.values);
+  }
 
   ROBINCAR_OUTLINE void read(std::size_t begin, std::size_t count) {
     begin_ = begin;
@@ -35,6 +44,8 @@ class ModelBlock {
     prefetched_ = 0;
     vectorized([&] { copy_sorted(begin, count); });
   }
+
+  bool is_sampled(std::size_t begin) const { return begin / block_rows % rows_.every == 0; }
 
   Range all() const { return {0, count_}; }
   Range of_arm(std::size_t arm) const { return {starts_[arm], starts_[arm + 1] - starts_[arm]}; }
@@ -56,11 +67,31 @@ class ModelBlock {
   ROBINCAR_OUTLINE void add_product(const double* coefficients, Range range, double* sum) {
     vectorized([&] {
       const std::size_t end = range.first + range.count;
-      for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
-        const double* x = dense(j);
-        const double coefficient = coefficients[j];
-#pragma omp simd
-        for (std::size_t i = range.first; i < end; ++i) sum[i] += coefficient * x[i];
+      std::size_t width = rows_.dense.size();
+      while (width > 0 && coefficients[width - 1] == 0) --width;
+      // Four columns at once spare three loads and stores of the sum.
+      for (std::size_t j = 0; j < width; j += 4) {
+        const auto column = [&](std::size_t step) { return dense(std::min(j + step, width - 1)); };
+        const auto factor = [&](std::size_t step) {
+          return j + step < width ? coefficients[j + step] : 0;
+        };
+        const double* x[] = {column(0), column(1), column(2), column(3)};
+        const double c[] = {factor(0), factor(1), factor(2), factor(3)};
+        // With one arm, nothing else will fetch the next block.
+        const double* next = rows_.arms == 1 ? ahead(prefetched_++) : sum;
+        std::size_t i = range.first;
+        for (Quad total, own; i + 4 <= end; i += 4) {
+          prefetch(next + i);
+          total.load(sum + i);
+          for (std::size_t k = 0; k < 4; ++k) {
+            own.load(x[k] + i);
+            total.add(c[k], own);
+          }
+          total.store(sum + i);
+        }
+        for (; i < end; ++i) {
+          for (std::size_t k = 0; k < 4; ++k) sum[i] += c[k] * x[k][i];
+        }
       }
       for (std::size_t b = 0; b < rows_.blocks.size(); ++b) {
         const double* x = block_values(b);
@@ -82,31 +113,32 @@ class ModelBlock {
     }
   }
 
-  // Asks for a little of the next block, so that memory works while the multipliers do.
-  void prefetch_next() {
-    constexpr std::size_t pieces = 3, piece_rows = (block_rows / pieces + 8) / 8 * 8;
-    const std::size_t j = prefetched_ / pieces,
-                      first = begin_ + count_ + prefetched_ % pieces * piece_rows;
-    if (j >= rows_.dense.size() || first + piece_rows > rows_.count) return;
-    ++prefetched_;
-    const Column& column = rows_.dense[j].values;
-    if (column.empty() || column.type() != Column::Type::float64 || column.stride() != 1) return;
-    for (std::size_t i = first; i < first + piece_rows; i += 8)
-      prefetch(static_cast<const double*>(column.data()) + i);
+  // Where a loop over this block can ask for a column of the next, so that memory works while the
+  // multipliers do. Past the columns that are worth it, this is an array at hand.
+  const double* ahead(std::size_t place) {
+    const std::size_t next = begin_ + rows_.every * block_rows;
+    if (place >= streamed_.size() || next + block_rows + 4 > rows_.count) return eta();
+    return streamed_[place] + next;
   }
 
   // Fills eta() and means() as if every row were in the arm with these coefficients.
-  void predict(Link link, const double* coefficients) {
+  // The means themselves go to `mu`.
+  void predict(Link link, const double* coefficients, double* mu) {
     std::copy_n(offset(), count_, eta());
     add_product(coefficients, all(), eta());
+    invert_link(link, eta(), count_, {mu, means().complement, means().slope});
+  }
+
+  // Fills them with each row in its own arm.
+  void predict_own(Link link, const Matrix& coefficients) {
+    std::copy_n(offset(), count_, eta());
+    for (std::size_t a = 0; a < rows_.arms; ++a) add_product(coefficients.row(a), of_arm(a), eta());
     invert_link(link, eta(), count_, means());
   }
 
-  // Fills eta(), means(), weight() and score() with each row in its own arm.
-  Discrepancy fit(const Family& family, const Matrix& coefficients) {
-    std::copy_n(offset(), count_, eta());
-    for (std::size_t a = 0; a < rows_.arms; ++a) add_product(coefficients.row(a), of_arm(a), eta());
-    invert_link(family.link, eta(), count_, means());
+  // Does that, and fills weight() and score().
+  ROBINCAR_OUTLINE Discrepancy fit(const Family& family, const Matrix& coefficients) {
+    predict_own(family.link, coefficients);
     double* y = outcome();
     for (std::size_t i = 0; family.barrier > 0 && i < count_; ++i)
       y[i] += family.barrier * (0.5 - y[i]);
@@ -115,7 +147,9 @@ class ModelBlock {
     if (family.link == Link::sqrt && *std::min_element(eta(), eta() + count_) < 0) {
       discrepancy.deviance = HUGE_VAL;
     }
-    if (family.barrier > 0) observe_information(family, y, means(), count_, weight());
+    if (family.barrier > 0) barrier_information(family, y, means(), count_, weight());
+    if (family.newton && !family.is_canonical())
+      observed_information(family, eta(), means(), score(), count_, weight());
     return discrepancy;
   }
 
@@ -131,6 +165,7 @@ class ModelBlock {
 
   void copy_sorted(std::size_t begin, std::size_t count) {
     sort_by_arm();
+    for (std::size_t i = 0; i < count; ++i) places_[order_[i]] = static_cast<std::uint32_t>(i);
     gather({rows_.outcome, 0}, outcome(), 0);
     gather({rows_.offset, 0}, offset(), 0);
     for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
@@ -193,16 +228,18 @@ class ModelBlock {
 
   void gather(const Regressor& regressor, double* out, double if_empty) {
     if (regressor.values.empty()) return std::fill(out, out + count_, if_empty);
-    // Memory is read in order, which the processor can prefetch, and only the copy is shuffled.
-    double* centred = rows_.arms == 1 ? out : scratch();
-    const double* x = read_values(regressor.values, begin_, count_, centred);
+    const double* x = read_values(regressor.values, begin_, count_, scratch());
     const double centre = regressor.centre;
     const std::size_t count = count_;
+    if (rows_.arms == 1) {
 #pragma omp simd
-    for (std::size_t i = 0; i < count; ++i) centred[i] = x[i] - centre;
-    if (rows_.arms == 1) return;
-#pragma omp simd
-    for (std::size_t i = 0; i < count; ++i) out[i] = centred[order_[i]];
+      for (std::size_t i = 0; i < count; ++i) out[i] = x[i] - centre;
+      return;
+    }
+    // Memory is read in order, which the processor can prefetch.
+    const std::uint32_t* places = places_.data();
+#pragma GCC unroll 4
+    for (std::size_t i = 0; i < count; ++i) out[places[i]] = x[i] - centre;
   }
 
   const ModelRows& rows_;
@@ -210,7 +247,8 @@ class ModelBlock {
   std::unique_ptr<CacheLine[]> storage_;
   std::vector<std::uint32_t> columns_;
   std::vector<std::size_t> starts_;
-  std::array<std::uint32_t, block_rows> codes_{};
+  std::vector<const double*> streamed_;
+  std::array<std::uint32_t, block_rows> codes_{}, places_{};
   // The sort writes one past the last row.
   std::array<std::uint16_t, block_rows + 1> order_{};
   std::size_t begin_ = 0;

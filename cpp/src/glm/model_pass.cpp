@@ -1,5 +1,6 @@
 #include "glm/model_pass.hpp"
 
+#include "glm/large_fit.hpp"
 #include "rows/checks.hpp"
 #include "rows/dense.hpp"
 
@@ -30,6 +31,7 @@ ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& 
     }
     case Kind::theta_score: return {{}, from_rows({{theta_score(rows, fit, execution)}}, 1)};
     case Kind::gradient: return {{}, prediction_gradient(rows, fit, execution)};
+    case Kind::pilot: return {{}, {}, 0, 0, pilot_fit(rows, pass.problem.value(), execution)};
     case Kind::score_products: break;
   }
   std::optional<Solver> solver;

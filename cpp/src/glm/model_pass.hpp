@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "glm/fitted_passes.hpp"
+#include "rows/intake.hpp"
 
 namespace robincar::detail {
 
@@ -18,9 +19,17 @@ struct Information {
   NormalEquations equations;
 };
 
+// What is to be fitted.
+struct Problem {
+  Layout layout;
+  Family family;
+  bool estimate_theta = false;
+  Summary outcome;
+};
+
 struct ModelPass {
   // Each stands for the function of the rows that has its name.
-  enum class Kind { starting, scoring, fitted_range, theta_score, gradient, score_products };
+  enum class Kind { starting, scoring, fitted_range, theta_score, gradient, score_products, pilot };
 
   Kind kind = Kind::scoring;
   Fit fit = {};
@@ -29,6 +38,8 @@ struct ModelPass {
   // For score products. With the information, scores are divided by one minus their leverage.
   std::vector<Matrix> directions = {};
   std::optional<Information> information = {};
+  // For a pilot, which one part may answer for all.
+  std::optional<Problem> problem = {};
 };
 
 struct ModelSums {
@@ -38,6 +49,7 @@ struct ModelSums {
   Matrix sums = {};
   // Of the fitted means.
   double lowest = 0, highest = 0;
+  std::optional<Fit> pilot = {};
 };
 
 ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution);

@@ -41,6 +41,8 @@ struct ModelRows {
   std::vector<Regressor> dense;
   std::vector<FactorBlock> blocks;
   bool absorb_last = false;
+  // Sums over the rows take one block of them in this many.
+  std::size_t every = 1;
 };
 
 }  // namespace robincar::detail

@@ -4,6 +4,7 @@
 
 #include "glm/model_block.hpp"
 #include "rows/dense.hpp"
+#include "rows/quad.hpp"
 
 namespace robincar::detail {
 namespace {
@@ -21,30 +22,33 @@ ROBINCAR_INLINE void add_dense_part(const ModelRows& rows, ModelBlock& block, st
 
   const std::size_t width = rows.dense.size();
   const auto column = [&](std::size_t j) { return block.dense(std::min(j, width - 1)); };
-  for (std::size_t j = 0; j < width; j += 2) {
+  for (std::size_t j = 0, tiles = 0; j < width; j += 2) {
     for (std::size_t k = 0; k <= j; k += 4) {
       const double *u = column(j), *v = column(j + 1);
-      const double *x0 = column(k), *x1 = column(k + 1), *x2 = column(k + 2), *x3 = column(k + 3);
-      double u0 = 0, u1 = 0, u2 = 0, u3 = 0, v0 = 0, v1 = 0, v2 = 0, v3 = 0;
-#pragma omp simd reduction(+ : u0, u1, u2, u3, v0, v1, v2, v3)
-      for (std::size_t i = begin; i < end; ++i) {
-        const double wu = weight[i] * u[i], wv = weight[i] * v[i];
-        u0 += wu * x0[i];
-        u1 += wu * x1[i];
-        u2 += wu * x2[i];
-        u3 += wu * x3[i];
-        v0 += wv * x0[i];
-        v1 += wv * x1[i];
-        v2 += wv * x2[i];
-        v3 += wv * x3[i];
+      const double* x[] = {column(k), column(k + 1), column(k + 2), column(k + 3)};
+      const double* next = block.ahead(tiles++);
+      Quad tile[2][4] = {}, own, wu, wv;
+      for (std::size_t i = begin; i < end; i += 4) {
+        prefetch(next + i);
+        own.load(weight + i);
+        wu.load(u + i);
+        wv.load(v + i);
+        wu.multiply(own);
+        wv.multiply(own);
+        for (std::size_t c = 0; c < 4; ++c) {
+          own.load(x[c] + i);
+          tile[0][c].add(wu, own);
+          tile[1][c].add(wv, own);
+        }
       }
-      const double tile[2][4] = {{u0, u1, u2, u3}, {v0, v1, v2, v3}};
+      const double found[2][4] = {
+          {tile[0][0].sum(), tile[0][1].sum(), tile[0][2].sum(), tile[0][3].sum()},
+          {tile[1][0].sum(), tile[1][1].sum(), tile[1][2].sum(), tile[1][3].sum()}};
       for (std::size_t r = j; r < std::min(j + 2, width); ++r) {
         double* row = sums.lower.row(arm * sums.columns + r);
-        for (std::size_t c = k; c < std::min(k + 4, r + 1); ++c) row[c] += tile[r - j][c - k];
+        for (std::size_t c = k; c < std::min(k + 4, r + 1); ++c) row[c] += found[r - j][c - k];
         sums.diagonal(arm, r) = row[r];
       }
-      block.prefetch_next();
     }
   }
 }
@@ -81,6 +85,7 @@ NormalEquations pass(const ModelRows& rows, const Execution& execution, const We
       [&] { return State{ModelBlock(rows), zeros()}; },
       [&](State& state, std::size_t begin, std::size_t count) {
         auto& [block, sums] = state;
+        if (!block.is_sampled(begin)) return;
         block.read(begin, count);
         const Discrepancy discrepancy = weigh_block(block, count);
         sums.discrepancy.deviance += discrepancy.deviance;

@@ -197,4 +197,11 @@ double Solver::inverse_form(std::size_t arm, const std::vector<Entry>& row, Vect
   return systems_[systems_.size() == 1 ? 0 : arm].inverse_form(arm, row, scratch);
 }
 
+Matrix Solver::inverse_root(std::size_t arm) const {
+  // The form leaves R x in its scratch vector.
+  std::vector<Vector> columns(kept_.cols());
+  for (std::size_t j = 0; j < columns.size(); ++j) inverse_form(arm, {{j, 1}}, columns[j]);
+  return transposed(from_rows(columns, columns[0].size()));
+}
+
 }  // namespace robincar::detail

@@ -49,6 +49,8 @@ class Solver {
   // x' (X'WX)^-1 x for a patient's row. `scratch` spares an allocation for each patient.
   ROBINCAR_OUTLINE double inverse_form(std::size_t arm, const std::vector<Entry>& row,
                                        std::vector<double>& scratch) const;
+  // The matrix R for which that form is |R x|^2, in a model that absorbs no factor.
+  Matrix inverse_root(std::size_t arm) const;
 
  private:
   class System;

@@ -3,42 +3,24 @@
 #include "table/tabulate.hpp"
 
 #include <array>
+#include <variant>
 
 #include "table/feature_reader.hpp"
+#include "table/narrow_sums.hpp"
+#include "table/wide_sums.hpp"
 
 namespace robincar {
 namespace {
 
 using namespace detail;
 
-// A cell's sums are taken about its first patient, so a large mean costs no digits.
-// Layout: count, origin, sums of deviations, lower triangle of their products.
-constexpr std::size_t sums_size(std::size_t width) {
-  return 1 + 2 * width + width * (width + 1) / 2;
-}
+// A cell's sums are taken about its first patient, its origin, so a large mean costs no digits.
+using Sums = std::variant<NarrowSums, WideSums>;
 
-// With `Width` known at compile time, the loops unroll and the deviations stay in registers.
-template <std::size_t Width>
-ROBINCAR_INLINE void accumulate(std::size_t any_width, const double* const* columns,
-                                const std::uint32_t* cells, std::size_t count, double* sums,
-                                double* any_deviation) {
-  const std::size_t width = Width > 0 ? Width : any_width;
-  std::array<double, Width> fixed_deviation;
-  double* deviation = Width > 0 ? fixed_deviation.data() : any_deviation;
-  for (std::size_t i = 0; i < count; ++i) {
-    double* cell = sums + cells[i] * sums_size(width);
-    double* origin = cell + 1;
-    if (cell[0] == 0) {
-      for (std::size_t s = 0; s < width; ++s) origin[s] = columns[s][i];
-    }
-    for (std::size_t s = 0; s < width; ++s) deviation[s] = columns[s][i] - origin[s];
-    cell[0] += 1;
-    double* sum = origin + width;
-    for (std::size_t s = 0; s < width; ++s) *sum++ += deviation[s];
-    for (std::size_t s = 0; s < width; ++s) {
-      for (std::size_t t = 0; t <= s; ++t) *sum++ += deviation[s] * deviation[t];
-    }
-  }
+Sums sums_for(const CellTable& table) {
+  const std::size_t cells = table.strata() * table.arms();
+  if (table.width() <= NarrowSums::widest) return NarrowSums(cells, table.width());
+  return WideSums(cells, table.width());
 }
 
 class Tabulator {
@@ -49,7 +31,7 @@ class Tabulator {
         table_(table),
         reader_(rows, map),
         width_(table.width()),
-        sums_(table.strata() * table.arms() * sums_size(width_)),
+        sums_(sums_for(table)),
         columns_(width_),
         mean_(width_),
         comoment_(width_, width_) {}
@@ -69,40 +51,32 @@ class Tabulator {
     }
     const auto arms = static_cast<std::uint32_t>(table_.arms());
     for (std::size_t i = 0; i < count; ++i) cells[i] += strata[i] * arms;
-    add<5>(cells.data(), count);
+    std::visit([&](auto& sums) { sums.add(columns_.data(), cells.data(), count); }, sums_);
   }
 
   void flush() {
-    double* cell = sums_.data();
-    for (std::size_t z = 0; z < table_.strata(); ++z) {
-      for (std::size_t a = 0; a < table_.arms(); ++a, cell += sums_size(width_)) {
-        if (cell[0] > 0) flush_cell(z, a, cell);
-      }
-    }
+    std::visit(
+        [&](auto& sums) {
+          for (std::size_t cell = 0; cell < table_.strata() * table_.arms(); ++cell) {
+            if (sums.count(cell) > 0) flush_cell(sums, cell);
+          }
+        },
+        sums_);
   }
 
  private:
-  template <std::size_t Width>
-  ROBINCAR_INLINE void add(const std::uint32_t* cells, std::size_t count) {
-    if constexpr (Width > 0) {
-      if (width_ != Width) return add<Width - 1>(cells, count);
-    }
-    accumulate<Width>(width_, columns_.data(), cells, count, sums_.data(), mean_.data());
-  }
-
-  void flush_cell(std::size_t stratum, std::size_t arm, double* cell) {
-    const double* origin = cell + 1;
-    const double* sum = origin + width_;
-    const double* product = sum + width_;
+  template <class OwnSums>
+  void flush_cell(OwnSums& sums, std::size_t cell) {
     for (std::size_t s = 0; s < width_; ++s) {
-      const double shift = sum[s] / cell[0];
-      mean_[s] = origin[s] + shift;
+      const double shift = sums.sum(cell, s) / sums.count(cell);
+      mean_[s] = sums.origin(cell, s) + shift;
       for (std::size_t t = 0; t <= s; ++t) {
-        comoment_(s, t) = comoment_(t, s) = *product++ - shift * sum[t];
+        comoment_(s, t) = comoment_(t, s) = sums.product(cell, s, t) - shift * sums.sum(cell, t);
       }
     }
-    table_.add(stratum, arm, cell[0], mean_.data(), comoment_.data());
-    std::fill_n(cell, sums_size(width_), 0.0);
+    table_.add(cell / table_.arms(), cell % table_.arms(), sums.count(cell), mean_.data(),
+               comoment_.data());
+    sums.clear(cell);
   }
 
   const Rows& rows_;
@@ -110,7 +84,7 @@ class Tabulator {
   CellTable& table_;
   FeatureReader reader_;
   std::size_t width_;
-  std::vector<double> sums_;
+  Sums sums_;
   std::vector<const double*> columns_;
   std::vector<double> mean_;
   Matrix comoment_;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -80,11 +81,7 @@ def declared_order(table: Any, position: int) -> list[Label] | None:
     for key, listed in (field.metadata or {}).items():
         if key.startswith(b"_PL_ENUM_VALUES"):
             return list(_enum_levels(listed))
-    described = (schema.pandas_metadata or {}).get("columns", [])
-    categorical = any(
-        own.get("field_name") == field.name and own["pandas_type"] == "categorical"
-        for own in described
-    )
+    categorical = field.name in _pandas_categoricals((schema.metadata or {}).get(b"pandas", b"{}"))
     if not pa.types.is_dictionary(field.type):
         # Parquet keeps a categorical of numbers as plain numbers, and loses its order.
         return [] if categorical and not is_text(field.type) else None
@@ -92,6 +89,15 @@ def declared_order(table: Any, position: int) -> list[Label] | None:
         categorical or field.type.ordered or {b"r", ALL_DECLARED} & set(schema.metadata or ())
     )
     return dictionary_order(table.column(position)) if declared else None
+
+
+@lru_cache(maxsize=8)
+def _pandas_categoricals(metadata: bytes) -> set[str]:
+    """Cached, since every column of every batch asks."""
+    import json
+
+    described = json.loads(metadata).get("columns", [])
+    return {own.get("field_name") for own in described if own["pandas_type"] == "categorical"}
 
 
 def _enum_levels(listed: bytes) -> list[str]:

@@ -35,6 +35,8 @@ class DaskReader:
             # Dask's optimizer fails to select columns after categorize().
             partitions = self._data[columns].to_delayed(optimize_graph=False)
         level = [summarize(partition) for partition in partitions]
+        if work.is_brief and (first := level[0].compute()) is not None:
+            return first
         while len(level) > 1:
             starts = range(0, len(level), _MERGED_AT_ONCE)
             level = [merge(*level[start : start + _MERGED_AT_ONCE]) for start in starts]

@@ -71,13 +71,14 @@ class PandasFrame(Frame):
     def __init__(self, data: pd.DataFrame) -> None:
         # A shallow copy keeps a result's rows when the user later sorts or reassigns theirs.
         self._data = data.copy(deep=False)
-        self.names = self._columns = data.columns
+        self.names = names = data.columns.tolist()
+        self._positions = dict(zip(names, range(len(names)), strict=True))
         self.height = len(data)
 
     def column(self, name: str) -> Column:
         data: Any = self._data
-        position = self._columns.get_loc(name)
-        if not isinstance(position, int):
+        position = self._positions[name]
+        if len(self._positions) < len(self.names) and list(self.names).count(name) > 1:
             raise _repeated(name)
         # Making a series of each column would be a quarter of a small trial's analysis.
         direct = getattr(data, "_get_column_array", None)
@@ -197,7 +198,7 @@ def collected(data: Any) -> Any:
 def as_frame(data: Any) -> Frame:
     if isinstance(data, Frame):
         return data
-    data = collected(data)
+    data = data if isinstance(data, pd.DataFrame) else collected(data)
     if isinstance(data, pd.DataFrame):
         return PandasFrame(data)
     if isinstance(data, Mapping):

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from .._progress import progress_bar
+from .._threads import get_threads
 from .._types import State
 from .frames import NarwhalsFrame
 from .parquet_folder import Files, open_files
@@ -18,6 +20,8 @@ from .streams import Pass
 
 # Values in a batch: 32 MB of doubles.
 _BATCH_VALUES = 2**22
+# Columns with no more values than this are decoded once for a whole analysis.
+_HELD_VALUES = 4 * _BATCH_VALUES
 
 
 class ParquetReader:
@@ -32,12 +36,21 @@ class ParquetReader:
         self.names = [n for n in self._dataset.schema.names if not n.startswith("__index_level_")]
         self._seconds = 0.0
         self._rows: int | None = None
+        # The batches of the last columns read. It is None between analyses, when files may change.
+        self.held: dict[tuple[str, ...], list[Any]] | None = None
 
     def state(self) -> State:
         return {"files": tuple(self._files)}
 
     def run(self, columns: list[str], work: Pass) -> Any:
-        return work.over(map(NarwhalsFrame, self.tables(columns)))
+        held = self.held
+        if held is not None and self.count_rows() * len(columns) <= _HELD_VALUES:
+            if (key := tuple(columns)) not in held:
+                held.clear()
+                held[key] = list(self.tables(columns))
+            return work.over(map(NarwhalsFrame, held[key]))
+        with closing(self.tables(columns, ahead=not work.is_brief)) as tables:
+            return work.over(map(NarwhalsFrame, tables))
 
     @property
     def schema(self) -> Any:
@@ -47,14 +60,15 @@ class ParquetReader:
         self._rows = self._rows or self._dataset.count_rows()
         return self._rows
 
-    def tables(self, columns: list[str]) -> Iterator[Any]:
+    def tables(self, columns: list[str], *, ahead: bool = False) -> Generator[Any, None, None]:
+        """With `ahead`, each is decoded while the caller works on the one before."""
         import pyarrow
 
         self._files.require_one_type(columns)
-        start = time.monotonic()
+        start, tables = time.monotonic(), self._joined(columns)
         try:
             with progress_bar(self.count_rows(), "Reading", "rows", elapsed=self._seconds) as bar:
-                for table in self._joined(columns):
+                for table in _one_ahead(tables) if ahead and get_threads() > 1 else tables:
                     yield table.replace_schema_metadata(self.schema.metadata)
                     bar.update(table.num_rows)
         except (pyarrow.ArrowException, OSError) as error:
@@ -105,13 +119,23 @@ class ParquetReader:
         return keys | {name: own[path] for name, own in self._files.keys.items() if path in own}
 
 
+def _one_ahead(tables: Iterator[Any]) -> Iterator[Any]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, tables, None)
+        while (table := coming.result()) is not None:
+            coming = reader.submit(next, tables, None)
+            yield table
+
+
 def _read(fragment: Any, fields: list[Any], keys: dict[str, Any], size: int) -> Iterator[Any]:
     """A column that the file lacks comes from the name of its folder, or else is missing."""
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
     with fragment.open() as source:
-        file = ParquetFile(source, buffer_size=2**20, pre_buffer=False)
+        file = ParquetFile(source, buffer_size=2**16, pre_buffer=False)
         stored = [field.name for field in fields if field.name in file.schema_arrow.names]
         groups = [group.id for group in fragment.row_groups]
         for batch in file.iter_batches(size, groups, stored) if groups else ():

@@ -24,6 +24,10 @@ class Parts(ABC, Generic[T]):
     def reading(self, columns: Iterable[str]) -> Parts[T]:
         """The same parts, with these columns of the data at hand too."""
 
+    def first(self) -> Parts[T]:
+        """The first part alone, where that spares reading the others."""
+        return self
+
     @abstractmethod
     def whole(self, purpose: str) -> T:
         """The only part, for work that needs all rows in memory; else an error naming it."""

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Collection, Iterable
-from typing import Any
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, TypeVar
 
 from .dask import DaskReader
 from .frames import Frame, as_frame, require_columns
 from .parquet import ParquetReader
 from .parts import InMemory, Parts
 from .streams import BlockReader, Reader, Streamed
+
+T = TypeVar("T")
 
 
 class Source:
@@ -28,6 +30,17 @@ class Source:
     @classmethod
     def of(cls, data: Any) -> Source:
         return data if isinstance(data, Source) else cls(data)
+
+    def analysed_by(self, analysis: Callable[[Source], T]) -> T:
+        """Its passes over a small file share one reading."""
+        reader = getattr(self.frames, "reader", None)
+        if not isinstance(reader, ParquetReader):
+            return analysis(self)
+        reader.held = {}
+        try:
+            return analysis(self)
+        finally:
+            reader.held = None
 
     def require(self, columns: Iterable[str]) -> None:
         require_columns(self.names, columns)

@@ -23,6 +23,8 @@ class Pass:
 
     stages: tuple[Callable[[Any], Any], ...]
     merge_two: Callable[[Any, Any], Any]
+    # Whether the first part that has rows is enough.
+    is_brief: bool = False
 
     def summarize(self, frame: Frame) -> Any:
         """None stands for no rows, whose columns may not even have their types."""
@@ -37,6 +39,8 @@ class Pass:
         total = None
         for frame in frames:
             total = self.merge(total, self.summarize(frame))
+            if self.is_brief and total is not None:
+                break
         return total
 
     def merge(self, *summaries: Any) -> Any:
@@ -63,17 +67,21 @@ class Streamed(Parts[T]):
     reader: Reader
     columns: tuple[str, ...] = ()
     stages: tuple[Callable[[Any], Any], ...] = ()
+    is_brief: bool = False
 
     def map(self, function: Callable[[T], U]) -> Parts[U]:
-        return Streamed(self.reader, self.columns, (*self.stages, function))
+        return Streamed(self.reader, self.columns, (*self.stages, function), self.is_brief)
 
     def reduce(self, summarize: Callable[[T], U], merge: Callable[[U, U], U] = operator.add) -> U:
         total: U | None = self.reader.run(
-            list(self.columns), Pass((*self.stages, summarize), merge)
+            list(self.columns), Pass((*self.stages, summarize), merge, self.is_brief)
         )
         if total is None:
             raise InputError("The data have no patients to analyse: they have no rows.")
         return total
+
+    def first(self) -> Parts[T]:
+        return replace(self, is_brief=True)
 
     def reading(self, columns: Iterable[str]) -> Parts[T]:
         return replace(self, columns=tuple(dict.fromkeys((*self.columns, *columns))))

@@ -131,7 +131,8 @@ def open_trial(
         raise InputError(f"The treatment {treatment!r} cannot also be the outcome or a covariate.")
     used = tuple(dict.fromkeys((treatment, *strata, *columns)))
     source.require(used)
-    batches = Batch.of_parts(source.frames, used, missing == "drop")
+    drops = missing == "drop"
+    batches = Batch.of_parts(source.frames, used if drops else (treatment, *strata), drops)
     survey = batches.reduce(partial(_Survey.of, treatment, strata), _Survey.merge)
 
     if survey.size == 0:
@@ -154,7 +155,7 @@ def open_trial(
     arms = survey.levels[0].ordered()
     labels: list[Label] = survey.strata.ordered() if survey.strata else [None]
     return Trial(
-        patients=coded_patients(batches, treatment, arms, strata, labels),
+        patients=coded_patients(batches.reading(used), treatment, arms, strata, labels),
         column_names=source.names,
         treatment=treatment,
         arms=arms,

@@ -17,11 +17,13 @@ from .._models.covariates import Covariates
 from .._models.profiles import profile_columns
 from .._random import Seed, resolve_seed
 from .._results.arm_means import ArmMeans
+from .._simulation.origin import replayable
 from .._types import Label
 from .means import arm_means, check_variance_without_glm
 from .weighting import weighted_intake
 
 
+@replayable
 def crossfit(
     data: Any,
     learner: Any,
@@ -79,7 +81,7 @@ def crossfit(
         raise InputError("crossfit needs covariates to predict from; without any, use unadjusted.")
     folds, repeats = whole_number("folds", folds, 2), whole_number("repeats", repeats, 1, 1000)
     plan = Plan(learner, folds, repeats, resolve_seed(seed), n_jobs, progress)
-    source = Source(data)
+    source = Source.of(data)
     source.frames.whole("crossfit")
     check_variance_without_glm(variance)
     shared = {"treatment": treatment, "design": design, "missing": missing, "covariates": names}

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache, cached_property, partial
+from operator import attrgetter, methodcaller
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import number_between
+from .._arguments import column_names, number_between
 from .._designs import SIMPLE, Design
 from .._engine.adjuster import Adjuster
 from .._errors import InputError, announce, needs_rows
@@ -22,6 +23,7 @@ from .._results.base import Result, labelled
 from .._results.recorded import Recorded
 from .._results.summary import Summary
 from .._saving import from_state
+from .._simulation.origin import replayable
 from .._types import Floats, Label, State
 from .curve_points import MOST_TIMES, Points, medians, spread
 from .derived import EndpointMeans
@@ -32,6 +34,7 @@ _TIMES_BESIDE_A_RESULT = 60
 _ABOUT_ONE_TIME = ("few_events", "small_sample")
 
 
+@replayable
 def survival_curves(
     data: Any,
     *,
@@ -139,7 +142,7 @@ class SurvivalCurves(Result):
         curves, adjuster = self._made()
         result = EndpointMeans(AtTime(curves, time, restricted=False), adjuster)
         announce(note for note in result._notes if note not in self._notes)
-        return result
+        return self._leads_to(result, methodcaller("at", time))
 
     def table(self, level: float = 0.95, times: Iterable[float] | None = None) -> pd.DataFrame:
         """Return at_risk, the events so far, estimate, se, lower and upper, by arm and time.
@@ -202,7 +205,9 @@ class SurvivalCurves(Result):
             As for the result of `rate`.
         """
         curves, adjuster = self._rows("calibrate")
-        return SurvivalCurves(curves, adjuster.calibrated(kind, covariates))
+        names = column_names("covariates", covariates)
+        calibrated = SurvivalCurves(curves, adjuster.calibrated(kind, names))
+        return self._leads_to(calibrated, methodcaller("calibrate", kind, names))
 
     @cached_property
     def unadjusted(self) -> SurvivalCurves:
@@ -210,7 +215,8 @@ class SurvivalCurves(Result):
         if self._made is None:
             return self
         curves, adjuster = self._made()
-        return SurvivalCurves(curves, adjuster.unadjusted()) if adjuster.adjusts else self
+        plain = SurvivalCurves(curves, adjuster.unadjusted()) if adjuster.adjusts else self
+        return self._leads_to(plain, attrgetter("unadjusted"))
 
     @property
     def variance_saved(self) -> pd.Series[float]:

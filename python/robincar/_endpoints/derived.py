@@ -5,8 +5,10 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
+from operator import methodcaller
 from typing import Any, ClassVar, Self
 
+from .._arguments import column_names
 from .._engine.adjuster import Adjuster
 from .._engine.analysis import Analysis
 from .._errors import announce, needs_rows
@@ -70,9 +72,10 @@ class EndpointMeans(ArmMeans):
         covariates
             Further columns or terms to adjust for.
         """
-        calibrated = self._again(self._rows("calibrate")[1].calibrated(kind, covariates))
+        names = column_names("covariates", covariates)
+        calibrated = self._again(self._rows("calibrate")[1].calibrated(kind, names))
         announce(note for note in calibrated._notes if note not in self._notes)
-        return calibrated
+        return self._leads_to(calibrated, methodcaller("calibrate", kind, names))
 
     def _rows(self, purpose: str) -> tuple[Endpoint, Adjuster, Analysis | None]:
         if self._made is None:

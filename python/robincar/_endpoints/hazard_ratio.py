@@ -11,11 +11,13 @@ from .._designs import SIMPLE, Design, Simple
 from .._errors import announce
 from .._results.effects import HazardRatio
 from .._results.recorded import Related
+from .._simulation.origin import replayable
 from .._types import Label
 from .logrank import quiet_logrank
 from .times import FollowUp
 
 
+@replayable
 def hazard_ratio(
     data: Any,
     *,

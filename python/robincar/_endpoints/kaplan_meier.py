@@ -20,11 +20,13 @@ from .._record.record import Record
 from .._results.arm_means import ArmMeans
 from .._results.recorded import Related
 from .._saving import class_of
+from .._simulation.origin import replayable
 from .._types import Array, Floats, Label, State
 from .derived import Endpoint, EndpointMeans, announced
 from .times import open_times
 
 
+@replayable
 def restricted_mean(
     data: Any,
     *,

@@ -24,6 +24,7 @@ from .._results.contrast_forms import with_reference
 from .._results.effects import Contrast
 from .._results.recorded import Related
 from .._results.summary import Summary
+from .._simulation.origin import replayable
 from .._types import Array, Floats, Label
 
 _TITLES = {
@@ -33,6 +34,7 @@ _TITLES = {
 }
 
 
+@replayable
 def mann_whitney(
     data: Any,
     *,

@@ -24,6 +24,7 @@ from .._results.effects import Contrast
 from .._results.recorded import Related
 from .._results.scores import ScoreTest
 from .._results.summary import Summary
+from .._simulation.origin import replayable
 from .._types import Floats, Label
 
 _VARIANCES = {
@@ -35,6 +36,7 @@ _VARIANCES = {
 _RATIO_VARIANCES = {"ratio": "Greenland-Robins", "odds_ratio": "Robins-Breslow-Greenland"}
 
 
+@replayable
 def mantel_haenszel(
     data: Any,
     *,

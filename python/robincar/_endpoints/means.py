@@ -20,12 +20,14 @@ from .._models.given import given_predictions, sample_means
 from .._models.predictions import Predictions
 from .._models.profiles import profile_columns
 from .._results.arm_means import ArmMeans
+from .._simulation.origin import replayable
 from .._types import Label
 from .weighting import Weighting, weighted_intake
 
 _LINEAR = Family("gaussian", "identity")
 
 
+@replayable
 def unadjusted(
     data: Any,
     *,
@@ -67,6 +69,7 @@ def unadjusted(
     return arm_means(intake, [plain], variance)
 
 
+@replayable
 def linear(
     data: Any,
     *,
@@ -99,7 +102,7 @@ def linear(
     """
     choice("method", method, ("anhecova", "ancova", "anova"))
     names = checked_covariates(covariates, outcome)
-    source = Source(data)
+    source = Source.of(data)
     read_covariates(names, source.names)
     names = () if method == "anova" else names
     shared = {"treatment": treatment, "design": design, "missing": missing, "covariates": names}
@@ -109,6 +112,7 @@ def linear(
     return _fit(intake, weighting, formula, _LINEAR, variance, event_value, description)
 
 
+@replayable
 def glm(
     data: Any,
     formula: str,
@@ -165,7 +169,7 @@ def glm(
         ``"~ arm * age"``. By default the working model's; if it has none, the arm and the strata.
     """
     checked = Family.checked(family, link, theta)
-    source = Source(data)
+    source = Source.of(data)
     parsed = read_formula(formula, column_name("treatment", treatment), source.names)
     # A baseline value in a change from baseline is a covariate, and must be known.
     outcomes = [name for name in parsed.outcome.columns() if name not in parsed.covariate_columns]
@@ -177,6 +181,7 @@ def glm(
     return _fit(intake, weighting, parsed, checked, variance, event_value, description)
 
 
+@replayable
 def aipw(
     data: Any,
     *,

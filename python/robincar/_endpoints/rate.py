@@ -24,10 +24,12 @@ from .._messages import counted
 from .._models.profiles import profile_columns
 from .._record.record import Record
 from .._results.arm_means import ArmMeans
+from .._simulation.origin import replayable
 from .._types import Floats, State
 from .derived import Endpoint, EndpointMeans, announced
 
 
+@replayable
 def rate(
     data: Any,
     *,

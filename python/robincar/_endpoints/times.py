@@ -51,7 +51,7 @@ def open_times(
         raise InputError(
             "The time, the event, and the covariates and strata must be different columns."
         )
-    source = Source(data)
+    source = Source.of(data)
     source.frames.whole(purpose)
     intake = Intake(source, outcomes, **shared)
     batch = intake.trial.patients.whole(purpose).batch

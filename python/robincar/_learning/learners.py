@@ -108,6 +108,8 @@ class Learner:
                 f"The learner {self.name} is a classifier, but the outcome is not 0/1."
             )
         self._given = not isinstance(given, str)
+        linear = ("linear",) if binary else ("linear", "glm")
+        self.is_least_squares = not self._given and given in linear
 
     def forms(self, names: Collection[str]) -> tuple[str, ...]:
         """The forms of the covariates to offer it, in turn, until it takes one."""

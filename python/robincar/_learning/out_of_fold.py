@@ -23,12 +23,15 @@ from .._progress import progress_bar
 from .._random import stream
 from .._record.models import CrossFit
 from .._types import Array, Floats, Label
-from .._workers import run_tasks
+from .._workers import check_jobs, run_tasks
 from .features import features_of
 from .folds import balanced_folds
 from .learners import Learner, stack_weights
+from .linear_folds import MOST_COLUMNS, MOST_FOLDS, linear_predictions
 
 _STACKING_FOLDS = 5
+# For each repeat and arm: everyone's predictions, and the learners' weights.
+Fitted = tuple[list[Floats], Floats]
 
 
 class Plan(NamedTuple):
@@ -53,10 +56,9 @@ def cross_fit(
     given = list(plan.learner) if isinstance(plan.learner, list | tuple) else [plan.learner]
     if not given:
         raise InputError("learner is an empty list.")
+    check_jobs(plan.n_jobs)
     binary = bool(np.isin(y, (0, 1)).all())
     learners = [Learner(one, binary) for one in given]
-    features = cache(partial(features_of, covariates, patients.batch))
-    library = [(one, list(map(features, one.forms(covariates.source_columns)))) for one in learners]
     arm, arms = patients.arm, trial.arms
     # A patient without an outcome trains no arm's learner.
     trains = arm if observed is None else np.where(observed, arm.astype(np.int32), -1)
@@ -67,34 +69,13 @@ def cross_fit(
     splits = [
         balanced_folds(stream(plan.seed, r), plan.folds, *groups) for r in range(plan.repeats)
     ]
-    # An arm's seeds follow its first patient, so that its label does not matter.
-    first = np.unique(arm, return_index=True)[1].tolist()
-    places = list(np.ndindex(plan.repeats, len(arms), plan.folds))
-    tasks = [
-        partial(
-            _fit_fold,
-            library,
-            y,
-            trains,
-            splits[r],
-            a,
-            j,
-            arms[a],
-            stream(plan.seed, r, first[a], j),
+    # Threads share this limit, so one that finishes must not lift it for the others.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        is_linear = len(learners) == 1 and learners[0].is_least_squares and observed is None
+        found = _by_table(patients, arms, y, covariates, splits, plan) if is_linear else None
+        values, weights = found or _by_learners(
+            patients, arms, y, covariates, splits, plan, learners, trains
         )
-        for r, a, j in places
-    ]
-    values = np.empty((plan.repeats, len(arms), len(y)))
-    weights = np.zeros((plan.repeats, len(arms), len(learners)))
-    with (
-        progress_bar(len(tasks), "Cross-fitting", "models", plan.progress) as bar,
-        # Threads share this limit, so one that finishes must not lift it for the others.
-        _thread_pools().limit(limits=1, user_api="blas"),
-    ):
-        for (r, a, j), (fitted, used) in zip(places, run_tasks(tasks, plan.n_jobs), strict=True):
-            values[r, a, splits[r] == j] = fitted
-            weights[r, a] += used / plan.folds
-            bar.update()
 
     names = [one.name for one in learners]
     description = (
@@ -123,6 +104,57 @@ def cross_fit(
         part = InMemory(Predicted(patients, y, list(predictions)))
         repeats.append(Predictions(model, outcome, part, columns=columns, cross_fitted=means))
     return repeats
+
+
+def _by_table(
+    patients: Patients,
+    arms: Sequence[Label],
+    y: Floats,
+    covariates: Covariates,
+    splits: Sequence[Array],
+    plan: Plan,
+) -> Fitted | None:
+    if len(covariates.names(first_level=True)) > MOST_COLUMNS or plan.folds > MOST_FOLDS:
+        return None
+    batch, shape, values = patients.batch, (plan.folds, len(arms)), []
+    columns = covariates.columns(batch, first_level=True)
+    for folds in splits:
+        if (
+            own := linear_predictions(columns, y, patients.arm, folds, shape, batch.threads)
+        ) is None:
+            return None
+        values.append(own)
+    return values, np.ones((plan.repeats, len(arms), 1))
+
+
+def _by_learners(
+    patients: Patients,
+    arms: Sequence[Label],
+    y: Floats,
+    covariates: Covariates,
+    splits: Sequence[Array],
+    plan: Plan,
+    learners: Sequence[Learner],
+    trains: Array,
+) -> Fitted:
+    features = cache(partial(features_of, covariates, patients.batch))
+    library = [(one, list(map(features, one.forms(covariates.source_columns)))) for one in learners]
+    # An arm's seeds follow its first patient, so that its label does not matter.
+    first = np.unique(patients.arm, return_index=True)[1].tolist()
+    places = list(np.ndindex(plan.repeats, len(arms), plan.folds))
+    fit = partial(_fit_fold, library, y, trains)
+    tasks = [
+        partial(fit, splits[r], a, j, arms[a], stream(plan.seed, r, first[a], j))
+        for r, a, j in places
+    ]
+    values = np.empty((plan.repeats, len(arms), len(y)))
+    weights = np.zeros((plan.repeats, len(arms), len(learners)))
+    with progress_bar(len(tasks), "Cross-fitting", "models", plan.progress) as bar:
+        for (r, a, j), (fitted, used) in zip(places, run_tasks(tasks, plan.n_jobs), strict=True):
+            values[r, a, splits[r] == j] = fitted
+            weights[r, a] += used / plan.folds
+            bar.update()
+    return list(values), weights
 
 
 def _check_sizes(trial: Trial, sizes: Array, folds: int) -> None:
@@ -189,7 +221,8 @@ def _weights(
 def _errors(y: Floats, arm: Array, predictions: Floats) -> list[tuple[float, float]]:
     rows = []
     for position, predicted in enumerate(predictions):
-        own = arm == position
-        squared, variance = np.mean((y[own] - predicted[own]) ** 2), y[own].var()
+        own = np.flatnonzero(arm == position)
+        outcomes = y[own]
+        squared, variance = np.mean((outcomes - predicted[own]) ** 2), outcomes.var()
         rows.append((float(np.sqrt(squared)), float(1 - squared / variance) if variance else 0.0))
     return rows

@@ -51,10 +51,9 @@ class FittedGLM:
             self._parts = InMemory((patients, self._matrix.rows(patients, observed)))
             outcomes = self._matrix.outcome.values(patients.batch)[observed]
             summary = _core.summarize([outcomes], len(outcomes), 1)[0]
+        self._problem = self._matrix.layout, *family, summary
         try:
-            self._glm = _core.fit_glm(
-                self._matrix.layout, *family, summary, *_source(trial, self._parts)
-            )
+            self._glm = _core.fit_glm(*self._problem, *_source(trial, self._parts))
         except Refusal as refusal:
             raise _refused_outcome(refusal, family, self._matrix.outcome.text, summary) from None
         self._found = found = self._glm.describe(bool(formula.offsets))
@@ -82,27 +81,17 @@ class FittedGLM:
 
     def predictions(self, description: str, *, with_leverage: bool) -> Predictions:
         matrix, family, found = self._matrix, self._family, self._found
-        traits = self.traits
-        terms, coefficients = matrix.reported(found["coefficients"])
-        model = GLM(
-            description=description,
-            outcome=matrix.outcome.text,
-            parameters=traits.parameters,
-            family=family.name,
-            link=family.link,
-            theta=found["theta"] if family.name == "negative_binomial" else None,
-            aliased=tuple(self._aliased),
-            deviance=found["deviance"],
-            iterations=found["steps"],
-            converged=found["converged"],
-            _arms=self._trial.arms,
-            _terms=terms,
-            _coefficients=coefficients,
-        )
-        parts = self.parts(with_leverage=with_leverage)
+        about = description, matrix, family, found, tuple(self._aliased), self._trial.arms
         fit = family.name, family.link, found["theta"], found["coefficients"], found["drifting"]
-        recipe = partial(glm_recipe, matrix, fit, with_leverage)
-        return Predictions(model, matrix.outcome, parts, recipe, traits, self._columns)
+        return Predictions(
+            partial(_described, *about),
+            matrix.outcome,
+            self.parts(with_leverage=with_leverage),
+            partial(glm_recipe, matrix, fit, with_leverage),
+            self.traits,
+            self._columns,
+            refit=partial(_with_problem, matrix, self._problem),
+        )
 
     def influence(self, weights: Floats, *, with_predictions: bool) -> tuple[Floats, Floats]:
         """The fitted patients' influence through the coefficients, by arm, and their leverages.
@@ -162,6 +151,32 @@ class FittedGLM:
         ]
 
 
+def _described(
+    description: str,
+    matrix: ModelMatrix,
+    family: Family,
+    found: Mapping[str, Any],
+    aliased: tuple[str, ...],
+    arms: list[Label],
+) -> GLM:
+    terms, coefficients = matrix.reported(found["coefficients"])
+    return GLM(
+        description=description,
+        outcome=matrix.outcome.text,
+        parameters=Traits(*found["traits"]).parameters,
+        family=family.name,
+        link=family.link,
+        theta=found["theta"] if family.name == "negative_binomial" else None,
+        aliased=aliased,
+        deviance=found["deviance"],
+        iterations=found["steps"],
+        converged=found["converged"],
+        _arms=arms,
+        _terms=terms,
+        _coefficients=coefficients,
+    )
+
+
 def glm_recipe(matrix: ModelMatrix, fit: tuple[Any, ...], with_leverage: bool) -> State:
     """`fit` is the family, link, theta, coefficients, and whether those were drifting."""
     return {"kind": "glm", "formula": matrix.state(), "fit": fit, "with_leverage": with_leverage}
@@ -192,7 +207,18 @@ def _source(trial: Trial, parts: Parts[tuple[Patients, _core.ModelRows]]) -> tup
     rows, size = parts.map(itemgetter(1)), trial.size
     if isinstance(rows, InMemory):
         return rows.whole(""), threads_for(size)
-    return lambda request: rows.reduce(lambda part: request.answer(part, threads_for(size))), 1
+
+    def answer(request: _core.ModelPass) -> _core.ModelSums:
+        asked = rows.first() if request.needs_one_part else rows
+        return asked.reduce(lambda part: request.answer(part, threads_for(size)))
+
+    return answer, 1
+
+
+def _with_problem(
+    matrix: ModelMatrix, problem: tuple[Any, ...], patients: Patients
+) -> tuple[Any, ...]:
+    return matrix.rows(patients), *problem
 
 
 def _with_rows(matrix: ModelMatrix, patients: Patients) -> tuple[Patients, _core.ModelRows]:

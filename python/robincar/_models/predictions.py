@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,7 +47,8 @@ class Traits(NamedTuple):
 
 
 class Predictions(NamedTuple):
-    model: WorkingModel
+    # Or what gives it, where describing it would take as long as a small trial's fit.
+    described: WorkingModel | Callable[[], WorkingModel]
     outcome: Outcome
     parts: Parts[Predicted]
     # Gives the plain data from which the parts can be made again, where they are not in memory.
@@ -57,3 +58,9 @@ class Predictions(NamedTuple):
     columns: tuple[str, ...] = ()
     # Each arm's estimate where it is not the pooled AIPW estimate.
     cross_fitted: Floats | None = None
+    # For a GLM: gives what the core needs to fit it again to these patients, in other arms.
+    refit: Callable[[Patients], tuple[Any, ...]] | None = None
+
+    @property
+    def model(self) -> WorkingModel:
+        return self.described() if callable(self.described) else self.described

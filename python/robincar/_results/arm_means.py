@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
+from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -61,8 +62,25 @@ class ArmMeans(Estimates):
             "naive": lambda: ArmMeans(analysis.naive()),
             "summary": Summary.later(analysis.summary),
         }
-        super().__init__(record or record_of(analysis), related)
-        vars(self)["_analysis"] = analysis
+        if record is not None:
+            vars(self)["_record"] = record
+        vars(self).update(
+            _analysis=analysis,
+            _related=related,
+            _influence=None,
+            _labels=tuple(analysis.trial.arms),
+            _notes=analysis.notes if record is None else record.warnings,
+        )
+
+    @cached_property
+    def _record(self) -> Record:  # type: ignore[override]
+        """Made when it is first read, which means that are only calibrated never need."""
+        return record_of(self._with_rows(""))
+
+    def _numbers(self) -> tuple[Floats, Floats]:
+        if self._analysis is None or "_record" in vars(self):
+            return super()._numbers()
+        return self._analysis.means, self._analysis.covariance
 
     @property
     def n(self) -> pd.Series[int]:
@@ -121,7 +139,9 @@ class ArmMeans(Estimates):
         covariates
             Further columns or terms for a linear or joint calibration to regress on.
         """
-        return self._calibrated(kind, covariates, self._with_rows("calibrate").variance)
+        names = column_names("covariates", covariates)
+        calibrated = self._calibrated(kind, names, self._with_rows("calibrate").variance)
+        return self._leads_to(calibrated, methodcaller("calibrate", kind, names))
 
     def _calibrated(self, kind: str, covariates: str | Iterable[str], variance: str) -> ArmMeans:
         choice("kind", kind, ("strata", "linear", "joint"))
@@ -160,7 +180,8 @@ class ArmMeans(Estimates):
         """
         contrast = self._contrast(contrast_form(self._record, kind, reference, pairs, jacobian))
         announce(contrast._notes[len(self._notes) :])
-        return contrast
+        again = methodcaller("contrast", kind, reference, pairs, jacobian=jacobian)
+        return self._leads_to(contrast, again)
 
     def _contrast(self, form: Form) -> Contrast:
         roles = self._related.keys() & {"unadjusted", "naive"}
@@ -223,7 +244,7 @@ class ArmMeans(Estimates):
     @property
     def unadjusted(self) -> ArmMeans:
         """The unadjusted analysis of the same patients under the same design."""
-        return self._relative("unadjusted") or self
+        return self._leads_to(self._relative("unadjusted") or self, attrgetter("unadjusted"))
 
     @property
     def variance_saved(self) -> pd.Series[float]:
@@ -277,7 +298,8 @@ class ArmMeans(Estimates):
         return self._analysis
 
     def _index(self) -> pd.Index[Any]:
-        return labelled(self._counts.treatment, *self._labels)
+        about = self._counts if self._analysis is None else self._analysis.trial
+        return labelled(about.treatment, *self._labels)
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         held = []

@@ -5,10 +5,10 @@ from __future__ import annotations
 import os
 import textwrap
 from abc import ABCMeta, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,15 @@ ALTERNATIVES = ("two-sided", "greater", "less")
 TESTS = ("wald", "t", "score")
 ADJUSTMENTS = ("bonferroni", "holm", "max-t")
 
+T = TypeVar("T")
+
 
 class Result(metaclass=ABCMeta):
     _notes: tuple[str, ...]
     # Its name in saved files and pickles.
     _kind: ClassVar[str]
+    # How to make it again from its data, which a stored result does not know.
+    _origin: Any = None
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} is immutable.")
@@ -56,6 +60,12 @@ class Result(metaclass=ABCMeta):
         check_targets([target := Path(path).expanduser()], None)
         require_suffix(target, "JSON", ".json")
         write_whole(target, json_text(self.to_dict()) + "\n")
+
+    def _leads_to(self, result: T, step: Callable[[Any], T]) -> T:
+        """Notes that `step` makes the result from this one."""
+        if self._origin is not None and result is not self:
+            vars(result)["_origin"] = self._origin.then(step)
+        return result
 
     def __reduce__(self) -> Any:
         return load, (versioned(self._state(whole=True)),)

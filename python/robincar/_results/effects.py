@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ import pandas as pd
 from .. import _core
 from .._arguments import choice, number_between
 from .._errors import InputError, Refusal, needs_rows
+from .._random import Seed
 from .._record.record import Record
 from .._types import Floats, Label
 from . import plots, r_lists
 from .base import ADJUSTMENTS, ALTERNATIVES, INFERENCE_COLUMNS, TESTS, labelled
+from .randomization import RandomizationTest
 from .recorded import Estimates, Related
 
 
@@ -151,10 +154,41 @@ class Contrast(Estimates):
         """
         return JointTest(*self._in_core(_core.joint_test, self._null(null)))
 
+    def randomization_test(
+        self,
+        *,
+        replicates: int = 1999,
+        seed: Seed = None,
+        alternative: str = "two-sided",
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> RandomizationTest:
+        """Test that no arm changes any patient's outcome, by making this same analysis again.
+
+        Each replicate assigns the patients afresh by the analysis's design, which must be the
+        trial's own, with its allocation and block size. The rows must be in the order of enrolment.
+
+        Parameters
+        ----------
+        replicates, seed, alternative, n_jobs, progress
+            As in `robincar.randomization_test`, which gives the same answer. A GLM's replicates
+            run on the core's threads, and need no `n_jobs`.
+        """
+        if self._origin is None:
+            raise InputError(
+                "This result cannot be made again: it was stored, or is not of data with a row for "
+                "each patient. Analyse the data again, or use rc.randomization_test."
+            )
+        options = {"replicates": replicates, "seed": seed, "alternative": alternative}
+        test: RandomizationTest = self._origin.randomization_test(
+            self, n_jobs=n_jobs, progress=progress, **options
+        )
+        return test
+
     @property
     def unadjusted(self) -> Contrast:
         """The same contrasts without adjustment, for the same patients and design."""
-        return self._relative("unadjusted") or self
+        return self._leads_to(self._relative("unadjusted") or self, attrgetter("unadjusted"))
 
     @property
     def variance_saved(self) -> pd.Series[float]:

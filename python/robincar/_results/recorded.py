@@ -112,7 +112,7 @@ class Estimates(Recorded):
     @property
     def estimate(self) -> pd.Series[float]:
         """The estimates."""
-        return self._series(self._record.estimates, "estimate")
+        return self._series(self._numbers()[0], "estimate")
 
     @property
     def se(self) -> pd.Series[float]:
@@ -123,8 +123,12 @@ class Estimates(Recorded):
     def vcov(self) -> pd.DataFrame:
         """The covariance matrix of the estimates."""
         self._errors()
-        covariance = self._record.covariance.copy()
+        covariance = self._numbers()[1].copy()
         return pd.DataFrame(covariance, self._index(), self._index(), copy=False)
+
+    def _numbers(self) -> tuple[Floats, Floats]:
+        """The estimates and their covariance."""
+        return self._record.estimates, self._record.covariance
 
     def _series(self, values: Any, name: str) -> pd.Series[Any]:
         return pd.Series(np.array(values), self._index(), name=name, copy=False)
@@ -144,7 +148,7 @@ class Estimates(Recorded):
 
     def _errors(self) -> Floats:
         try:
-            return _core.standard_errors(self._record.covariance)
+            return _core.standard_errors(self._numbers()[1])
         except Refusal as refusal:
             raise self._worded(refusal) from None
 

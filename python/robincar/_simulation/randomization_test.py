@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextvars import copy_context
 from dataclasses import dataclass
-from typing import Any, Self
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .. import _random
 from .._arguments import choice, whole_number
-from .._assignment import Enrolment
+from .._assignment import Enrolment, Plan
+from .._data.columns import as_values
 from .._data.frames import collected
 from .._data.source import Source
 from .._data.trial import open_trial
@@ -20,82 +22,13 @@ from .._designs import Design, checked_design
 from .._engine.diagnostics import implausible_sizes
 from .._errors import InputError, Note, announce
 from .._messages import first_few
-from .._record.record import notes_from, notes_state
-from .._results.base import ALTERNATIVES, INFERENCE_COLUMNS, Inference, Result
-from .._saving import frame_from, frame_state
-from .._types import Array, Floats, Label, State
+from .._results.base import ALTERNATIVES, INFERENCE_COLUMNS, Inference
+from .._results.randomization import RandomizationTest
+from .._types import Array, Floats, Label
 from .replicates import Failure, run_replicates
 
-
-class RandomizationTest(Result):
-    """A re-randomization test, made by `randomization_test`.
-
-    Attributes
-    ----------
-    seed
-        The seed that repeats this test.
-    """
-
-    seed: int
-    _kind = "randomization_test"
-    _table: pd.DataFrame
-    _replicates: pd.DataFrame
-    _facts: dict[str, str]
-
-    def __init__(
-        self,
-        table: pd.DataFrame,
-        replicates: pd.DataFrame,
-        facts: dict[str, str],
-        notes: Sequence[Note],
-        seed: int,
-    ) -> None:
-        vars(self).update(
-            seed=seed, _table=table, _replicates=replicates, _facts=facts, _notes=tuple(notes)
-        )
-
-    @property
-    def statistic(self) -> Any:
-        """The observed statistic: a number, or a series if there are several contrasts."""
-        return self._table["statistic"].copy().squeeze()
-
-    @property
-    def p_value(self) -> Any:
-        """The share of assignments, the observed one included, that are at least as extreme."""
-        return self._table["p_value"].copy().squeeze()
-
-    @property
-    def mcse(self) -> Any:
-        """The Monte Carlo standard error of the p-value."""
-        return self._table["mcse"].copy().squeeze()
-
-    @property
-    def replicates(self) -> pd.DataFrame:
-        """The statistic under each new assignment; NaN where the analysis failed."""
-        return self._replicates.copy()
-
-    def table(self) -> pd.DataFrame:
-        """Return the columns statistic, p_value and mcse."""
-        return self._table.copy()
-
-    def _state(self, *, whole: bool) -> State:
-        return {
-            "kind": self._kind,
-            "seed": self.seed,
-            "facts": self._facts,
-            "table": frame_state(self._table),
-            "replicates": frame_state(self._replicates),
-            "warnings": notes_state(self._notes),
-        }
-
-    @classmethod
-    def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        table, replicates = frame_from(state["table"]), frame_from(state["replicates"])
-        notes = notes_from(state["warnings"])
-        return cls(table, replicates, dict(state["facts"]), notes, state["seed"])
-
-    def _heading(self) -> tuple[str, dict[str, str]]:
-        return "Re-randomization test", self._facts
+# A replicate's labels and statistics.
+Outcome: TypeAlias = tuple[tuple[Label, ...], Floats] | Failure
 
 
 def randomization_test(
@@ -133,20 +66,31 @@ def randomization_test(
     """
     if not callable(analysis):
         raise InputError("analysis must be a function that takes the data and returns a result.")
+    replay = replay_of(collected(data), analysis, treatment, checked_design(design))
+    return test_by_replay(
+        replay, replicates, alternative, seed, partial(replay.run, n_jobs, progress)
+    )
+
+
+def test_by_replay(
+    replay: Replay,
+    replicates: int,
+    alternative: str,
+    seed: _random.Seed,
+    run: Callable[[int, int], list[Outcome]],
+) -> RandomizationTest:
+    """`run` takes the number of replicates and their seed."""
     choice("alternative", alternative, ALTERNATIVES)
     count, seed = whole_number("replicates", replicates, 1), _random.resolve_seed(seed)
-    data = collected(data)
-    replay = _replay(data, analysis, treatment, checked_design(design))
 
     def observe() -> tuple[tuple[Label, ...], Floats]:
         _random.ambient.set(_random.stream(seed, count))
-        return _statistics(analysis(data))
+        return statistics_of(replay.analysis(replay.data))
 
     labels, observed = copy_context().run(observe)
-    found = run_replicates(replay.replicate, count, seed, n_jobs, progress)
     found = [
         f if isinstance(f, Failure) else f[1] if f[0] == labels else Failure("An arm was empty.")
-        for f in found
+        for f in run(count, seed)
     ]
     failures = [one.error for one in found if isinstance(one, Failure)]
     values = np.array([observed * np.nan if isinstance(one, Failure) else one for one in found])
@@ -168,7 +112,7 @@ def randomization_test(
     ]
     announce(notes)
     facts = {
-        "Design": repr(design),
+        "Design": repr(replay.design),
         "Alternative": alternative,
         "Replicates": f"{count:,} (seed {seed})",
     }
@@ -176,7 +120,7 @@ def randomization_test(
 
 
 @dataclass(frozen=True)
-class _Replay:
+class Replay:
     data: Any
     analysis: Callable[[Any], Any]
     treatment: str
@@ -186,17 +130,29 @@ class _Replay:
     # A row in each arm. Copying its value keeps the column's type, and so the order of the arms.
     examples: Array
 
-    def replicate(self, rng: np.random.Generator) -> Any:
-        codes = self.enrolment.assign(self.design._plan(self.arms), _random.resolve_seed(rng))
+    # The place in the data's order of each of the design's arms.
+    positions: list[int]
+
+    @property
+    def plan(self) -> Plan:
+        return self.design._plan(self.arms)
+
+    def run(
+        self, n_jobs: int | None, progress: bool | None, count: int, seed: int
+    ) -> list[Outcome]:
+        return run_replicates(self.replicate, count, seed, n_jobs, progress)
+
+    def replicate(self, rng: np.random.Generator) -> Outcome:
+        codes = self.enrolment.assign(self.plan, _random.resolve_seed(rng))
         data = _with_rows_of(self.data, self.treatment, self.examples[codes])
         try:
-            return _statistics(self.analysis(data))
+            return statistics_of(self.analysis(data))
         except Exception as error:
             return Failure.of(error)
 
 
-def _replay(data: Any, analysis: Callable[[Any], Any], treatment: str, design: Design) -> _Replay:
-    source = Source(data)
+def replay_of(data: Any, analysis: Callable[[Any], Any], treatment: str, design: Design) -> Replay:
+    source = Source.of(data)
     source.frames.whole("randomization_test")
     trial = open_trial(
         source, treatment=treatment, strata=(), columns=(), missing="raise", notes=[]
@@ -214,10 +170,15 @@ def _replay(data: Any, analysis: Callable[[Any], Any], treatment: str, design: D
             f"under {design.allocation or 'equal allocation'}. Give the design its allocation."
         )
     enrolment = Enrolment(data, design.strata, design._scheme)
-    return _Replay(data, analysis, treatment, design, arms, enrolment, examples[positions])
+    return Replay(
+        data, analysis, treatment, design, arms, enrolment, examples[positions], positions
+    )
 
 
 def _with_rows_of(data: Any, name: str, rows: Array) -> Any:
+    if isinstance(data, Source):
+        frame = data.frames.whole("")
+        return Source(frame.with_column(name, as_values(frame.column(name).take(rows))))
     if isinstance(data, pd.DataFrame):
         return data.assign(**{name: data[name].array.take(rows)})
     if isinstance(data, Mapping):
@@ -232,7 +193,7 @@ def _with_rows_of(data: Any, name: str, rows: Array) -> Any:
     return frame.with_columns(frame.get_column(name)[rows]).to_native()
 
 
-def _statistics(result: Any) -> tuple[tuple[Label, ...], Floats]:
+def statistics_of(result: Any) -> tuple[tuple[Label, ...], Floats]:
     result = result.contrast() if hasattr(result, "contrast") else result
     if isinstance(result, Inference):
         return result._labels, result._inference(0.95)[:, INFERENCE_COLUMNS.index("statistic")]

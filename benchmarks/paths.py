@@ -1,0 +1,88 @@
+"""Job A, each path beside it, and small trials, against an earlier release and other packages."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from robincar import _core
+
+from . import peers
+from .jobs import REPLICATES, job_named, large_file, large_trial
+from .measure import Row, Run, alternating, faster, measure, require_agreement, within
+from .released import FOLDER, Released
+
+_BESIDE_A = {
+    "leave-one-out": ("A with the leave-one-out variance", 2.5),
+    "probit": ("A with the probit link", 2),
+    "negative binomial": ("Negative binomial, theta estimated", 5),
+    "crossfit": ('`crossfit` with `"linear"`', 8),
+}
+
+
+def _ours(name: str, repeats: int = 1) -> Any:
+    job_named(name)()
+    return partial(measure, job_named(name), repeats)
+
+
+def beside_job_a(_: bool) -> Iterator[Row]:
+    trial = {name: column.to_numpy() for name, column in large_trial().items()}
+    others = {"NumPy": (peers.numpy_logistic, 13), "scikit-learn": (peers.sklearn_logistic, 0)}
+    for name, (peer, target) in others.items():
+        ours, theirs = alternating(7, _ours("A"), partial(measure, partial(peer, trial), 1))
+        require_agreement(ours.answer, theirs.answer, 1e-6)
+        yield faster(f"A in {name}", ours, theirs, target)
+    for name, (title, target) in _BESIDE_A.items():
+        yield within(title, *alternating(9, _ours(name), _ours("A")), "A", target)
+    reading = partial(measure, partial(pq.read_table, large_file()), 1)
+    ours, base, read = alternating(9, _ours("Parquet"), _ours("A"), reading)
+    both = base._replace(seconds=base.seconds + read.seconds)
+    yield within("A from a Parquet file", ours, both, "A and pyarrow's read together", 2)
+
+
+def beside_release(_: bool) -> Iterator[Row]:
+    if FOLDER not in os.environ:
+        return
+    # Each has its title, the rounds, the runs in a round, and its target.
+    jobs: dict[str, tuple[str, int, int, float]] = {
+        "A": ("A", 15, 1, 0.5),
+        **{name: (title, 3, 1, np.inf) for name, (title, _) in _BESIDE_A.items()},
+        "Parquet": ("A from a Parquet file", 5, 1, np.inf),
+        "E": ("E", 15, 100, 0.33),
+        "re-randomized": (f"E re-randomized {REPLICATES} times", 7, 1, 0.1),
+    }
+    with closing(Released(os.environ[FOLDER])) as released:
+        for name, (title, rounds, repeats, target) in jobs.items():
+            released.measure(name, 1)
+            ours, theirs = alternating(
+                rounds, _ours(name, repeats), partial(released.measure, name, repeats)
+            )
+            require_agreement(ours.answer, theirs.answer, 1e-6)
+            row = within(title, ours, theirs, "the release's time", target)
+            memory = (
+                f"; it took {theirs.extra_bytes / 1e6:,.0f} MB" if theirs.extra_bytes > 5e6 else ""
+            )
+            yield row._replace(comparison=row.comparison + memory)
+
+
+def tabulation(_: bool) -> Iterator[Row]:
+    trial = large_trial()
+    values = np.random.default_rng(0).normal(size=(51, len(trial)))
+    codes = [trial[name].to_numpy(np.int16) for name in ("arm", "stratum")]
+
+    def timed(features: int) -> Run:
+        rows = _core.Rows(values[0], list(values[1 : 1 + features]), *codes, None)
+        return measure(partial(_core.TablePass(50, 3, features).answer, rows, 0), 1)
+
+    runs = alternating(5, *(partial(timed, features) for features in range(2, 51)))
+    steps = np.exp(np.diff(np.log([run.seconds for run in runs])))
+    yield within("Tabulating 5 features", runs[3], runs[2], "4 features")
+    worst = f"; the largest step from 2 to 50 is {steps.max():.2f} times, to {3 + steps.argmax()}"
+    row = within("Tabulating 50 features, 88 times as many sums", runs[-1], runs[2], "4 features")
+    yield row._replace(
+        comparison=row.comparison + worst, target="no cliff", met=bool(steps.max() < 2)
+    )

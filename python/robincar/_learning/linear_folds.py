@@ -1,0 +1,71 @@
+"""Out-of-fold least squares. One table of the folds holds the sums of every fold's fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _core
+from .._errors import InputError
+from .._types import Array, Floats
+
+_ROWS_AT_ONCE = 8192
+# Beyond these the table would cost more than it saves.
+MOST_COLUMNS, MOST_FOLDS = 200, 50
+
+
+def linear_predictions(
+    columns: Sequence[Array],
+    y: Floats,
+    arm: Array,
+    folds: Array,
+    shape: tuple[int, int],
+    threads: int,
+) -> Floats | None:
+    """A row for each arm; `shape` is the folds and the arms. It is what the learner "linear" gives.
+
+    It is None where columns are nearly collinear, since sums of squares keep too few digits there.
+    """
+    rows = _core.Rows(y, list(columns), arm, folds, None)
+    try:
+        counts, means, comoments = (
+            _core.TablePass(*shape, len(columns)).answer(rows, threads).state()
+        )
+    except InputError:
+        return None
+    centre, fits = means[0, 0, 1:], np.empty((shape[1], shape[0], 1 + len(columns)))
+    for fold, own in np.ndindex(shape):
+        others = np.arange(shape[0]) != fold, own
+        fit = _least_squares(counts[others], means[others], comoments[others], centre)
+        if fit is None:
+            return None
+        fits[own, fold] = fit
+    predictions, block = np.empty((shape[1], len(y))), np.ones((1 + len(columns), _ROWS_AT_ONCE))
+    for start in range(0, len(y), _ROWS_AT_ONCE):
+        some = slice(start, start + _ROWS_AT_ONCE)
+        size = len(y[some])
+        for row, column, middle in zip(block[1:], columns, centre, strict=True):
+            np.subtract(column[some], middle, row[:size])
+        by_fold = (fits.reshape(-1, len(block)) @ block[:, :size]).reshape(shape[1], -1)
+        predictions[:, some] = by_fold.take(folds[some] * size + np.arange(size), axis=1)
+    return predictions
+
+
+def _least_squares(
+    counts: Floats, means: Floats, comoments: Floats, centre: Floats
+) -> Floats | None:
+    """The prediction at the centre, and the slopes of least norm on standardized columns."""
+    mean = means[0] + counts @ (means - means[0]) / counts.sum()
+    products = comoments.sum(axis=0) + (means - mean).T * counts @ (means - mean)
+    sizes = np.sqrt(products.diagonal()[1:].clip(0))
+    if ((sizes > 0) & (sizes < 1e-7 * np.abs(mean[1:]) * counts.sum() ** 0.5)).any():
+        return None
+    scales = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    values, vectors = np.linalg.eigh(products[1:, 1:] * np.outer(scales, scales))
+    kept = values > 1e-6
+    if (values[~kept] > 1e-13).any():
+        return None
+    root = scales[:, None] * vectors[:, kept] / np.sqrt(values[kept])
+    slopes = root @ (products[0, 1:] @ root)
+    return np.asarray(np.r_[mean[0] + slopes @ (centre - mean[1:]), slopes])

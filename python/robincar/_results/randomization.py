@@ -1,0 +1,85 @@
+"""The result of a re-randomization test."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from .._errors import Note
+from .._record.record import notes_from, notes_state
+from .._saving import frame_from, frame_state
+from .._types import State
+from .base import Result
+
+
+class RandomizationTest(Result):
+    """A re-randomization test, made by `randomization_test`.
+
+    Attributes
+    ----------
+    seed
+        The seed that repeats this test.
+    """
+
+    seed: int
+    _kind = "randomization_test"
+    _table: pd.DataFrame
+    _replicates: pd.DataFrame
+    _facts: dict[str, str]
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        replicates: pd.DataFrame,
+        facts: dict[str, str],
+        notes: Sequence[Note],
+        seed: int,
+    ) -> None:
+        vars(self).update(
+            seed=seed, _table=table, _replicates=replicates, _facts=facts, _notes=tuple(notes)
+        )
+
+    @property
+    def statistic(self) -> Any:
+        """The observed statistic: a number, or a series if there are several contrasts."""
+        return self._table["statistic"].copy().squeeze()
+
+    @property
+    def p_value(self) -> Any:
+        """The share of assignments, the observed one included, that are at least as extreme."""
+        return self._table["p_value"].copy().squeeze()
+
+    @property
+    def mcse(self) -> Any:
+        """The Monte Carlo standard error of the p-value."""
+        return self._table["mcse"].copy().squeeze()
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """The statistic under each new assignment; NaN where the analysis failed."""
+        return self._replicates.copy()
+
+    def table(self) -> pd.DataFrame:
+        """Return the columns statistic, p_value and mcse."""
+        return self._table.copy()
+
+    def _state(self, *, whole: bool) -> State:
+        return {
+            "kind": self._kind,
+            "seed": self.seed,
+            "facts": self._facts,
+            "table": frame_state(self._table),
+            "replicates": frame_state(self._replicates),
+            "warnings": notes_state(self._notes),
+        }
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        table, replicates = frame_from(state["table"]), frame_from(state["replicates"])
+        notes = notes_from(state["warnings"])
+        return cls(table, replicates, dict(state["facts"]), notes, state["seed"])
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        return "Re-randomization test", self._facts
