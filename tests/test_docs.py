@@ -1,5 +1,7 @@
 """The README and the manual: their examples run, and they cover the public surface."""
 
+import doctest
+import importlib
 import inspect
 import re
 import shlex
@@ -45,10 +47,9 @@ def test_examples_and_links(page, capsys, tmp_path, monkeypatch):
     ):
         assert (page.parent / target).exists()
         if anchor:
-            assert (
-                f"# {anchor.replace('-', ' ')}\n"
-                in (page.parent / target).read_text(encoding="utf-8").lower()
-            )
+            assert f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text(
+                encoding="utf-8"
+            ).lower().replace("-", " ")
 
 
 def test_the_readme_shows_the_quickstart():
@@ -57,39 +58,55 @@ def test_the_readme_shows_the_quickstart():
 
 
 def public_objects():
-    from robincar._r.parity import ParityCheck
-    from robincar._results.comparison import Comparison
-    from robincar._results.effects import HazardRatio
-    from robincar._results.randomization import RandomizationTest
-    from robincar._results.scores import ScoreTest
-    from robincar._simulation.simulation import Simulation
-
-    named = [getattr(module, name) for module in (rc, compat) for name in module.__all__]
-    for value in [
-        *named,
-        Comparison,
-        HazardRatio,
-        ParityCheck,
-        RandomizationTest,
-        ScoreTest,
-        Simulation,
-    ]:
+    """Every public name, and each result's class and members, as the reference lists them."""
+    listed = re.findall(r"::: (\S+)\.(\w+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+    named = [getattr(importlib.import_module(module), name) for module, name in listed]
+    assert {name for _, name in listed} >= set(rc.__all__) - {"__version__"}
+    found = {}
+    for value in [*named, *(getattr(compat, name) for name in compat.__all__)]:
         if callable(value):
-            yield value
+            found[value] = None
         if inspect.isclass(value) and not issubclass(value, Exception):
             members = inspect.getmembers(
                 value, lambda m: inspect.isfunction(m) or isinstance(m, property)
             )
-            yield from (getattr(m, "fget", m) for name, m in members if not name.startswith("_"))
+            found |= dict.fromkeys(m for name, m in members if not name.startswith("_"))
+    return list(found)
 
 
-def test_every_public_name_documents_its_parameters():
+def is_called(value):
+    return inspect.isfunction(value) or value in rc.Design.__subclasses__()
+
+
+def test_every_public_name_is_documented():
     for value in public_objects():
         text = inspect.getdoc(value)
         assert text, value
-        if inspect.isfunction(value) or value in rc.Design.__subclasses__():
-            for name in inspect.signature(value).parameters.keys() - {"self"}:
+        if is_called(value):
+            signature = inspect.signature(value)
+            for name in signature.parameters.keys() - {"self"}:
                 assert re.search(rf"\b{name}\b", text), (value, name)
+            assert "\nReturns\n" in text or signature.return_annotation == "None", value
+
+
+@pytest.mark.parametrize(
+    "value", list(filter(is_called, public_objects())), ids=lambda value: value.__qualname__
+)
+def test_docstring_examples(value, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    plt.switch_backend("agg")
+    examples = doctest.DocTestParser().get_doctest(inspect.getdoc(value), {"rc": rc}, "", None, 0)
+    assert examples.examples
+    assert doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(examples).failed == 0
+    plt.close("all")
+
+
+def test_the_plans_in_the_manual_run(tmp_path):
+    adam, plans = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("adam", "plans"))
+    assert (ROOT / "examples/adam/plan.toml").read_text("utf-8") in adam
+    rc.example_trial().to_csv(tmp_path / "trial.csv", index=False)
+    (tmp_path / "plan.toml").write_text(plans.split("```toml")[1].split("```")[0])
+    assert main(["run", str(tmp_path / "plan.toml")]) == 0
 
 
 def test_the_reference_pages_are_complete():

@@ -14,6 +14,16 @@ def example_trial() -> pd.DataFrame:
     and ``insulin``. The baseline covariates are ``age``, ``bmi`` and ``hba1c``. The outcomes are
     ``change`` in HbA1c, a binary ``response``, a count of ``episodes``, and ``days`` to a
     ``rescue`` therapy.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each patient, in their order of enrolment.
+
+    Examples
+    --------
+    >>> rc.example_trial().shape
+    (1200, 11)
     """
     with files("robincar").joinpath("example_trial.csv").open("rb") as file:
         trial = pd.read_csv(file)

@@ -75,6 +75,17 @@ class Design:
         seed
             A whole number that fixes the list on every platform, or a NumPy generator. A patient's
             arm does not depend on later rows, so the list can be extended with the same seed.
+
+        Returns
+        -------
+        pandas.Categorical
+            Each row's arm.
+
+        Examples
+        --------
+        >>> design = rc.PermutedBlock("site", 4, {"A": 1, "B": 1})
+        >>> list(design.assign({"site": [1, 1, 1, 1]}, seed=1))
+        ['B', 'A', 'A', 'B']
         """
         arms = list(self.allocation or (0, 1))
         enrolment = Enrolment(data, self.strata, self._scheme)
@@ -114,6 +125,10 @@ class Simple(Design):
         Columns for strata and joint calibration. The randomization does not use them.
     allocation
         Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
+
+    Examples
+    --------
+    >>> design = rc.Simple(allocation={"placebo": 1, "drug": 2})
     """
 
     _scheme = "simple"
@@ -141,6 +156,10 @@ class PermutedBlock(Design):
         it is twice the smallest block that holds the allocation.
     allocation
         Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
+
+    Examples
+    --------
+    >>> design = rc.PermutedBlock(["region", "insulin"], block_size=[4, 6])
     """
 
     block_size: int | tuple[int, ...] | None
@@ -188,6 +207,10 @@ class Minimization(Design):
         How a margin's imbalance is measured: ``"range"`` or ``"sd"``.
     weights
         Each factor's weight, as a list or by column name. By default they are equal.
+
+    Examples
+    --------
+    >>> design = rc.Minimization(["site", "sex"], probability=0.9)
     """
 
     probability: float
@@ -233,6 +256,10 @@ class BiasedCoin(Design):
         Each arm's label and ratio, such as ``{"placebo": 1, "drug": 2}``.
     probability
         The chance of assigning an arm that lags in the patient's stratum.
+
+    Examples
+    --------
+    >>> design = rc.BiasedCoin("region", probability=0.75)
     """
 
     probability: float
@@ -263,6 +290,10 @@ class Urn(Design):
         The columns whose joint levels are the strata.
     allocation
         Each arm's label and ratio. The ratios must be equal.
+
+    Examples
+    --------
+    >>> design = rc.Urn("region")
     """
 
     _scheme = "urn"

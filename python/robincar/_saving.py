@@ -60,6 +60,22 @@ def load(path: str | os.PathLike[str] | Mapping[str, Any]) -> Any:
     ----------
     path
         The file, or the dict.
+
+    Returns
+    -------
+    result
+        Of the class that was saved.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+    >>> fit.save("fit.json")
+    >>> rc.load("fit.json").table().round(3)
+             estimate     se  lower  upper
+    arm
+    placebo    -0.343  0.035 -0.412 -0.275
+    drug       -0.647  0.024 -0.695 -0.599
     """
     if not isinstance(path, str | os.PathLike | Mapping):
         raise InputError(f"load takes a path, or a dict from to_dict; got a {type(path).__name__}.")

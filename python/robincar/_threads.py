@@ -18,6 +18,11 @@ def set_threads(count: int | None) -> None:
     ----------
     count
         The number of threads, or None for the default that `get_threads` describes.
+
+    Examples
+    --------
+    >>> rc.set_threads(1)
+    >>> rc.set_threads(None)
     """
     global _chosen
     _chosen = None if count is None else whole_number("count", count, 1, 4096)
@@ -29,6 +34,18 @@ def get_threads() -> int:
     That is the count given to `set_threads`, else the environment's ROBINCAR_NUM_THREADS, else its
     OMP_NUM_THREADS (which joblib and Dask set in their workers), else the cores available.
     Inside one of several workers of `simulate`, `randomization_test` or `crossfit`, it is 1.
+
+    Returns
+    -------
+    int
+        At least 1.
+
+    Examples
+    --------
+    >>> rc.set_threads(2)
+    >>> rc.get_threads()
+    2
+    >>> rc.set_threads(None)
     """
     if in_worker.get():
         return 1

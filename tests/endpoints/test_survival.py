@@ -237,7 +237,7 @@ def test_few_events_in_the_smaller_arm_warn():
     options = {"time": "time", "event": "event", "treatment": "arm"}
     options |= {"design": rc.PermutedBlock("site"), "variance": "published"}
     assert rc.logrank(data | {"arm": rows % 2}, **options).warnings == ()
-    with warns("An arm has fewer than 5 events"):
+    with warns("An arm has fewer than 5 events"), warns("80 patients for 20 strata"):
         rc.logrank(data | {"arm": rows % 5 > 0}, **options)
 
 

@@ -34,6 +34,18 @@ def cox_score(
     ----------
     data, time, event, treatment, covariates, design, reference, missing, event_value, variance
         As in `logrank`.
+
+    Returns
+    -------
+    ScoreTest
+        A test for each arm but the reference.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> times = {"time": "days", "event": "rescue", "treatment": "arm"}
+    >>> print(round(rc.cox_score(trial, covariates="hba1c", **times).statistic, 2))
+    -7.27
     """
     follow_up = FollowUp.of(
         "cox_score",

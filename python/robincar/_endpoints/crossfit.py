@@ -72,6 +72,21 @@ def crossfit(
         Whether to show a progress bar. By default long runs show one in a terminal or notebook.
     treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
+
+    Returns
+    -------
+    ArmMeans
+        Each arm's mean, with its standard error. Use `contrast` to compare the arms.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"outcome": "change", "covariates": ["hba1c", "bmi"], "treatment": "arm"}
+    >>> rc.crossfit(trial, "linear", seed=1, **names).table().round(2)
+             estimate    se  lower  upper
+    arm
+    placebo     -0.35  0.03  -0.42  -0.28
+    drug        -0.64  0.02  -0.69  -0.60
     """
     optional("sklearn", "ml", "crossfit")
     from .._learning.out_of_fold import Plan, cross_fit

@@ -57,6 +57,21 @@ def survival_curves(
         As in `logrank`.
     treatment, covariates, design, variance, missing
         As in `rate`.
+
+    Returns
+    -------
+    SurvivalCurves
+        The curves, with their tables, medians and plot.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
+    >>> curves.at(180).table().round(3)
+             estimate     se  lower  upper
+    arm
+    placebo     0.723  0.022  0.678  0.767
+    drug        0.815  0.014  0.788  0.842
     """
     shared = {
         "treatment": treatment,
@@ -135,6 +150,20 @@ class SurvivalCurves(Result):
         ----------
         time
             A time to which every arm was followed.
+
+        Returns
+        -------
+        ArmMeans
+            Each arm's share without the event.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
+        >>> curves.at(180).contrast().table()[["estimate", "se"]].round(3)
+                        estimate     se
+        contrast
+        drug - placebo     0.092  0.026
         """
         time = 0.0 if time == 0 else number_between("time", time, 0, math.inf)
         if self._made is None:
@@ -155,6 +184,21 @@ class SurvivalCurves(Result):
             The confidence level.
         times
             By default every time of an event; or if there are over 150, that many of them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each arm and time.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
+        >>> curves.table(times=[180])[["at_risk", "estimate"]].round(3)
+                       at_risk  estimate
+        arm     time
+        placebo 180.0      289     0.723
+        drug    180.0      652     0.815
         """
         points = self._points if times is None else self._points_at(times)
         bands = points.bands(number_between("level", level, 0, 1))
@@ -174,6 +218,21 @@ class SurvivalCurves(Result):
         ----------
         level
             The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each arm.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
+        >>> curves.median()
+                 estimate  lower  upper
+        arm
+        placebo     395.0  331.0  465.0
+        drug        709.0  615.0    NaN
         """
         if number_between("level", level, 0, 1) == 0.95:
             found = self._medians
@@ -190,6 +249,17 @@ class SurvivalCurves(Result):
         ----------
         level, ax
             As in `Contrast.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
+        >>> figure = curves.plot()
         """
         caption = self._record.method["time"]
         return curve_plot.survival(ax, self.table(level), self._at_risk, self._ends, caption, level)
@@ -203,6 +273,17 @@ class SurvivalCurves(Result):
         ----------
         kind, covariates
             As for the result of `rate`.
+
+        Returns
+        -------
+        SurvivalCurves
+            New curves. These stay as they are.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
+        >>> adjusted = curves.calibrate("linear", "hba1c")
         """
         curves, adjuster = self._rows("calibrate")
         names = column_names("covariates", covariates)

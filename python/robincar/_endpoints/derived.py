@@ -71,6 +71,18 @@ class EndpointMeans(ArmMeans):
             `covariates`.
         covariates
             Further columns or terms to adjust for.
+
+        Returns
+        -------
+        ArmMeans
+            New estimates. These stay as they are.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> design = rc.PermutedBlock(["region", "insulin"])
+        >>> rates = rc.rate(trial, events="rescue", exposure="days", treatment="arm", design=design)
+        >>> calibrated = rates.calibrate("joint")
         """
         names = column_names("covariates", covariates)
         calibrated = self._again(self._rows("calibrate")[1].calibrated(kind, names))

@@ -45,6 +45,20 @@ def hazard_ratio(
         As in `logrank`.
     variance
         As in `logrank`.
+
+    Returns
+    -------
+    HazardRatio
+        A `Contrast`, with a row for each arm but the reference.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> times = {"time": "days", "event": "rescue", "treatment": "arm"}
+    >>> rc.hazard_ratio(trial, covariates="hba1c", **times).table()[["estimate", "se"]].round(3)
+                    estimate     se
+    contrast
+    drug / placebo     0.562  0.045
     """
     log = flag("log", log)
     follow_up = FollowUp.of(

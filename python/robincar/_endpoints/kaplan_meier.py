@@ -52,6 +52,21 @@ def restricted_mean(
         The time up to which survival is averaged. Every arm must have been followed that long.
     treatment, covariates, design, variance, missing
         As in `rate`.
+
+    Returns
+    -------
+    ArmMeans
+        Each arm's mean time without the event, up to the horizon.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> times = {"time": "days", "event": "rescue", "treatment": "arm"}
+    >>> rc.restricted_mean(trial, horizon=180, covariates="hba1c", **times).table().round(1)
+             estimate   se  lower  upper
+    arm
+    placebo     150.2  2.6  145.0  155.3
+    drug        162.9  1.5  160.0  165.8
     """
     limit = number_between("horizon", horizon, 0, math.inf)
     shared = {

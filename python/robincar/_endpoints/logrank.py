@@ -54,6 +54,18 @@ def logrank(
         ``"published"``, ``"leave-one-out"``, or ``"auto"``, which chooses as in `glm`.
     treatment, missing
         As in `glm`.
+
+    Returns
+    -------
+    ScoreTest
+        A test for each arm but the reference.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> times = {"time": "days", "event": "rescue", "treatment": "arm"}
+    >>> print(round(rc.logrank(trial, covariates="hba1c", **times).statistic, 2))
+    -7.27
     """
     follow_up = FollowUp.of(
         "logrank",

@@ -67,6 +67,20 @@ def mann_whitney(
         ``"joint"`` or ``"strata"``, to adjust for the design's strata too.
     treatment, covariates, design, variance, missing
         As in `rate`.
+
+    Returns
+    -------
+    Contrast
+        A row for each arm but the reference.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> ranks = rc.mann_whitney(trial, outcome="episodes", treatment="arm")
+    >>> ranks.table()[["estimate", "se"]].round(3)
+                     estimate     se
+    contrast
+    drug vs placebo     0.471  0.017
     """
     choice("scale", scale, _TITLES)
     names = checked_covariates(covariates, outcome)

@@ -78,6 +78,20 @@ def mantel_haenszel(
         strata, and has one variance, SAS's, which holds in strata of any size.
     treatment, missing, event_value
         As in `glm`.
+
+    Returns
+    -------
+    Contrast
+        A row for each arm but the reference.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"outcome": "response", "treatment": "arm", "strata": "region"}
+    >>> rc.mantel_haenszel(trial, scale="odds_ratio", **names).table()[["estimate", "se"]].round(3)
+                    estimate     se
+    contrast
+    drug / placebo     2.003  0.251
     """
     choice("scale", scale, ("difference", "risk_ratio", "ratio", "odds_ratio"))
     if scale != "difference":
@@ -146,6 +160,18 @@ def cmh_test(
     ----------
     data, outcome, treatment, strata, design, reference, missing, event_value
         As in `mantel_haenszel`.
+
+    Returns
+    -------
+    ScoreTest
+        A test for each arm but the reference.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> test = rc.cmh_test(trial, outcome="response", treatment="arm", strata="region")
+    >>> print(round(test.statistic**2, 1))
+    31.1
     """
     table = _EventTable(data, outcome, treatment, strata, design, reference, missing, event_value)
     title = "Cochran-Mantel-Haenszel test"

@@ -49,6 +49,21 @@ def unadjusted(
         The outcome's column.
     treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
+
+    Returns
+    -------
+    ArmMeans
+        Each arm's mean, with its standard error. Use `contrast` to compare the arms.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> design = rc.PermutedBlock(["region", "insulin"])
+    >>> rc.unadjusted(trial, outcome="change", treatment="arm", design=design).table().round(3)
+             estimate     se  lower  upper
+    arm
+    placebo    -0.359  0.035 -0.428 -0.289
+    drug       -0.640  0.025 -0.689 -0.591
     """
     columns = [column_name("outcome", outcome)]
     check_variance_without_glm(variance)
@@ -99,6 +114,20 @@ def linear(
         ``"anova"`` ignores the covariates.
     treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
+
+    Returns
+    -------
+    ArmMeans
+        Each arm's mean, with its standard error. Use `contrast` to compare the arms.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+    >>> fit.contrast().table()[["estimate", "se"]].round(3)
+                    estimate     se
+    contrast
+    drug - placebo    -0.304  0.041
     """
     choice("method", method, ("anhecova", "ancova", "anova"))
     names = checked_covariates(covariates, outcome)
@@ -167,6 +196,22 @@ def glm(
     missing_model
         For ``missing="weight"``, the terms of a logistic model of having an outcome, such as
         ``"~ arm * age"``. By default the working model's; if it has none, the arm and the strata.
+
+    Returns
+    -------
+    ArmMeans
+        Each arm's mean, with its standard error. Use `contrast` to compare the arms.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> design = rc.PermutedBlock(["region", "insulin"])
+    >>> model = "response ~ arm * (age + hba1c)"
+    >>> fit = rc.glm(trial, model, treatment="arm", family="binomial", design=design)
+    >>> fit.contrast("ratio").table()[["estimate", "se"]].round(3)
+                    estimate     se
+    contrast
+    drug / placebo     1.424  0.085
     """
     checked = Family.checked(family, link, theta)
     source = Source.of(data)
@@ -208,6 +253,22 @@ def aipw(
         For each arm, the column that holds every patient's predicted outcome under that arm.
     treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
+
+    Returns
+    -------
+    ArmMeans
+        Each arm's mean, with its standard error. Use `contrast` to compare the arms.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> trial["score"] = -0.4 * (trial.hba1c - 8)
+    >>> scores = {"placebo": "score", "drug": "score"}
+    >>> rc.aipw(trial, outcome="change", predictions=scores, treatment="arm").table().round(3)
+             estimate     se  lower  upper
+    arm
+    placebo    -0.373  0.042 -0.456 -0.290
+    drug       -0.633  0.027 -0.687 -0.579
     """
     if not isinstance(predictions, Mapping):
         raise InputError(

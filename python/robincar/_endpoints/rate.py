@@ -60,6 +60,21 @@ def rate(
         ``"leave-one-out"``, or ``"influence"``, which is for large trials only.
     treatment, design, missing
         As in `glm`.
+
+    Returns
+    -------
+    ArmMeans
+        Each arm's rate. Use `contrast` for their ratio or difference.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> trial["years"] = trial.days / 365.25
+    >>> rates = rc.rate(trial, events="rescue", exposure="years", treatment="arm")
+    >>> rates.contrast("ratio").table()[["estimate", "se"]].round(3)
+                    estimate    se
+    contrast
+    drug / placebo     0.577  0.05
     """
     columns = column_name("events", events), column_name("exposure", exposure)
     if events == exposure:

@@ -63,6 +63,21 @@ def repeated(
         What to do about missing covariates, as in `glm`.
     treatment, covariates, design, variance
         As in `rate`.
+
+    Returns
+    -------
+    RepeatedMeans
+        The means by visit. Use `at` to compare the arms at one.
+
+    Examples
+    --------
+    >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+    >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+    >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+    >>> fit.at(24).contrast().table()[["estimate", "se"]].round(3)
+              estimate     se
+    contrast
+    1 - 0          4.0  1.658
     """
     given = {"outcome": outcome, "visit": visit, "subject": subject, "treatment": treatment}
     roles, names = (
@@ -137,6 +152,22 @@ class RepeatedMeans(Result):
         ----------
         visit
             The visit; or a list of several, for the mean over them.
+
+        Returns
+        -------
+        ArmMeans
+            Each arm's mean there.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> fit.at(12).table().round(2)
+             estimate    se  lower  upper
+        arm
+        0        1.25  0.59   0.09   2.41
+        1        3.50  0.80   1.94   5.06
         """
         listed = (
             list(visit) if isinstance(visit, Iterable) and not isinstance(visit, str) else [visit]
@@ -158,6 +189,22 @@ class RepeatedMeans(Result):
         ----------
         visits
             By default all.
+
+        Returns
+        -------
+        ArmMeans
+            Each arm's mean over those visits.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> fit.average([12, 24]).table().round(2)
+             estimate    se  lower  upper
+        arm
+        0        1.50  0.58   0.37   2.63
+        1        4.62  0.86   2.94   6.31
         """
         return self.at(self.visits if visits is None else visits)
 
@@ -168,6 +215,18 @@ class RepeatedMeans(Result):
         ----------
         level
             The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each visit and arm.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> table = fit.table(level=0.9)
         """
 
         def rows(means: ArmMeans) -> pd.DataFrame:
@@ -193,6 +252,18 @@ class RepeatedMeans(Result):
         ----------
         level, ax
             As in `Contrast.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> figure = fit.plot()
         """
         return curve_plot.visits(ax, self.table(level), self._names[0], self._names[1], level)
 
@@ -207,6 +278,23 @@ class RepeatedMeans(Result):
             As in `at`. By default the last.
         options
             As in `ArmMeans.tipping_point`.
+
+        Returns
+        -------
+        TippingPoint
+            The contrast at each pair of shifts.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> fit.tipping_point(24, shifts=[-8, 0, 8]).boundary()
+                                  arm_shift
+        contrast reference_shift
+        1 - 0    -8.0                  -8.0
+                  0.0                  -8.0
+                  8.0                  -8.0
         """
         return self.at(self.visits[-1] if visit is None else visit).tipping_point(**options)
 

@@ -38,6 +38,22 @@ def subgroups(data: Any, analysis: Callable[[Any], Any], *, by: str | Iterable[s
         for their differences from the first arm.
     by
         The columns whose levels are the subgroups. Each is taken by itself.
+
+    Returns
+    -------
+    Subgroups
+        The analysis of each level, and the tests of interaction.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> def analysis(rows):
+    ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
+    >>> found = rc.subgroups(trial, analysis, by="insulin")
+    >>> found.interaction().round(2)
+              statistic  df  p_value
+    variable
+    insulin        0.07   1      0.8
     """
     if not callable(analysis):
         raise InputError("analysis must be a function that takes the data and returns a contrast.")

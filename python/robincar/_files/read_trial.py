@@ -52,6 +52,17 @@ def read_trial(
         Rows to leave out, such as one of units or totals, counted in the same way.
     missing_values
         Further cells that mean missing, such as ``["NA", "-99"]``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The file's table, with a row for each of its rows.
+
+    Examples
+    --------
+    >>> rc.example_trial().to_csv("trial.csv", index=False)
+    >>> rc.read_trial("trial.csv").shape
+    (1200, 11)
     """
     options = sheet, encoding, separator, decimal, header_row, skip_rows, missing_values
     return open_file(path, *options).read()

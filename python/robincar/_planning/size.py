@@ -64,6 +64,17 @@ def sample_size(
     event_probability
         For a hazard ratio, the share of control patients who will have an event. Without it the
         size is in events.
+
+    Returns
+    -------
+    SampleSize
+        The patients needed, with and without adjustment.
+
+    Examples
+    --------
+    >>> size = rc.sample_size(effect=0.3, sd=1, r_squared=0.4, power=0.9)
+    >>> size.total, size.unadjusted.total
+    (284, 470)
     """
     given = control, scale, pilot, margin, alpha, sides, allocation, dropout, event_probability
     assumed = assumptions(effect, sd, r_squared, *given)
@@ -96,6 +107,16 @@ def power(
         As in `sample_size`.
     event_probability
         As in `sample_size`.
+
+    Returns
+    -------
+    float
+        The chance of rejecting the null hypothesis.
+
+    Examples
+    --------
+    >>> round(rc.power(n=300, effect=0.3, sd=1, r_squared=0.4), 2)
+    0.92
     """
     given = control, scale, pilot, margin, alpha, sides, allocation, dropout, event_probability
     return assumptions(effect, sd, r_squared, *given).power(number_between("n", n, 0, math.inf))
@@ -142,7 +163,22 @@ class SampleSize(Result):
         return self.total
 
     def table(self) -> pd.DataFrame:
-        """Return the adjusted and unadjusted sizes, and what adjustment saves."""
+        """Return the adjusted and unadjusted sizes, and what adjustment saves.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The two sizes.
+
+        Examples
+        --------
+        >>> size = rc.sample_size(effect=0.3, sd=1, r_squared=0.4, power=0.9)
+        >>> size.table()
+                      adjusted  unadjusted  saved
+        control            142         235     93
+        treatment          142         235     93
+        all patients       284         470    186
+        """
         sizes = {"adjusted": self, "unadjusted": self.unadjusted}
         table = pd.DataFrame({name: own._sizes() for name, own in sizes.items()})
         return table.assign(saved=table["unadjusted"] - table["adjusted"])
@@ -154,6 +190,16 @@ class SampleSize(Result):
         ----------
         ax
             As in `Contrast.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> size = rc.sample_size(effect=0.3, sd=1, r_squared=0.4, power=0.9)
+        >>> figure = size.plot()
         """
         ax = plots.new_figure((7, 4.5)).subplots() if ax is None else ax
         plans, lines, names = {"Adjusted": self, "Unadjusted": self.unadjusted}, [], []

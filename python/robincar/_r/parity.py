@@ -86,11 +86,37 @@ class ParityCheck(Result):
         ----------
         tolerance
             The largest difference to accept.
+
+        Returns
+        -------
+        bool
+            True if the two agree.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> names = {"outcome": "change", "treatment": "arm"}
+        >>> check = rc.check_against_r("unadjusted", trial, **names)  # doctest: +SKIP
+        >>> check.agrees(1e-6)  # doctest: +SKIP
+        True
         """
         return self._largest <= tolerance
 
     def table(self) -> pd.DataFrame:
-        """Return each quantity from robincar and from R, and their difference."""
+        """Return each quantity from robincar and from R, and their difference.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each quantity.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> names = {"outcome": "change", "treatment": "arm"}
+        >>> check = rc.check_against_r("unadjusted", trial, **names)  # doctest: +SKIP
+        >>> table = check.table()  # doctest: +SKIP
+        """
         return self._table.copy()
 
     def _state(self, *, whole: bool) -> State:
@@ -149,6 +175,19 @@ def check_against_r(
     tight
         Whether R iterates to convergence. With False it stops at its usual tolerances, as it does
         in your own R session.
+
+    Returns
+    -------
+    ParityCheck
+        Both results, and how far they differ.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"outcome": "change", "treatment": "arm"}
+    >>> check = rc.check_against_r("unadjusted", trial, **names)  # doctest: +SKIP
+    >>> check.agrees()  # doctest: +SKIP
+    True
     """
     name = choice("analysis", getattr(analysis, "__name__", analysis), _ANALYSES)
     function = _ANALYSES[name]

@@ -36,6 +36,12 @@ def report(results: Any, path: str | os.PathLike[str], *, title: str | None = No
         numbers as a long table in ``.csv`` or ``.json``.
     title
         The document's title.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+    >>> rc.report({"Change in HbA1c": fit}, "report.html")
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"A report's path must end in .html, .docx, .csv or .json; got {path!r}.")

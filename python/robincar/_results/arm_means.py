@@ -113,6 +113,21 @@ class ArmMeans(Estimates):
         test
             ``"wald"`` for intervals from the normal distribution, or ``"t"``, as in
             `Contrast.table`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each arm.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> fit.table(level=0.9).round(3)
+                 estimate     se  lower  upper
+        arm
+        placebo    -0.343  0.035 -0.401 -0.286
+        drug       -0.647  0.024 -0.687 -0.607
         """
         df = self._degrees_of_freedom(choice("test", test, ("wald", "t")))
         values = self._inference(number_between("level", level, 0, 1), df)[:, :4]
@@ -138,6 +153,22 @@ class ArmMeans(Estimates):
             stratum's mean residual.
         covariates
             Further columns or terms for a linear or joint calibration to regress on.
+
+        Returns
+        -------
+        ArmMeans
+            New means. These stay as they are.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> design = rc.PermutedBlock(["region", "insulin"])
+        >>> fit = rc.glm(trial, "change ~ arm + hba1c", treatment="arm", design=design)
+        >>> fit.calibrate("joint").table().round(3)
+                 estimate     se  lower  upper
+        arm
+        placebo    -0.342  0.033 -0.407 -0.277
+        drug       -0.648  0.024 -0.695 -0.601
         """
         names = column_names("covariates", covariates)
         calibrated = self._calibrated(kind, names, self._with_rows("calibrate").variance)
@@ -177,6 +208,20 @@ class ArmMeans(Estimates):
         jacobian
             A function that gives the derivatives of `kind`, with a column for each arm. By default
             they are found numerically.
+
+        Returns
+        -------
+        Contrast
+            A row for each comparison.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> fit.contrast("difference", reference="drug").table()[["estimate", "se"]].round(3)
+                        estimate     se
+        contrast
+        placebo - drug     0.304  0.041
         """
         contrast = self._contrast(contrast_form(self._record, kind, reference, pairs, jacobian))
         announce(contrast._notes[len(self._notes) :])
@@ -215,6 +260,23 @@ class ArmMeans(Estimates):
             As in `contrast`.
         level, null, alternative
             As in `Contrast.table`.
+
+        Returns
+        -------
+        TippingPoint
+            The contrast at each pair of shifts.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> trial.loc[::5, "change"] = None
+        >>> fit = rc.unadjusted(trial, outcome="change", treatment="arm", missing="weight")
+        >>> fit.tipping_point([0, 2, 4]).boundary()
+                                        arm_shift
+        contrast       reference_shift
+        drug - placebo 0.0                    2.0
+                       2.0                    4.0
+                       4.0                    NaN
         """
         return tipping_point(self._record, shifts, kind, reference, (level, null, alternative))
 
@@ -260,13 +322,36 @@ class ArmMeans(Estimates):
         ----------
         level, ax
             As in `Contrast.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> figure = fit.plot()
         """
         of = "" if "noun" in self._record.method else "Mean of "
         caption = f"{of}{self.model.outcome} ({100 * level:g}% interval)"
         return plots.forest(ax, self.table(level), self._labels, caption)
 
     def to_r(self) -> Any:
-        """Return an rpy2 list like RobinCar's, with result, varcov, mu_a and g.estimate."""
+        """Return an rpy2 list like RobinCar's, with result, varcov, mu_a and g.estimate.
+
+        Returns
+        -------
+        rpy2.robjects.ListVector
+            It needs R and the ``r`` extra.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> in_r = fit.to_r()  # doctest: +SKIP
+        """
         return r_lists.as_r(self._r_fields())
 
     def _r_fields(self) -> dict[str, Any]:

@@ -44,7 +44,20 @@ class Result(metaclass=ABCMeta):
         return tuple(map(str, self._notes))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return what `save` writes, in JSON's own types. It holds no patient's row."""
+        """Return what `save` writes, in JSON's own types. It holds no patient's row.
+
+        Returns
+        -------
+        dict
+            The fields of the saved format.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> fit.to_dict()["labels"]
+        ['placebo', 'drug']
+        """
         return dict(as_json(versioned(self._state(whole=False))))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -54,6 +67,12 @@ class Result(metaclass=ABCMeta):
         ----------
         path
             The file. It is written whole or not at all.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> fit.save("fit.json")
         """
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"path must be the name of a file; got {path!r}.")

@@ -42,6 +42,22 @@ class Comparison(Result):
         ----------
         level
             The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The analyses' rows, one under another.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> both = rc.compare({"adjusted": fit, "unadjusted": fit.unadjusted})
+        >>> both.table()[["se", "variance_saved"]].round(3)
+                                      se  variance_saved
+        analysis   contrast
+        adjusted   drug - placebo  0.041           0.161
+        unadjusted drug - placebo  0.044           0.000
         """
         tables = {name: _rows(own, level) for name, own in self._contrasts.items()}
         return pd.concat(tables, names=["analysis", "contrast"])
@@ -53,6 +69,18 @@ class Comparison(Result):
         ----------
         level, ax
             As in `Contrast.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> both = rc.compare({"adjusted": fit, "unadjusted": fit.unadjusted})
+        >>> figure = both.plot()
         """
         first, *others = self._contrasts.values()
         if any(other._record.is_ratio != first._record.is_ratio for other in others):
@@ -111,6 +139,22 @@ def compare(results: Mapping[str, ArmMeans | Contrast]) -> Comparison:
     ----------
     results
         Contrasts by name. Arm means stand for their differences from the first arm.
+
+    Returns
+    -------
+    Comparison
+        The analyses, to tabulate or plot together.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+    >>> both = rc.compare({"adjusted": fit, "unadjusted": fit.unadjusted})
+    >>> both.table()[["se", "variance_saved"]].round(3)
+                                  se  variance_saved
+    analysis   contrast
+    adjusted   drug - placebo  0.041           0.161
+    unadjusted drug - placebo  0.044           0.000
     """
     if not isinstance(results, Mapping) or not results:
         raise InputError("compare takes a dict of results by name, with at least one.")

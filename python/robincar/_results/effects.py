@@ -80,6 +80,21 @@ class Contrast(Estimates):
             ``"t"`` refers it to Student's, on the residual degrees of freedom of a linear model.
             ``"score"``, for a difference or ratio of proportions, takes the variance under the
             null hypothesis, which is safer with few events; its interval inverts the test.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each comparison.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> table = fit.contrast().table(level=0.975, null=0.3, alternative="less")
+        >>> table[["estimate", "upper"]].round(3)
+                        estimate  upper
+        contrast
+        drug - placebo    -0.304 -0.224
         """
         values = self._inference(
             number_between("level", level, 0, 1), null, alternative, adjust, test
@@ -151,6 +166,18 @@ class Contrast(Estimates):
         ----------
         null
             As in `table`.
+
+        Returns
+        -------
+        JointTest
+            Its ``statistic``, ``df`` and ``p_value``.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> fit.contrast().joint_test().df
+        1
         """
         return JointTest(*self._in_core(_core.joint_test, self._null(null)))
 
@@ -173,6 +200,20 @@ class Contrast(Estimates):
         replicates, seed, alternative, n_jobs, progress
             As in `robincar.randomization_test`, which gives the same answer. A GLM's replicates
             run on the core's threads, and need no `n_jobs`.
+
+        Returns
+        -------
+        RandomizationTest
+            The p-value, with its Monte Carlo error.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> design = rc.PermutedBlock(["region", "insulin"], 6, {"placebo": 1, "drug": 2})
+        >>> shared = {"treatment": "arm", "design": design}
+        >>> contrast = rc.unadjusted(trial, outcome="change", **shared).contrast()
+        >>> print(contrast.randomization_test(replicates=999, seed=1).p_value)
+        0.001
         """
         if self._origin is None:
             raise InputError(
@@ -205,6 +246,17 @@ class Contrast(Estimates):
             The confidence level.
         ax
             The matplotlib axes to draw on. By default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> figure = fit.contrast().plot()
         """
         return self._forest(ax, self.table(level), self._labels, self._record.title, level)
 
@@ -219,7 +271,19 @@ class Contrast(Estimates):
         return float(self._record.is_ratio)
 
     def to_r(self) -> Any:
-        """Return an rpy2 list like RobinCar's, with result and varcov."""
+        """Return an rpy2 list like RobinCar's, with result and varcov.
+
+        Returns
+        -------
+        rpy2.robjects.ListVector
+            It needs R and the ``r`` extra.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> in_r = fit.contrast().to_r()  # doctest: +SKIP
+        """
         return r_lists.as_r(self._r_fields())
 
     def _r_fields(self, labels: Sequence[str] | None = None) -> dict[str, Any]:

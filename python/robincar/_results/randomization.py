@@ -62,7 +62,24 @@ class RandomizationTest(Result):
         return self._replicates.copy()
 
     def table(self) -> pd.DataFrame:
-        """Return the columns statistic, p_value and mcse."""
+        """Return the columns statistic, p_value and mcse.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each contrast.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> design = rc.PermutedBlock(["region", "insulin"], 6, {"placebo": 1, "drug": 2})
+        >>> shared = {"treatment": "arm", "design": design}
+        >>> contrast = rc.unadjusted(trial, outcome="change", **shared).contrast()
+        >>> contrast.randomization_test(replicates=99, seed=1).table().round(2)
+                        statistic  p_value  mcse
+        contrast
+        drug - placebo      -6.67     0.01  0.01
+        """
         return self._table.copy()
 
     def _state(self, *, whole: bool) -> State:

@@ -54,6 +54,20 @@ class ScoreTest(Recorded):
             ``"two-sided"``; ``"less"`` for fewer events than in the reference; or ``"greater"``.
         adjust
             For several comparisons: ``"bonferroni"`` or ``"holm"``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each comparison.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> test = rc.logrank(trial, time="days", event="rescue", treatment="arm")
+        >>> test.table()[["score", "statistic"]].round(2)
+                         score  statistic
+        contrast
+        drug vs placebo  -69.2       -6.4
         """
         choice("alternative", alternative, ALTERNATIVES)
         if adjust is not None:
@@ -67,6 +81,18 @@ class ScoreTest(Recorded):
 
         An unadjusted log-rank test gives the classical one, as R's survdiff does. Any other
         combines its comparisons with the reference.
+
+        Returns
+        -------
+        JointTest
+            Its ``statistic``, ``df`` and ``p_value``.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> test = rc.logrank(trial, time="days", event="rescue", treatment="arm")
+        >>> round(test.joint_test().statistic, 1)
+        40.9
         """
         record = self._record
         stored = record.method.get("joint_test")
@@ -83,7 +109,19 @@ class ScoreTest(Recorded):
         }
 
     def to_r(self) -> Any:
-        """Return an rpy2 list like RobinCar's, whose result holds U, se and statistic."""
+        """Return an rpy2 list like RobinCar's, whose result holds U, se and statistic.
+
+        Returns
+        -------
+        rpy2.robjects.ListVector
+            It needs R and the ``r`` extra.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> test = rc.logrank(trial, time="days", event="rescue", treatment="arm")
+        >>> in_r = test.to_r()  # doctest: +SKIP
+        """
         return r_lists.as_r(self._r_fields())
 
     def _r_fields(self) -> dict[str, Any]:

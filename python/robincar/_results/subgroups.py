@@ -69,6 +69,19 @@ class Subgroups(Inference):
         ----------
         level
             The confidence level.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The estimates by level.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> def analysis(rows):
+        ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
+        >>> found = rc.subgroups(trial, analysis, by="insulin")
+        >>> table = found.table()
         """
         contrasts = self.overall._labels
         rows = [(own, name) for own in self._levels for name in contrasts]
@@ -87,6 +100,22 @@ class Subgroups(Inference):
         """Return for each variable the statistic, df and p_value of the test of equal effects.
 
         Ratios are compared on the log scale. With fewer than two levels to compare, it is NaN.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each variable.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> def analysis(rows):
+        ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
+        >>> found = rc.subgroups(trial, analysis, by="insulin")
+        >>> found.interaction().round(2)
+                  statistic  df  p_value
+        variable
+        insulin        0.07   1      0.8
         """
         variables = list(dict.fromkeys(own.variable for own in self._levels))
         tests = [
@@ -117,6 +146,19 @@ class Subgroups(Inference):
         ----------
         level, ax
             As in `Contrast.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> def analysis(rows):
+        ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
+        >>> found = rc.subgroups(trial, analysis, by="insulin")
+        >>> figure = found.plot()
         """
         return self._plot(level, ax, str, self.overall._record.title, 1, None)
 

@@ -38,6 +38,19 @@ class TippingPoint(Result):
         """Return the columns of `Contrast.table`, and whether the conclusion has changed.
 
         There is a row for each contrast, shift in the reference, and shift in the other arm.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The whole grid.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> trial.loc[::5, "change"] = None
+        >>> fit = rc.unadjusted(trial, outcome="change", treatment="arm", missing="weight")
+        >>> len(fit.tipping_point([0, 2, 4]).table())
+        9
         """
         return self._table.set_index(_INDEX)
 
@@ -45,6 +58,23 @@ class TippingPoint(Result):
         """Return the arm's least shift that changes the conclusion, by the reference's shift.
 
         It is the one nearest to 0 on the grid, or NaN if there is none.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The edge of the region where the conclusion has changed.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> trial.loc[::5, "change"] = None
+        >>> fit = rc.unadjusted(trial, outcome="change", treatment="arm", missing="weight")
+        >>> fit.tipping_point([0, 2, 4]).boundary()
+                                        arm_shift
+        contrast       reference_shift
+        drug - placebo 0.0                    2.0
+                       2.0                    4.0
+                       4.0                    NaN
         """
         table = self._table.assign(size=self._table["arm_shift"].abs()).sort_values(
             "size", kind="stable"
@@ -53,7 +83,20 @@ class TippingPoint(Result):
         return least.reindex(pd.MultiIndex.from_frame(self._table[_INDEX[:2]].drop_duplicates()))
 
     def plot(self) -> Any:
-        """Draw each contrast's p-values over the grid, shaded where the conclusion has changed."""
+        """Draw each contrast's p-values over the grid, shaded where the conclusion has changed.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> trial.loc[::5, "change"] = None
+        >>> fit = rc.unadjusted(trial, outcome="change", treatment="arm", missing="weight")
+        >>> figure = fit.tipping_point().plot()
+        """
         groups = list(self._table.groupby("contrast", sort=False))
         figure = plots.new_figure((7.5, 5.5 * len(groups)))
         for ax, (name, own) in zip(

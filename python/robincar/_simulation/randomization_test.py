@@ -63,6 +63,21 @@ def randomization_test(
         ``"two-sided"``, ``"greater"`` or ``"less"``.
     seed, n_jobs, progress
         As in `simulate`.
+
+    Returns
+    -------
+    RandomizationTest
+        The p-value, with its Monte Carlo error.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> design = rc.PermutedBlock(["region", "insulin"], 6, {"placebo": 1, "drug": 2})
+    >>> shared = {"treatment": "arm", "design": design}
+    >>> def analysis(rows):
+    ...     return rc.unadjusted(rows, outcome="change", **shared)
+    >>> print(rc.randomization_test(trial, analysis, replicates=99, seed=1, **shared).p_value)
+    0.01
     """
     if not callable(analysis):
         raise InputError("analysis must be a function that takes the data and returns a result.")

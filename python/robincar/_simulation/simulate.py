@@ -76,6 +76,21 @@ def simulate(
         The number of joblib workers. It does not change the result.
     progress
         Whether to show a progress bar. By default long runs show one in a terminal or notebook.
+
+    Returns
+    -------
+    Simulation
+        Each replicate's estimates, and their summary.
+
+    Examples
+    --------
+    >>> def enrol(rng, n):
+    ...     return {"y0": rng.normal(0, 1, n), "y1": rng.normal(0.3, 1, n)}
+    >>> analyses = {"means": lambda trial: rc.unadjusted(trial, outcome="y", treatment="arm")}
+    >>> options = {"n": 200, "outcomes": {0: "y0", 1: "y1"}, "replicates": 20, "seed": 1}
+    >>> study = rc.simulate(enrol, rc.Simple(), analyses, **options)
+    >>> len(study.estimates)
+    40
     """
     if not callable(generate):
         raise InputError(f"generate must be a function of (rng, n); got {generate!r}.")

@@ -83,6 +83,20 @@ class Simulation(Result):
         Each measure has its Monte Carlo standard error in a column that ends in ``_mcse``. A failed
         replicate counts as neither covering nor rejecting. What does not apply, such as the bias
         of a test, is NaN.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each analysis and estimate.
+
+        Examples
+        --------
+        >>> def enrol(rng, n):
+        ...     return {"y0": rng.normal(0, 1, n), "y1": rng.normal(0.3, 1, n)}
+        >>> analyses = {"means": lambda trial: rc.unadjusted(trial, outcome="y", treatment="arm")}
+        >>> options = {"n": 200, "outcomes": {0: "y0", 1: "y1"}, "replicates": 20, "seed": 1}
+        >>> study = rc.simulate(enrol, rc.Simple(), analyses, **options)
+        >>> table = study.table()
         """
         rows = {
             key: self._measures(group, self._truths.get(key, math.nan))  # type: ignore[arg-type]
@@ -99,7 +113,22 @@ class Simulation(Result):
         return pd.DataFrame(list(rows.values()), index, _COLUMNS)
 
     def plot(self) -> Any:
-        """Draw bias, SD, coverage and power with 95% Monte Carlo intervals; return the figure."""
+        """Draw bias, SD, coverage and power with 95% Monte Carlo intervals; return the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> def enrol(rng, n):
+        ...     return {"y0": rng.normal(0, 1, n), "y1": rng.normal(0.3, 1, n)}
+        >>> analyses = {"means": lambda trial: rc.unadjusted(trial, outcome="y", treatment="arm")}
+        >>> options = {"n": 200, "outcomes": {0: "y0", 1: "y1"}, "replicates": 20, "seed": 1}
+        >>> study = rc.simulate(enrol, rc.Simple(), analyses, **options)
+        >>> figure = study.plot()
+        """
         table = self.table()
         lines = {"bias": 0.0, "sd": None, "coverage": self._level, "power": None}
         shown = [name for name in lines if table[name].notna().any()]

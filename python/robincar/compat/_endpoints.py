@@ -38,6 +38,16 @@ def robincar_mh(
         ``"ATE"`` or ``"MH"``.
     ci_type
         ``"mGR"``, ``"GR"`` or ``"Sato"``.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> difference = rc.compat.robincar_mh(trial, "arm", "response", ["region"])
     """
     contrast = mantel_haenszel(
         df,
@@ -87,6 +97,17 @@ def robincar_tte(
         Ignored. A sparse stratum always counts as simply randomized.
     return_influence, id_col
         Whether to return each patient's influence value, and the column that identifies them.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "days", "event_col": "rescue"}
+    >>> test = rc.compat.robincar_tte(trial, adj_method="CL", p_trt=2 / 3, **names)
     """
     choice("adj_method", adj_method, ("CL", "CSL", "coxscore"))
     columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols
@@ -115,6 +136,17 @@ def robincar_logrank(adj_method: str, *positional: Any, **arguments: Any) -> RLi
         ``"CL"`` or ``"CSL"``.
     *positional, **arguments
         As in `robincar_tte`.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "days", "event_col": "rescue"}
+    >>> test = rc.compat.robincar_logrank(adj_method="CL", df=trial, p_trt=2 / 3, **names)
     """
     return _tte_with(choice("adj_method", adj_method, ("CL", "CSL")), positional, arguments)
 
@@ -126,6 +158,17 @@ def robincar_coxscore(*positional: Any, **arguments: Any) -> RList:
     ----------
     *positional, **arguments
         As in `robincar_tte`.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "days", "event_col": "rescue"}
+    >>> test = rc.compat.robincar_coxscore(df=trial, p_trt=2 / 3, **names)
     """
     return _tte_with("coxscore", positional, arguments)
 
@@ -165,6 +208,17 @@ def robincar_covhr(
         ``"CL"``, or ``"CSL"`` for the stratified hazard ratio.
     interval
         Ignored. The root is found wherever it lies.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "days", "event_col": "rescue"}
+    >>> ratio = rc.compat.robincar_covhr(trial, p_trt=2 / 3, **names)
     """
     choice("adj_method", adj_method, ("CL", "CSL"))
     columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols

@@ -75,6 +75,18 @@ def robincar_SL(
         As in `robincar_contrast`.
     seed
         In place of R's ``set.seed``.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "change"}
+    >>> names |= {"covariate_cols": ["hba1c"], "SL_libraries": ["SL.glm"]}
+    >>> fit = rc.compat.robincar_SL(trial, k_split=5, seed=1, **names)
     """
     columns = treat_col, response_col, car_strata_cols, covariate_cols
     learners = _learners(SL_libraries, SL_learners)
@@ -112,6 +124,18 @@ def robincar_SL_median(
         As in `robincar_SL`.
     contrast_h, contrast_dh
         As in `robincar_contrast`.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "change"}
+    >>> names |= {"covariate_cols": ["hba1c"], "SL_libraries": ["SL.glm"], "k_split": 5}
+    >>> fit = rc.compat.robincar_SL_median(n_times=3, seed=1, df=trial, **names)
     """
     columns = treat_col, response_col, car_strata_cols, covariate_cols
     learners = _learners(SL_libraries, SL_learners)

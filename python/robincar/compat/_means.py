@@ -46,6 +46,17 @@ def robincar_linear(
         The columns to adjust for.
     adj_method
         ``"ANOVA"``, ``"ANCOVA"`` or ``"ANHECOVA"``.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "change"}
+    >>> fit = rc.compat.robincar_linear(trial, adj_method="ANOVA", **names)
     """
     method = choice("adj_method", adj_method, ("ANOVA", "ANCOVA", "ANHECOVA")).lower()
     covariates = column_names("covariate_cols", covariate_cols)
@@ -100,6 +111,21 @@ def robincar_glm(
         As in `robincar_contrast`.
     variance_type
         1, 2 or 3.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "change"}
+    >>> fit = rc.compat.robincar_glm(trial, formula="change ~ arm * hba1c", **names)
+    >>> fit.result[["estimate", "se"]].round(3)
+       estimate     se
+    0    -0.343  0.035
+    1    -0.647  0.024
     """
     outcome = read_formula(formula, treat_col, Source(df).names).outcome
     if formula is None or outcome != name_node(response_col):
@@ -129,6 +155,18 @@ def robincar_calibrate(result: RList, joint: bool = False, add_x: Any = None) ->
         Whether to calibrate jointly with the strata, or else linearly.
     add_x
         Further columns to calibrate on.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "change"}
+    >>> fit = rc.compat.robincar_glm(trial, formula="change ~ arm * hba1c", **names)
+    >>> calibrated = rc.compat.robincar_calibrate(fit)
     """
     means = _means_in(result)._calibrated("joint" if joint else "linear", add_x, "decomposed")
     return with_contrast(means, None, None)
@@ -146,6 +184,20 @@ def robincar_contrast(result: RList, contrast_h: Any, contrast_dh: Any = None) -
         function of the array of means.
     contrast_dh
         The Jacobian of such a function.
+
+    Returns
+    -------
+    RList
+        A list like R's, whose fields are attributes.
+
+    Examples
+    --------
+    >>> trial = rc.example_trial()
+    >>> names = {"treat_col": "arm", "response_col": "change"}
+    >>> fit = rc.compat.robincar_glm(trial, formula="change ~ arm * hba1c", **names)
+    >>> rc.compat.robincar_contrast(fit, "diff").result[["estimate", "se"]].round(3)
+       estimate     se
+    0    -0.304  0.041
     """
     means = _means_in(result)
     if callable(contrast_h):

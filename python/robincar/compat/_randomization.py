@@ -26,6 +26,16 @@ def car_sr(n: int, p_trt: float, *, seed: Seed = None) -> Array:
         The chance of arm 1.
     seed
         As in `Design.assign`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Each patient's arm.
+
+    Examples
+    --------
+    >>> rc.compat.car_sr(4, 0.5, seed=1).tolist()
+    [0, 0, 0, 0]
     """
     share = number_between("p_trt", p_trt, 0, 1)
     patients = {"patient": range(whole_number("n", n, 0))}
@@ -45,6 +55,16 @@ def car_pb(z: Any, trt_label: Any, trt_alc: Any, blocksize: int = 4, *, seed: Se
         The size of each block.
     seed
         As in `Design.assign`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Each patient's arm.
+
+    Examples
+    --------
+    >>> strata = rc.example_trial()[["region"]]
+    >>> arms = rc.compat.car_pb(strata, ["A", "B"], [1, 1], blocksize=4, seed=1)
     """
     strata = _factors(z)
     design = PermutedBlock(list(strata.names), blocksize, _allocation(trt_label, trt_alc))
@@ -68,6 +88,16 @@ def car_ps(
         The chance of an arm that leaves the least imbalance.
     seed
         As in `Design.assign`.
+
+    Returns
+    -------
+    numpy.ndarray
+        Each patient's arm.
+
+    Examples
+    --------
+    >>> factors = rc.example_trial()[["region", "insulin"]]
+    >>> arms = rc.compat.car_ps(factors, ["A", "B"], [1, 1], imb_measure="Range", seed=1)
     """
     factors = _factors(z)
     imbalance = choice("imb_measure", imb_measure, ("Range", "SD")).lower()
