@@ -1,5 +1,6 @@
 site_name: robincar
 strict: true
+exclude_docs: "*.py"
 theme:
   name: material
   font: false
@@ -16,6 +17,7 @@ plugins:
           paths: [python]
           options:
             docstring_style: numpy
+            extensions: [docs/grouped_parameters.py]
             heading_level: 3
             inherited_members: true
             filters: ["!^_"]

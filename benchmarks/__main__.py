@@ -52,7 +52,7 @@ def main() -> None:
     print(HEADER, flush=True)
     # A process for each group keeps one's memory and threads out of the next one's figures.
     for group in options.groups or GROUPS:
-        flags = ["--rows-only"] + ["--with-r"] * options.with_r
+        flags = ["--rows-only", "--with-r"] if options.with_r else ["--rows-only"]
         subprocess.run([sys.executable, "-m", "benchmarks", group, *flags], check=True)
 
 

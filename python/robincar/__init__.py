@@ -25,7 +25,7 @@ _LAZY = {
     "mantel_haenszel": "_endpoints.mantel_haenszel",
     "rate": "_endpoints.rate",
     "restricted_mean": "_endpoints.kaplan_meier",
-    "survival_curves": "_endpoints.curves",
+    "survival_curves": "_endpoints.survival_curves",
     "mann_whitney": "_endpoints.mann_whitney",
     "subgroups": "_endpoints.subgroups",
     "repeated": "_endpoints.repeated",
@@ -42,7 +42,6 @@ _LAZY = {
 if _TYPE_CHECKING:
     from ._endpoints.cox_score import cox_score
     from ._endpoints.crossfit import crossfit
-    from ._endpoints.curves import survival_curves
     from ._endpoints.hazard_ratio import hazard_ratio
     from ._endpoints.kaplan_meier import restricted_mean
     from ._endpoints.logrank import logrank
@@ -51,6 +50,7 @@ if _TYPE_CHECKING:
     from ._endpoints.rate import rate
     from ._endpoints.repeated import repeated
     from ._endpoints.subgroups import subgroups
+    from ._endpoints.survival_curves import survival_curves
     from ._files.read_trial import read_trial
     from ._planning.size import power, sample_size
     from ._r.parity import check_against_r

@@ -30,7 +30,8 @@ from ._models.fitted_glm import glm_recipe
 from ._record.models import GLM, CrossFit, WorkingModel
 from ._record.record import Record
 from ._results.arm_means import ArmMeans
-from ._results.effects import Contrast, HazardRatio
+from ._results.effects import Contrast, HazardRatio, JointTest
+from ._results.guarantees import Guarantees
 from ._results.recorded import Related
 from ._results.scores import ScoreTest
 from ._types import State
@@ -47,6 +48,8 @@ _FIELDS = {
     "_OfMeans": "means kind reference pairs jacobian",
     "_Stored": "size plain simple",
 }
+# These have only moved.
+_MOVED: dict[str, type] = {"Guarantees": Guarantees, "JointTest": JointTest}
 
 
 class _StandIn:
@@ -68,7 +71,7 @@ class _StandIn:
 def stand_in(name: str) -> type:
     if name.startswith("__"):
         raise AttributeError(name)
-    return type(name, (_StandIn,), {})
+    return _MOVED.get(name) or type(name, (_StandIn,), {})
 
 
 vars(_core).update({name: stand_in(name) for name in ("AffineMap", "NormalEquations")})

@@ -30,7 +30,7 @@ _CLASSES = {
     "score_test": ("_results.scores", "ScoreTest"),
     "bounded_contrast": ("_results.bounded", "BoundedContrast"),
     "endpoint_means": ("_endpoints.derived", "EndpointMeans"),
-    "survival_curves": ("_endpoints.curves", "SurvivalCurves"),
+    "survival_curves": ("_endpoints.adjusted_curves", "SurvivalCurves"),
     "subgroups": ("_results.subgroups", "Subgroups"),
     "incomplete_means": ("_endpoints.incomplete", "IncompleteMeans"),
     "repeated_means": ("_endpoints.repeated", "RepeatedMeans"),

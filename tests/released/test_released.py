@@ -67,3 +67,10 @@ def test_assignment_lists_are_the_released_ones(stored):
     assert stored["designs"] == cases.DESIGNS
     for designs in (cases.DESIGNS, stored["designs"]):
         assert cases.assignments(designs) == ANSWERS["assignments"]
+
+
+def test_guarantees_and_joint_tests_pickled_alone_open():
+    held = pickle.loads(b"crobincar._results.means\nGuarantees\n(I01\nI00\ntR.")
+    test = pickle.loads(b"crobincar._results.contrast\nJointTest\n(F4.5\nI2\nF0.1\ntR.")
+    assert held._asdict() == {"valid_under_every_design": True, "no_worse_than_unadjusted": False}
+    assert test._asdict() == {"statistic": 4.5, "df": 2, "p_value": 0.1}

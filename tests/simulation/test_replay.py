@@ -104,7 +104,7 @@ def test_it_keeps_the_rows_that_were_analysed_or_says_that_it_cannot():
     columns["y"][0] += 1
     with refuses("changed in place"):
         contrast.randomization_test()
-    with refuses("it was stored"):
+    with refuses("saved or pickled"):
         rc.load(contrast.to_dict()).randomization_test()
 
 

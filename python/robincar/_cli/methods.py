@@ -12,7 +12,6 @@ import pandas as pd
 from .._arguments import choice
 from .._endpoints.cox_score import cox_score
 from .._endpoints.crossfit import crossfit
-from .._endpoints.curves import survival_curves
 from .._endpoints.hazard_ratio import hazard_ratio
 from .._endpoints.kaplan_meier import restricted_mean
 from .._endpoints.logrank import logrank
@@ -21,6 +20,7 @@ from .._endpoints.mantel_haenszel import cmh_test, mantel_haenszel
 from .._endpoints.means import aipw, glm
 from .._endpoints.rate import rate
 from .._endpoints.repeated import repeated
+from .._endpoints.survival_curves import survival_curves
 from .._errors import InputError
 from .._formula.syntax import name_node
 from .._messages import argument

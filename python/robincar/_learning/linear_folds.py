@@ -43,12 +43,12 @@ def linear_predictions(
         fits[own, fold] = fit
     predictions, block = np.empty((shape[1], len(y))), np.ones((1 + len(columns), _ROWS_AT_ONCE))
     for start in range(0, len(y), _ROWS_AT_ONCE):
-        some = slice(start, start + _ROWS_AT_ONCE)
-        size = len(y[some])
+        piece = slice(start, start + _ROWS_AT_ONCE)
+        size = len(y[piece])
         for row, column, middle in zip(block[1:], columns, centre, strict=True):
-            np.subtract(column[some], middle, row[:size])
+            np.subtract(column[piece], middle, row[:size])
         by_fold = (fits.reshape(-1, len(block)) @ block[:, :size]).reshape(shape[1], -1)
-        predictions[:, some] = by_fold.take(folds[some] * size + np.arange(size), axis=1)
+        predictions[:, piece] = by_fold.take(folds[piece] * size + np.arange(size), axis=1)
     return predictions
 
 

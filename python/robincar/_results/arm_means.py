@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from operator import attrgetter, methodcaller
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -25,24 +25,10 @@ from . import plots, r_lists
 from .base import INFERENCE_COLUMNS, labelled
 from .contrast_forms import Form, contrast_form, with_reference
 from .effects import Contrast
+from .guarantees import Guarantees
 from .recorded import Estimates, Related
 from .summary import Summary
 from .tipping import TippingPoint, tipping_point
-
-
-class Guarantees(NamedTuple):
-    """What the paper proves, for large trials, about an estimator.
-
-    Attributes
-    ----------
-    valid_under_every_design
-        The variance holds under any randomization by the named strata (condition U).
-    no_worse_than_unadjusted
-        The variance is no larger than that of the unadjusted estimate under the same design.
-    """
-
-    valid_under_every_design: bool
-    no_worse_than_unadjusted: bool
 
 
 class ArmMeans(Estimates):
@@ -387,14 +373,9 @@ class ArmMeans(Estimates):
         return labelled(about.treatment, *self._labels)
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        held = []
-        if self._details.valid_under_every_design:
-            held.append("valid under every design")
-        if self._details.no_worse_than_unadjusted:
-            held.append("no worse than unadjusted")
         facts = with_reference(self._record.facts, self._labels[0])
-        if held:
-            facts["Guarantees"] = "; ".join(held)
+        if held := self.guarantees._text():
+            facts["Guarantees"] = held
         return f"{self._record.title}, with 95% intervals", facts
 
     def _state(self, *, whole: bool) -> State:

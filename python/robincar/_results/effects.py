@@ -217,8 +217,9 @@ class Contrast(Estimates):
         """
         if self._origin is None:
             raise InputError(
-                "This result cannot be made again: it was stored, or is not of data with a row for "
-                "each patient. Analyse the data again, or use rc.randomization_test."
+                "This test needs the analysis itself, which a saved or pickled result does not "
+                "keep. "
+                "Analyse the data again. Repeated visits and subgroups have no such test."
             )
         options = {"replicates": replicates, "seed": seed, "alternative": alternative}
         test: RandomizationTest = self._origin.randomization_test(

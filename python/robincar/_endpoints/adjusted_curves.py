@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache, cached_property, partial
 from operator import attrgetter, methodcaller
 from typing import Any, Self
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import column_names, number_between
-from .._designs import SIMPLE, Design
+from .._designs import SIMPLE
 from .._engine.adjuster import Adjuster
 from .._errors import InputError, announce, needs_rows
 from .._models.covariates import Covariates
@@ -23,8 +23,7 @@ from .._results.base import Result, labelled
 from .._results.recorded import Recorded
 from .._results.summary import Summary
 from .._saving import from_state
-from .._simulation.origin import replayable
-from .._types import Floats, Label, State
+from .._types import Floats, State
 from .curve_points import MOST_TIMES, Points, medians, spread
 from .derived import EndpointMeans
 from .kaplan_meier import AtTime, Curves, require_followed, survival_wording
@@ -32,58 +31,6 @@ from .times import FollowUp
 
 _TIMES_BESIDE_A_RESULT = 60
 _ABOUT_ONE_TIME = ("few_events", "small_sample")
-
-
-@replayable
-def survival_curves(
-    data: Any,
-    *,
-    time: str,
-    event: str,
-    treatment: str,
-    covariates: str | Iterable[str] = (),
-    design: Design = SIMPLE,
-    variance: str = "leave-one-out",
-    missing: str = "raise",
-    event_value: Label | Sequence[Label] | None = None,
-) -> SurvivalCurves:
-    """Estimate each arm's survival curve: Kaplan-Meier's, adjusted for any covariates.
-
-    Censoring must be independent of the outcome within each arm.
-
-    Parameters
-    ----------
-    data, time, event, event_value
-        As in `logrank`.
-    treatment, covariates, design, variance, missing
-        As in `rate`.
-
-    Returns
-    -------
-    SurvivalCurves
-        The curves, with their tables, medians and plot.
-
-    Examples
-    --------
-    >>> trial = rc.example_trial()
-    >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
-    >>> curves.at(180).table().round(3)
-             estimate     se  lower  upper
-    arm
-    placebo     0.723  0.022  0.678  0.767
-    drug        0.815  0.014  0.788  0.842
-    """
-    shared = {
-        "treatment": treatment,
-        "design": design,
-        "missing": missing,
-        "covariates": covariates,
-    }
-    result = SurvivalCurves(
-        *Curves.of("survival_curves", data, time, event, event_value, variance, shared)
-    )
-    announce(result._notes)
-    return result
 
 
 class SurvivalCurves(Result):
