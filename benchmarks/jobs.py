@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from functools import cache, partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,8 @@ def _glm(model: str, family: str = "binomial", **options: Any) -> Callable[[], A
 
 
 def _crossfit() -> Callable[[], Any]:
+    # Importing it is no part of the job.
+    import_module("sklearn.ensemble")
     options = {"outcome": "y", "covariates": COVARIATES, "treatment": "arm", "design": BLOCKS}
     return lambda: _numbers(rc.crossfit(large_trial(), "linear", seed=1, **options))
 

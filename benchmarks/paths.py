@@ -57,11 +57,16 @@ def beside_release(_: bool) -> Iterator[Row]:
     }
     with closing(Released(os.environ[FOLDER])) as released:
         for name, (title, rounds, repeats, target) in jobs.items():
-            released.measure(name, 1)
+            # Arrow keeps what a first run took, so only that shows the memory.
+            firsts = measure(job_named(name), 1), released.measure(name, 1)
             ours, theirs = alternating(
                 rounds, _ours(name, repeats), partial(released.measure, name, repeats)
             )
             require_agreement(ours.answer, theirs.answer, 1e-6)
+            ours, theirs = (
+                run._replace(extra_bytes=first.extra_bytes)
+                for run, first in zip((ours, theirs), firsts, strict=True)
+            )
             row = within(title, ours, theirs, "the release's time", target)
             memory = (
                 f"; it took {theirs.extra_bytes / 1e6:,.0f} MB" if theirs.extra_bytes > 5e6 else ""

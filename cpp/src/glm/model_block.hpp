@@ -165,7 +165,6 @@ class ModelBlock {
 
   void copy_sorted(std::size_t begin, std::size_t count) {
     sort_by_arm();
-    for (std::size_t i = 0; i < count; ++i) places_[order_[i]] = static_cast<std::uint32_t>(i);
     gather({rows_.outcome, 0}, outcome(), 0);
     gather({rows_.offset, 0}, offset(), 0);
     for (std::size_t j = 0; j < rows_.dense.size(); ++j) {
@@ -205,24 +204,33 @@ class ModelBlock {
   }
 
   void sort_by_arm() {
-    read_codes(rows_.arm, begin_, count_, rows_.arms, "arm", codes_.data());
+    const std::size_t count = count_;
+    read_codes(rows_.arm, begin_, count, rows_.arms, "arm", codes_.data());
+    if (rows_.arms == 1) {
+      starts_[1] = count;
+      return std::iota(order_.begin(), order_.begin() + count, std::uint16_t{0});
+    }
     if (rows_.arms <= 4) {
-      // A pass for each arm beats a counting sort, whose counters wait on one another.
-      std::size_t next = 0;
-      for (std::size_t a = 0; a < rows_.arms; ++a) {
-        for (std::size_t i = 0; i < count_; ++i) {
-          order_[next] = static_cast<std::uint16_t>(i);
-          next += codes_[i] == a;
-        }
-        starts_[a + 1] = next;
+      // Four counters in one register do not wait on memory, as those of a counting sort would.
+      std::uint64_t sizes = 0;
+      for (std::size_t i = 0; i < count; ++i) sizes += std::uint64_t{1} << 16 * codes_[i];
+      std::uint64_t next = sizes * 0x0001'0001'0001'0000;
+      for (std::size_t a = 0; a < rows_.arms; ++a)
+        starts_[a + 1] = starts_[a] + (sizes >> 16 * a & 0xffff);
+      for (std::size_t i = 0; i < count; ++i) {
+        const std::uint32_t shift = 16 * codes_[i];
+        places_[i] = static_cast<std::uint16_t>(next >> shift);
+        order_[places_[i]] = static_cast<std::uint16_t>(i);
+        next += std::uint64_t{1} << shift;
       }
       return;
     }
     std::fill(starts_.begin(), starts_.end(), 0);
-    for (std::size_t i = 0; i < count_; ++i) ++starts_[codes_[i]];
+    for (std::size_t i = 0; i < count; ++i) ++starts_[codes_[i]];
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    for (std::size_t i = count_; i-- > 0;) {
-      order_[--starts_[codes_[i]]] = static_cast<std::uint16_t>(i);
+    for (std::size_t i = count; i-- > 0;) {
+      places_[i] = static_cast<std::uint32_t>(--starts_[codes_[i]]);
+      order_[places_[i]] = static_cast<std::uint16_t>(i);
     }
   }
 
@@ -238,8 +246,16 @@ class ModelBlock {
     }
     // Memory is read in order, which the processor can prefetch.
     const std::uint32_t* places = places_.data();
-#pragma GCC unroll 4
-    for (std::size_t i = 0; i < count; ++i) out[places[i]] = x[i] - centre;
+    const double ones[] = {1, 1, 1, 1};
+    Quad values, one;
+    one.load(ones);
+    std::size_t i = 0;
+    for (; i + 4 <= count; i += 4) {
+      values.load(x + i);
+      values.add(-centre, one);
+      for (std::size_t k = 0; k < 4; ++k) out[places[i + k]] = values.lanes[k];
+    }
+    for (; i < count; ++i) out[places[i]] = x[i] - centre;
   }
 
   const ModelRows& rows_;
@@ -249,8 +265,7 @@ class ModelBlock {
   std::vector<std::size_t> starts_;
   std::vector<const double*> streamed_;
   std::array<std::uint32_t, block_rows> codes_{}, places_{};
-  // The sort writes one past the last row.
-  std::array<std::uint16_t, block_rows + 1> order_{};
+  std::array<std::uint16_t, block_rows> order_{};
   std::size_t begin_ = 0;
   std::size_t count_ = 0;
   std::size_t prefetched_ = 0;

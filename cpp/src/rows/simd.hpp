@@ -27,7 +27,7 @@ namespace robincar::detail {
 
 #ifdef ROBINCAR_DISPATCH
 template <class Kernel>
-__attribute__((target("avx2,fma"), flatten)) void run_with_avx2(const Kernel& kernel) {
+__attribute__((target("avx2,fma,bmi2"), flatten)) void run_with_avx2(const Kernel& kernel) {
   kernel();
 }
 #endif
@@ -42,7 +42,9 @@ ROBINCAR_INLINE void prefetch([[maybe_unused]] const void* address) {
 template <class Kernel>
 void vectorized(const Kernel& kernel) {
 #ifdef ROBINCAR_DISPATCH
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return run_with_avx2(kernel);
+  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+      __builtin_cpu_supports("bmi2"))
+    return run_with_avx2(kernel);
 #endif
   kernel();
 }

@@ -79,11 +79,16 @@ class WideSums {
   template <std::size_t Quads>
   void add_by_patient(const double* const* columns, const std::uint32_t* cells, std::size_t count) {
     const std::size_t width = width_;
+    const bool outgrows_cache = storage_.size() > 1 << 17;
     for (std::size_t begin = 0; begin < count; begin += piece_rows) {
       const std::size_t end = std::min(count, begin + piece_rows);
       transpose(columns, begin, end, rows_);
       const double* row = rows_;
       for (std::size_t i = begin; i < end; ++i, row += 4 * Quads) {
+        if (outgrows_cache && i + 4 < count) {
+          const double* later = sums_ + cells[i + 4] * cell_size_;
+          for (std::size_t line = 0; line < cell_size_; line += 8) prefetch(later + line);
+        }
         double *origin = cell_of(cells[i], row), *sums = origin + 4 * Quads;
         Quad deviation[Quads], own;
 #pragma GCC unroll 4
