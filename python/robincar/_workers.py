@@ -1,10 +1,11 @@
-"""Independent tasks on joblib."""
+"""Work on other threads and processes."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import copy_context
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
@@ -48,3 +49,18 @@ def _in_own_context(task: Callable[[], Any], several: bool, settings: Any) -> An
             return task()
 
     return copy_context().run(run)
+
+
+def one_ahead(items: Iterator[T]) -> Iterator[T]:
+    """Each item is made on a second thread while the caller works on the one before."""
+    if _threads.get_threads() == 1:
+        yield from items
+        return
+    from concurrent.futures import ThreadPoolExecutor
+
+    make = partial(copy_context().run, next, items, None)
+    with ThreadPoolExecutor(1) as maker:
+        coming = maker.submit(make)
+        while (item := coming.result()) is not None:
+            coming = maker.submit(make)
+            yield item

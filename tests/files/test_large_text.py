@@ -132,3 +132,9 @@ def test_the_command_gives_one_answer_in_blocks_or_whole(name, tmp_path, monkeyp
         assert main(["analyze", str(tmp_path / name), *options.split()]) == 0
         table = pd.read_csv(io.StringIO(capsys.readouterr().out), index_col=0)
         np.testing.assert_allclose(table, expected.contrast(reference=1).table(), rtol=1e-6)
+
+
+@pytest.mark.parametrize("cell", ["nan", "NA", " 2.5", "inf", "3", "1e2"])
+def test_a_late_odd_number_among_measurements(read, cell):
+    found = read(f"{TEXT}1,2,p,{cell},0.5,1")
+    np.testing.assert_array_equal(found.x1, [*DATA.x1, float(cell.replace("NA", "nan"))])

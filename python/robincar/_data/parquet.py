@@ -12,8 +12,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._progress import progress_bar
-from .._threads import get_threads
 from .._types import State
+from .._workers import one_ahead
 from .frames import NarwhalsFrame
 from .parquet_folder import Files, open_files
 from .streams import Pass
@@ -68,7 +68,7 @@ class ParquetReader:
         start, tables = time.monotonic(), self._joined(columns)
         try:
             with progress_bar(self.count_rows(), "Reading", "rows", elapsed=self._seconds) as bar:
-                for table in _one_ahead(tables) if ahead and get_threads() > 1 else tables:
+                for table in one_ahead(tables) if ahead else tables:
                     yield table.replace_schema_metadata(self.schema.metadata)
                     bar.update(table.num_rows)
         except (pyarrow.ArrowException, OSError) as error:
@@ -117,16 +117,6 @@ class ParquetReader:
         keys = {name: pa.array([value]) for name, value in given.items()}
         path = fragment.path
         return keys | {name: own[path] for name, own in self._files.keys.items() if path in own}
-
-
-def _one_ahead(tables: Iterator[Any]) -> Iterator[Any]:
-    from concurrent.futures import ThreadPoolExecutor
-
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, tables, None)
-        while (table := coming.result()) is not None:
-            coming = reader.submit(next, tables, None)
-            yield table
 
 
 def _read(fragment: Any, fields: list[Any], keys: dict[str, Any], size: int) -> Iterator[Any]:

@@ -14,6 +14,7 @@ import pyarrow as pa
 
 from .._errors import InputError
 from .._messages import argument, first_few
+from .._workers import one_ahead
 from .cells import Evidence, typed_cells
 from .grid import Layout
 from .options import Options
@@ -25,6 +26,9 @@ S = TypeVar("S", bound=Store)
 
 
 class CellTable(Table):
+    # During a scan, the positions of the columns whose cells may come as numbers.
+    _measurements: frozenset[int] = frozenset()
+
     def __init__(self, layout: Layout, separator: str, options: Options, notes: list[str]) -> None:
         self._layout, self._separator = layout, separator
         self._options, self._notes = options, notes
@@ -91,7 +95,8 @@ class CellTable(Table):
         as_text: set[str] = set()
         while True:
             store, evidence = make(names), dict.fromkeys(names, Evidence())
-            for block in self._cell_blocks(positions):
+            self._measurements = frozenset()
+            for block in one_ahead(self._cell_blocks(positions)):
                 typed = [
                     typed_block(cells, self._mark, self._options, text=name in as_text)
                     for name, cells in zip(names, block, strict=True)
@@ -99,6 +104,13 @@ class CellTable(Table):
                 for name, (_, found) in zip(names, typed, strict=True):
                     evidence[name] = evidence[name].merge(found)
                 store.add([values for values, _ in typed])
+                if self._mark == "." and not self._options.missing_values:
+                    self._measurements |= {
+                        i
+                        for i, name in zip(positions, names, strict=True)
+                        if evidence[name].are_measurements
+                    }
+            self._measurements = frozenset()
             mark = self._mark if as_text else self._options.decimal or self._decimal_mark(evidence)
             mixed = {name for name, own in evidence.items() if self._must_be_text(own)}
             if mark != self._mark:

@@ -83,6 +83,13 @@ class Evidence(NamedTuple):
         )
 
     @property
+    def are_measurements(self) -> bool:
+        """Whether they are numbers with a decimal point, too varied to be codes, with no NA."""
+        return (
+            self.kinds == {"number"} and self.marks == {"."} and not (self.spellings or self.has_na)
+        )
+
+    @property
     def is_mixed(self) -> bool:
         """Whether blocks were given different types, so that all must be read as text."""
         return len(self.kinds - {"NA"}) > 1 or self.kinds == {"NA"} or {"NA", "text"} <= self.kinds

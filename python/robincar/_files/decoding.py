@@ -23,25 +23,27 @@ _MARKS = [
 
 
 class Lines:
-    """Gives each block with its first line's number. Each line ends in a line feed alone."""
+    """Gives each block with the numbers of its lines. Each line ends in a line feed alone."""
 
     def __init__(self, file: Any, encoding: str | None, notes: list[str]) -> None:
         self._file, self._encoding, self._notes = file, encoding, notes
         self._noted = False
 
-    def __iter__(self) -> Iterator[tuple[int, bytes]]:
+    def __iter__(self) -> Iterator[tuple[range, bytes]]:
         line, held = 1, b""
         for chunk in self._chunks():
             # A carriage return at the very end may be half of a line's end.
             end = chunk.rfind(b"\n") + 1 or chunk.rstrip(b"\r").rfind(b"\r") + 1
             if end:
                 block, held = self._cleaned(held + memoryview(chunk)[:end], line), chunk[end:]
-                yield line, block
-                line += count_lines(block)
+                lines = range(line, line + count_lines(block))
+                yield lines, block
+                line = lines.stop
             else:
                 held += chunk
         if held := held.rstrip(b"\x1a"):
-            yield line, self._cleaned(held + b"\n", line)
+            block = self._cleaned(held + b"\n", line)
+            yield range(line, line + count_lines(block)), block
 
     def _chunks(self) -> Iterator[bytes]:
         chunk = self._file.read(BLOCK_BYTES)

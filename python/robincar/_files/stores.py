@@ -12,6 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from .._progress import progress_bar
+from .._types import Array
 from .cells import whole_if_possible
 
 # Each block has a cost of its own in an analysis.
@@ -30,24 +31,38 @@ def as_pandas(values: Any) -> Any:
     return values.to_pandas().array
 
 
+class _Growing:
+    """Joining the blocks at the end would hold every column twice. Unused room takes no memory."""
+
+    def __init__(self) -> None:
+        self.values = self._room = np.empty(0)
+
+    def add(self, values: Array) -> None:
+        start, end = len(self.values), len(self.values) + len(values)
+        if end > len(self._room):
+            self._room = np.empty(2 * end if start else end)
+            self._room[:start] = self.values
+        self._room[start:end] = values
+        self.values = self._room[:end]
+
+
 class InMemory:
     def __init__(self, names: list[str]) -> None:
         self._names = names
-        # Numbers grow in place, so that no column is ever held twice.
-        self._numbers = [bytearray() for _ in names]
+        self._numbers = [_Growing() for _ in names]
         self._others: list[list[Any]] = [[] for _ in names]
 
     def add(self, columns: Sequence[Any]) -> None:
         for values, numbers, others in zip(columns, self._numbers, self._others, strict=True):
             if pa.types.is_floating(values.type) or (pa.types.is_null(values.type) and not others):
-                numbers += memoryview(values.cast(pa.float64()).to_numpy(zero_copy_only=False))
+                numbers.add(values.cast(pa.float64()).to_numpy(zero_copy_only=False))
             else:
                 others.append(values)
 
     def frame(self) -> pd.DataFrame:
         columns = {}
         for name in self._names:
-            numbers, others = np.frombuffer(self._numbers.pop(0)), self._others.pop(0)
+            numbers, others = self._numbers.pop(0).values, self._others.pop(0)
             if others:
                 # Any numbers are the blanks of the first blocks.
                 chunks = [own.cast(others[0].type) for own in (pa.nulls(len(numbers)), *others)]

@@ -27,11 +27,18 @@ _NUMBERS, _TEXT = frozenset(["number"]), frozenset(["text"])
 
 
 def typed_block(cells: Any, mark: str, options: Options, *, text: bool) -> tuple[Any, Evidence]:
-    """From Arrow strings, or a NumPy array of a spreadsheet's values. `text` keeps them text."""
+    """From Arrow strings, or a NumPy array of a spreadsheet's values. `text` keeps them text.
+
+    Arrow numbers are more of a column of measurements, and show nothing new.
+    """
     if isinstance(cells, np.ndarray):
         return _of_values(cells, mark, options, text)
-    first = cleaned(cells.slice(0, 3 * FEW).unique().to_pylist(), options)
-    if not text and len(first) > FEW and not any(map(is_plainly_text, first[:20])):
+    if pa.types.is_floating(cells.type):
+        return cells, Evidence()
+    distinct = cells.slice(0, 3 * FEW).unique()
+    is_varied = len(distinct) > FEW
+    first = cleaned(distinct.slice(0, 20 if is_varied else FEW).to_pylist(), options)
+    if not text and is_varied and not any(map(is_plainly_text, first)):
         if (found := _plain_numbers(cells, first, mark, options)) is not None:
             return found
         first = cleaned(_odd_cells(cells)[1].slice(0, FEW).to_pylist(), options)
@@ -98,19 +105,24 @@ def _plain_numbers(
         ]
         valid = pa.array(~odd).buffers()[1]
         pointed = pa.Array.from_buffers(cells.type, len(cells), [valid, *buffers])
-    try:
-        numbers = pointed.cast(pa.float64()).to_numpy(zero_copy_only=False)
-    except pa.ArrowInvalid:
+    if (numbers := _converted(cells, pointed)) is None:
         return None
-    led = content[np.minimum(offsets[:-1], len(content) - 1)] == ord("0")
-    size = np.abs(numbers)
-    if ((led & (size >= 1)) | (size >= 1e15)).any():
-        return None
-    marks, marked = marks_of([cell for cell in first if not is_no_number(cell)][:30])
+    marks, marked = marks_of([cell for cell in first if not is_no_number(cell)])
     if len(marks) > 1 and is_marked.any():
         return None
     found = Evidence(_NUMBERS, marks, marked, "NA" in gaps)
     return pa.array(without_codes(numbers, options)), found
+
+
+def _converted(cells: Any, pointed: Any) -> Array | None:
+    """`pointed` has decimal points. None if a cell is no number, or may be an identifier."""
+    try:
+        numbers: Array = pointed.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    (offsets, content), size = _buffers(cells), np.abs(numbers)
+    led = content.take(offsets[:-1][size >= 1]) == ord("0")
+    return None if led.any() or (size >= 1e15).any() else numbers
 
 
 def _of_values(cells: Array, mark: str, options: Options, text: bool) -> tuple[Any, Evidence]:

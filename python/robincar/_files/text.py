@@ -15,7 +15,9 @@ import pyarrow.csv
 
 from .._errors import InputError
 from .._progress import progress_bar
+from .._threads import get_threads
 from .cell_table import CellTable
+from .cells import tidy
 from .decoding import Lines, count_lines
 from .dialect import Dialect, Row, unclosed
 from .grid import START_ROWS, TOTAL, Body, Layout
@@ -25,9 +27,26 @@ from .packing import unpacked
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[ \t]*(?=\n)')
 
 
+def _may_end_in_totals(block: bytes, separator: str) -> bool:
+    """A cell such as "Total cholesterol" must not send every block the slow way."""
+    end = block[-10_000:].decode(errors="ignore").lower()
+    if "total" not in end and "sum" not in end:
+        return False
+    cells = end.replace("\n", separator).replace('"', "").split(separator)
+    return any(re.fullmatch(TOTAL, tidy(cell) or "") for cell in set(cells))
+
+
+def _are_fractions(column: Any) -> bool:
+    """A whole number may have been written as a code, such as 007. Arrow also takes nan and inf."""
+    values = column.to_numpy()
+    return bool(np.count_nonzero(values > np.floor(values)) == len(values) - column.null_count)
+
+
 class TextTable(CellTable):
     def __init__(self, path: Path, options: Options, notes: list[str]) -> None:
         self._path = path
+        # The columns in which a conversion by Arrow has met a cell that needs a closer look.
+        self._doubted: set[str] = set()
         start, whole = self._start(options)
         separator = options.separator
         if declared := _DECLARED_SEPARATOR.match(start):
@@ -70,19 +89,20 @@ class TextTable(CellTable):
     def _cell_blocks(self, positions: Sequence[int]) -> Iterator[list[Any]]:
         body = Body(self._layout, self._options)
         # The lines of a row whose last cell is still open, and the number of the first.
-        held, first, retry_at = b"", 0, 0
+        held, first, end, retry_at = b"", 0, 0, 0
         with (
             unpacked(self._path) as file,
             progress_bar(self.cells(["rows"]), "Reading", "rows") as bar,
         ):
-            for line, block in chain(self._body_blocks(file), [(0, b"")]):
-                first, held = (first, held + block) if held else (line, block)
+            for lines, block in chain(self._body_blocks(file), [(range(0), b"")]):
+                first, held = (first, held + block) if held else (lines.start, block)
+                end = max(end, lines.stop)
                 # Parsing an open cell again at every block would take quadratic time.
                 if not held or (block and len(held) < retry_at):
                     continue
-                columns, rest = self._parsed(held, first, positions, body)
+                columns, rest = self._parsed(held, range(first, end), positions, body)
                 if rest:
-                    first += count_lines(held) - count_lines(rest)
+                    first = end - count_lines(rest)
                 held, retry_at = rest, 2 * len(rest)
                 bar.update(len(columns[0]))
                 yield columns
@@ -90,21 +110,21 @@ class TextTable(CellTable):
             raise unclosed(first)
         body.finish()
 
-    def _body_blocks(self, file: Any) -> Iterator[tuple[int, bytes]]:
-        for line, block in Lines(file, self._options.encoding, self._notes):
-            if line < self._first_line:
-                line, block = self._first_line, block.split(b"\n", self._first_line - line)[-1]
+    def _body_blocks(self, file: Any) -> Iterator[tuple[range, bytes]]:
+        for lines, block in Lines(file, self._options.encoding, self._notes):
+            if (above := self._first_line - lines.start) > 0:
+                lines, block = lines[above:], block.split(b"\n", above)[-1]
             if block:
-                yield line, block.replace(b'\\"', b'""') if self._dialect.escapes else block
+                yield lines, block.replace(b'\\"', b'""') if self._dialect.escapes else block
 
     def _parsed(
-        self, block: bytes, line: int, positions: Sequence[int], body: Body
+        self, block: bytes, numbers: range, positions: Sequence[int], body: Body
     ) -> tuple[list[Any], bytes]:
         """The columns, and the lines of a last row that goes on in the next block."""
-        if (columns := self._by_arrow(block, line, positions)) is not None:
+        if (columns := self._by_arrow(block, numbers, positions)) is not None:
             body.passed_over()
             return columns, b""
-        text = block.decode()
+        text, line = block.decode(), numbers.start
         rows, rest = list(self._dialect.rows(text, line)), b""
         if not rows[-1].cells:
             rest = block.split(b"\n", rows.pop().first_line - line)[-1]
@@ -117,41 +137,58 @@ class TextTable(CellTable):
         kept = body.checked((row.first_line, row.cells) for row in rows)
         return [pa.array([row[i] for row in kept], pa.large_string()) for i in positions], rest
 
-    def _by_arrow(self, block: bytes, line: int, positions: Sequence[int]) -> list[Any] | None:
+    def _by_arrow(self, block: bytes, lines: range, positions: Sequence[int]) -> list[Any] | None:
         """None unless each line is one whole row of a patient."""
-        count, separator = count_lines(block), self._dialect.separator
-        if not separator.isascii() or any(0 <= n - line < count for n in self._options.skip_rows):
+        count, separator = len(lines), self._dialect.separator
+        if not separator.isascii() or any(n in lines for n in self._options.skip_rows):
             return None
         if b'"' in block and not self._quotes_are_plain(block):
             return None
-        if re.search(TOTAL, block[-10_000:].decode(errors="ignore"), re.IGNORECASE):
+        if _may_end_in_totals(block, separator):
             return None
         names = list(map(str, range(self._layout.width)))
         # What stands beyond the header's names must be seen to be blank.
         wanted = [*(names[i] for i in positions), *names[len(self._layout.names) :]]
-        try:
-            table = pa.csv.read_csv(
-                pa.py_buffer(block),
-                pa.csv.ReadOptions(
-                    use_threads=False, block_size=len(block) + 1, column_names=names
-                ),
-                pa.csv.ParseOptions(delimiter=separator, newlines_in_values=True),
-                pa.csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=dict.fromkeys(wanted, pa.large_string()),
-                    null_values=["", "NA"] if self._dialect.by_r else [""],
-                    strings_can_be_null=True,
-                    quoted_strings_can_be_null=False,
-                    include_columns=wanted,
-                ),
-            )
-        except pa.ArrowInvalid:
-            return None
-        columns = [column.chunk(0) for column in table.columns] if len(table) == count else []
+        types = dict.fromkeys(wanted, pa.large_string())
+        table = self._with_numbers(block, names, types) or self._table(block, names, types)
+        is_whole = table is not None and len(table) == count
+        columns = [column.combine_chunks() for column in table.columns] if is_whole else []
         if not columns or any(own.null_count < count for own in columns[len(positions) :]):
             return None
         columns = columns[: len(positions)]
         return columns if self._are_patients(columns, positions) else None
+
+    def _table(self, block: bytes, names: list[str], types: dict[str, Any]) -> Any:
+        try:
+            return pa.csv.read_csv(
+                pa.py_buffer(block),
+                pa.csv.ReadOptions(
+                    use_threads=get_threads() > 1, block_size=2**20, column_names=names
+                ),
+                pa.csv.ParseOptions(
+                    delimiter=self._dialect.separator, newlines_in_values=b'"' in block
+                ),
+                pa.csv.ConvertOptions(
+                    check_utf8=False,
+                    column_types=types,
+                    null_values=["", "NA"] if self._dialect.by_r else [""],
+                    strings_can_be_null=True,
+                    quoted_strings_can_be_null=False,
+                    include_columns=list(types),
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+
+    def _with_numbers(self, block: bytes, names: list[str], types: dict[str, Any]) -> Any:
+        """Arrow converts the measurements as it parses, unless a cell needs a closer look."""
+        numbers = {names[i] for i in self._measurements} - self._doubted
+        if not numbers:
+            return None
+        table = self._table(block, names, types | dict.fromkeys(numbers, pa.float64()))
+        doubted = {name for name in numbers if table is None or not _are_fractions(table[name])}
+        self._doubted |= doubted
+        return None if doubted else table
 
     def _quotes_are_plain(self, block: bytes) -> bool:
         """Arrow takes neither a space before an opening mark, nor a cell that is left open."""
@@ -164,9 +201,14 @@ class TextTable(CellTable):
         """Whether no row can be empty, or the header again. One column mostly settles that."""
         rows = None
         for column, position in zip(columns, positions, strict=True):
-            column = pc.utf8_trim(column if rows is None else column.take(rows), " \t\xa0\ufeff")
-            doubtful = ["", ".", "#N/A", self._layout.names[position], None]
-            found = pc.is_in(column, pa.array(doubtful, pa.large_string()))
+            column = column if rows is None else column.take(rows)
+            if pa.types.is_floating(column.type):
+                found = column.is_null()
+            else:
+                doubtful = pa.array(
+                    ["", ".", "#N/A", self._layout.names[position], None], column.type
+                )
+                found = pc.is_in(pc.utf8_trim(column, " \t\xa0\ufeff"), doubtful)
             rows = pc.indices_nonzero(found) if rows is None else rows.filter(found)
             if not len(rows):
                 return True
