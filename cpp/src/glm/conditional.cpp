@@ -50,7 +50,8 @@ void influence_through_fit(const ModelRows& rows, const FittedGlm& glm, const do
                            const ModelRows* everyone, double* out, const Execution& execution) {
   Matrix gradients = weighted_gradient(rows, glm.fit, weights, execution);
   if (everyone) {
-    add_multiple(1 / static_cast<double>(everyone->count), prediction_gradient(*everyone, glm.fit, execution), gradients);
+    add_multiple(1 / static_cast<double>(everyone->count),
+                 prediction_gradient(*everyone, glm.fit, execution), gradients);
   }
   const Solver solver = glm.weighted.value().solver(execution);
   for (std::size_t a = 0; a < rows.arms; ++a) {
