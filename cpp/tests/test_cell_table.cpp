@@ -1,5 +1,5 @@
-#include "encode_bytes.hpp"
-#include "intake.hpp"
+#include "rows/encode_bytes.hpp"
+#include "rows/intake.hpp"
 #include "support.hpp"
 
 using namespace robincar;
