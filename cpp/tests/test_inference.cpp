@@ -1,5 +1,6 @@
 #include "inference/distributions.hpp"
 #include "robincar/inference.hpp"
+#include "rows/dense.hpp"
 #include "rows/root.hpp"
 #include "support.hpp"
 
@@ -20,6 +21,28 @@ void distributions_match_r() {
 void a_root_is_found_on_a_lopsided_curve() {
   const auto curve = [](double x) { return std::exp(x) - 2; };
   CHECK_NEAR(find_root(curve, {9, curve(9)}, {-9, curve(-9)}, 1e-13), std::log(2), 1e-12);
+}
+
+// The matrix with entries min(i, j) is dense, and its eigenvalues are known.
+void eigensystems_at_any_scale() {
+  for (const std::size_t size : {1u, 2u, 3u, 40u}) {
+    for (const double scale : {1e-200, 1.0, 1e200}) {
+      Matrix matrix(size, size);
+      for (std::size_t i = 0; i < matrix.size(); ++i)
+        matrix.data()[i] = scale * static_cast<double>(1 + std::min(i / size, i % size));
+      const Eigensystem system = eigensystem(matrix);
+      const Matrix mapped = product(system.vectors, matrix);
+      for (std::size_t k = 0; k < size; ++k) {
+        const double angle = 2 * std::atan(1) * static_cast<double>(2 * (size - k) - 1) /
+                             static_cast<double>(2 * size + 1);
+        const double value = 0.25 / squared(std::sin(angle));
+        CHECK_NEAR(system.values[k] / scale, value, 1e-11);
+        CHECK_NEAR(dot(system.vectors.row(k), system.vectors.row(k), size), 1, 1e-13);
+        for (std::size_t j = 0; j < size; ++j)
+          CHECK_NEAR(mapped(k, j) / scale, value * system.vectors(k, j), 1e-11);
+      }
+    }
+  }
 }
 
 void tables_by_hand() {
@@ -48,5 +71,6 @@ void tables_by_hand() {
 int main() {
   distributions_match_r();
   a_root_is_found_on_a_lopsided_curve();
+  eigensystems_at_any_scale();
   tables_by_hand();
 }

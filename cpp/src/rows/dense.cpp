@@ -16,6 +16,25 @@ Matrix transposed_copy(const Eigen::MatrixXd& a) {
   return copy;
 }
 
+using Reduction = Eigen::Tridiagonalization<Eigen::MatrixXd>;
+
+// Takes each row back through the reflections that made a matrix tridiagonal. Eigen's own way to
+// do so doubles the time that this file takes to compile.
+void undo(const Reduction& reduced, Matrix& vectors) {
+  const std::size_t size = vectors.cols();
+  const Eigen::VectorXd weights = reduced.householderCoefficients();
+  Matrix normals = transposed_copy(reduced.packedMatrix());
+  for (std::size_t first = size - 1; first > 0; --first) {
+    double* normal = normals.row(first - 1) + first;
+    normal[0] = 1;
+    for (std::size_t i = 0; i < size; ++i) {
+      double* tail = vectors.row(i) + first;
+      const double along = weights.data()[first - 1] * dot(normal, tail, size - first);
+      add_multiple(-along, normal, size - first, tail);
+    }
+  }
+}
+
 }  // namespace
 
 Matrix identity(std::size_t rows, std::size_t cols) {
@@ -51,9 +70,16 @@ Vector product(const Matrix& a, const Vector& x) {
 
 Eigensystem eigensystem(const Matrix& symmetric) {
   if (symmetric.size() == 0) return {};
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(transposed_view(symmetric));
-  const double* values = solver.eigenvalues().data();
-  return {{values, values + symmetric.rows()}, transposed_copy(solver.eigenvectors())};
+  // The solver's test of convergence expects entries of at most 1.
+  const double largest = transposed_view(symmetric).cwiseAbs().maxCoeff();
+  const double scale = largest == 0 ? 1 : largest;
+  const Reduction reduced(Eigen::MatrixXd(transposed_view(symmetric) / scale));
+  Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver;
+  solver.computeFromTridiagonal(reduced.diagonal(), reduced.subDiagonal());
+  Eigensystem system{Vector(symmetric.rows()), transposed_copy(solver.eigenvectors())};
+  add_multiple(scale, solver.eigenvalues().data(), symmetric.rows(), system.values.data());
+  undo(reduced, system.vectors);
+  return system;
 }
 
 Matrix inverse_root(const Eigensystem& system, double floor) {
