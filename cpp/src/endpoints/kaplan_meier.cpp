@@ -35,8 +35,8 @@ KaplanMeier::KaplanMeier(const Rows& rows, const Column& event, std::size_t arms
     : curves_(arms),
       arm_(all_codes(rows.arm, rows.count, arms, "arm")),
       step_(rows.count),
-      jump_(rows.count) {
-  const Sorted timed = sorted_times(rows.outcome, rows.count);
+      martingale_(rows.count) {
+  Sorted timed = sorted_times(rows.outcome, rows.count);
   // The arm and the event together, in the order of time: one scattered read in place of two.
   std::vector<std::uint32_t> status = all_codes(event, rows.count, 2, "event"), ordered(rows.count);
   Vector at_risk(arms);
@@ -70,10 +70,14 @@ KaplanMeier::KaplanMeier(const Rows& rows, const Column& event, std::size_t arms
       }
       --at_risk[a];
       curve.follow_up.push_back(timed.values[i]);
-      step_[timed.rows[i]] = static_cast<std::uint32_t>(curve.time.size() - 1);
-      if (ordered[i] % 2) jump_[timed.rows[i]] = jump[a];
+      // To spare memory, the martingale and the step overwrite the time and status just used.
+      timed.values[i] = (ordered[i] % 2) * jump[a] - curve.drift.back();
+      ordered[i] = static_cast<std::uint32_t>(curve.time.size() - 1);
     }
   }
+  // Scattered writes overlap only in a loop of their own.
+  for (std::size_t i = 0; i < rows.count; ++i) step_[timed.rows[i]] = ordered[i];
+  for (std::size_t i = 0; i < rows.count; ++i) martingale_[timed.rows[i]] = timed.values[i];
 }
 
 void KaplanMeier::survival_values(double time, double* out) const {
@@ -82,31 +86,34 @@ void KaplanMeier::survival_values(double time, double* out) const {
   for (std::size_t i = 0; i < size(); ++i) {
     const Curve& curve = curves_[arm_[i]];
     const std::size_t step = last[arm_[i]];
-    const double martingale =
-        step_[i] <= step ? jump_[i] - curve.drift[step_[i]] : -curve.drift[step];
+    // Indexing spares a branch that cannot be predicted.
+    const double either[] = {-curve.drift[step], martingale_[i]};
+    const double martingale = either[step_[i] <= step];
     out[i] = curve.survival[step] * (1 - static_cast<double>(curve.follow_up.size()) * martingale);
   }
 }
 
 void KaplanMeier::restricted_mean_values(double horizon, double* out) const {
   struct Weights {
-    // The area from a step to the horizon, and the sum of the drift's steps times their areas.
+    // The area from a step to the horizon, and the sum of each earlier drift times its own area.
     double area, drift;
   };
   std::vector<std::vector<Weights>> by_arm;
   for (const Curve& curve : curves_) {
-    std::vector<Weights>& steps = by_arm.emplace_back(curve.step_at(horizon) + 1);
-    double area = 0, end = horizon;
-    for (std::size_t s = steps.size(); s-- > 0; end = curve.time[s])
-      steps[s].area = area += curve.survival[s] * (end - curve.time[s]);
-    for (std::size_t s = 1; s < steps.size(); ++s)
-      steps[s].drift = steps[s - 1].drift + steps[s].area * (curve.drift[s] - curve.drift[s - 1]);
+    std::vector<Weights>& steps = by_arm.emplace_back(curve.step_at(horizon) + 2);
+    // One more, at the horizon, serves the patients who pass it.
+    const std::size_t last = steps.size() - 1;
+    const auto own_area = [&](std::size_t s) {
+      return curve.survival[s] * ((s + 1 < last ? curve.time[s + 1] : horizon) - curve.time[s]);
+    };
+    for (std::size_t s = last; s-- > 0;) steps[s].area = steps[s + 1].area + own_area(s);
+    for (std::size_t s = 0; s < last; ++s)
+      steps[s + 1].drift = steps[s].drift + curve.drift[s] * own_area(s);
   }
   for (std::size_t i = 0; i < size(); ++i) {
     const std::vector<Weights>& steps = by_arm[arm_[i]];
-    const double martingale = step_[i] < steps.size()
-                                  ? jump_[i] * steps[step_[i]].area - steps[step_[i]].drift
-                                  : -steps.back().drift;
+    const Weights& own = steps[std::min<std::size_t>(step_[i], steps.size() - 1)];
+    const double martingale = martingale_[i] * own.area - own.drift;
     out[i] = steps[0].area - static_cast<double>(curves_[arm_[i]].follow_up.size()) * martingale;
   }
 }
@@ -128,12 +135,9 @@ std::vector<CellTable> KaplanMeier::survival_tables(const Vector& times, Rows ro
   }
   const auto stratum = all_codes(rows.stratum, size(), strata, "stratum");
   std::vector<std::int32_t> group(size());
-  Vector martingale(size());
-  for (std::size_t i = 0; i < size(); ++i) {
+  for (std::size_t i = 0; i < size(); ++i)
     group[i] = static_cast<std::int32_t>(period[arm_[i]][step_[i]] * strata + stratum[i]);
-    martingale[i] = jump_[i] - curves_[arm_[i]].drift[step_[i]];
-  }
-  rows.outcome = martingale.data();
+  rows.outcome = martingale_.data();
   rows.stratum = group.data();
   const CellTable by_period =
       answer({(times.size() + 1) * strata, arms, features}, rows, {}, execution);

@@ -40,9 +40,10 @@ class KaplanMeier {
  private:
   std::vector<Curve> curves_;
   std::vector<std::uint32_t> arm_;
-  // For each patient: the last step at which they were at risk, and 1 / (Y - d) if it was theirs.
+  // For each patient: the last step at which they were at risk, and their martingale from then on.
+  // That is 1 / (Y - d) if the step was their event, less the drift.
   std::vector<std::uint32_t> step_;
-  Vector jump_;
+  Vector martingale_;
 };
 
 }  // namespace robincar::detail

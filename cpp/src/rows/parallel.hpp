@@ -18,9 +18,13 @@ constexpr std::size_t block_rows = 1024;
 struct Tasks {
   // `summary_size` is the number of values in a task's result; merging them must stay cheap.
   explicit Tasks(std::size_t total_rows, std::size_t summary_size = 0)
-      : rows(total_rows), rows_each(std::max<std::size_t>(32 * block_rows, 2 * summary_size)) {}
+      : rows(total_rows), rows_each(std::max(least_rows, 2 * summary_size)) {
+    // A few long tasks are made equal, or the first would leave other threads idle.
+    if (rows_each > least_rows && rows > rows_each) rows_each = (rows + count() - 1) / count();
+  }
   std::size_t count() const { return (rows + rows_each - 1) / rows_each; }
 
+  static constexpr std::size_t least_rows = 32 * block_rows;
   std::size_t rows;
   std::size_t rows_each;
 };
