@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow.csv
 import pyreadstat
 import rdata
 
@@ -71,16 +72,22 @@ def _analyze(path: Path) -> tuple[Run, int]:
     return measure(lambda: main([*arguments, *options.split()]), 1), resident("VmHWM")
 
 
+def _by_arrow(path: Path) -> Any:
+    return pyarrow.csv.read_csv(path).to_pandas()
+
+
 def text(_: bool) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         _write_csv(path := Path(folder, "t.csv"), 1_000_000)
         yield (small := _beside("CSV, 1,000,000 rows", path, pd.read_csv, "`read_csv`"))
+        bare = _apart(_measured, _by_arrow, path, 3)
+        yield within("That file by pyarrow, with no checks", bare, small.run, "the row above")
         _write_csv(path, 10_000_000)
         yield within(
             "CSV, 10,000,000 rows",
             _apart(_measured, rc.read_trial, path, 1),
             small.run,
-            "the row above",
+            "1,000,000 rows",
         )
         run, peak = _apart(_analyze, path)
         title = f"`robincar analyze`, job A from that {path.stat().st_size / 1e9:.1f} GB file"
