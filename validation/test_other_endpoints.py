@@ -8,7 +8,7 @@ from robincar._rpy2 import r_objects
 
 from . import real_trials
 
-pytestmark = pytest.mark.filterwarnings("ignore::robincar.RobinCarWarning")
+pytestmark = [pytest.mark.r_only, pytest.mark.filterwarnings("ignore::robincar.RobinCarWarning")]
 DEATHS = "subset(survival::colon, etype == 2)"
 TIMES = {"time": "time", "event": "status", "treatment": "rx"}
 FIT = f"survival::survfit(survival::Surv(time, status) ~ rx, {DEATHS}, conf.type = 'log-log')"

@@ -7,6 +7,7 @@ import robincar as rc
 from robincar._rpy2 import r_objects
 from tests.endpoints.test_repeated import COLUMNS, WEEKS, visits
 
+pytestmark = pytest.mark.r_only
 GLS = """
 function(path, formula, arms) {
   d <- read.csv(path)
