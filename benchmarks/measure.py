@@ -37,7 +37,7 @@ HEADER = "| Job | Time | Extra memory | Ratio | Target |\n|---|---|---|---|---|"
 
 
 def duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
 
 
 def resident(field: str) -> int:
