@@ -269,7 +269,8 @@ Effects risk_differences(const CellTable& table, std::size_t reference, RiskVari
 Effects common_ratios(const CellTable& table, std::size_t reference, bool of_odds) {
   const std::vector<Pair> pairs = pairs_with(table, reference);
   Effects result{{{}, Matrix(pairs.size(), pairs.size())}, true, table_warnings(table, pairs)};
-  auto& [ratios, covariance] = result.estimate;
+  std::vector<double>& ratios = result.estimate.value;
+  Matrix& covariance = result.estimate.covariance;
   std::vector<RatioSums> sums;
   for (const Pair& pair : pairs) {
     const RatioSums& own = sums.emplace_back(pair, of_odds);

@@ -10,7 +10,9 @@ namespace robincar::detail {
 
 struct Quad {
 #if defined(__GNUC__)
-  using Lanes = double __attribute__((vector_size(32), aligned(8), may_alias));
+  // Clang ignores the alignment in a `using`, and then crashes on columns that start anywhere.
+  typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
+  static_assert(alignof(Lanes) == 8);
   ROBINCAR_INLINE void load(const double* from) { lanes = *reinterpret_cast<const Lanes*>(from); }
   ROBINCAR_INLINE void store(double* to) const { *reinterpret_cast<Lanes*>(to) = lanes; }
   ROBINCAR_INLINE void add(double factor, const Quad& x) { lanes += factor * x.lanes; }
