@@ -25,6 +25,21 @@ def test_a_changed_covariate_of_a_calibration_is_noticed(columns):
                 ask()
 
 
+@pytest.mark.parametrize("steps", [[["x2", "near"]], [["x2", "near"], ["mu0"]]])
+def test_rounding_is_no_change_where_collinear_covariates_magnify_it(columns, steps):
+    # A change in the last digit stands for the arithmetic of another compiler or processor.
+    columns["near"] = columns["x2"] + 1e-7 * np.sin(np.arange(len(columns["x2"])))
+    means = fit(columns)
+    for covariates in steps:
+        means = means.calibrate("linear", covariates)
+    before = means.influence
+    columns["near"][:] = np.nextafter(columns["near"], np.inf)
+    np.testing.assert_allclose(means.influence, before, atol=1e-6)
+    columns["near"][0] += 1e-9
+    with refuses("changed in place"):
+        means.calibrate("linear", "x1")
+
+
 def test_a_new_covariate_is_not_paired_with_rows_that_have_moved(columns):
     means = fit(columns, "I(2 * y) ~ arm * x1")
     for values in columns.values():

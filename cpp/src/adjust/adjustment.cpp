@@ -2,6 +2,7 @@
 
 #include "adjust/aipw.hpp"
 #include "adjust/leave_one_out.hpp"
+#include "adjust/unchanged.hpp"
 #include "adjust/whitening.hpp"
 #include "rows/checks.hpp"
 
@@ -13,43 +14,6 @@ constexpr int most_sharpenings = 4;
 
 TablePass pass_of(const Step& step) {
   return {step.table->strata(), step.table->arms(), step.inputs, step.regressors};
-}
-
-// Equal but for rounding, on the scale of each variable.
-bool same_patients(const CellTable& found, const CellTable& expected) {
-  const std::size_t width = expected.width(), cells = expected.strata() * expected.arms();
-  Vector size(width), spread(width);
-  for (std::size_t cell = 0; cell < cells; ++cell) {
-    const std::size_t z = cell / expected.arms(), a = cell % expected.arms();
-    for (std::size_t i = 0; i < width; ++i) {
-      size[i] = std::max(size[i], std::abs(expected.mean(z, a)[i]));
-      spread[i] = std::max(spread[i], std::sqrt(std::abs(expected.comoment(z, a)[i * width + i])));
-    }
-  }
-  for (std::size_t cell = 0; cell < cells; ++cell) {
-    const std::size_t z = cell / expected.arms(), a = cell % expected.arms();
-    if (found.count(z, a) != expected.count(z, a)) return false;
-    for (std::size_t i = 0; i < width; ++i) {
-      if (std::abs(found.mean(z, a)[i] - expected.mean(z, a)[i]) > 1e-12 * size[i]) return false;
-      for (std::size_t j = 0; j < width; ++j) {
-        const double change =
-            found.comoment(z, a)[i * width + j] - expected.comoment(z, a)[i * width + j];
-        if (std::abs(change) > 1e-12 * spread[i] * spread[j]) return false;
-      }
-    }
-  }
-  return true;
-}
-
-void require_table(const TableSource& source, const TablePass& pass, const CellTable& expected) {
-  try {
-    if (same_patients(source(pass), expected)) return;
-  } catch (const NonFiniteError&) {
-    // The values were finite before.
-  }
-  throw Error(
-      "The data were changed in place after this result was made. Analyse them again, or pass a "
-      "copy.");
 }
 
 }  // namespace

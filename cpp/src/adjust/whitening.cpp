@@ -13,13 +13,6 @@ constexpr double noise_margin = 1e3;
 // A bound on the relative error of a tabulated co-moment.
 constexpr double comoment_error = 1e-13;
 
-// How large a combination of values of these sizes would be if nothing cancelled.
-double uncancelled(const double* weights, const Vector& sizes) {
-  double sum = 0;
-  for (std::size_t j = 0; j < sizes.size(); ++j) sum += std::abs(weights[j]) * sizes[j];
-  return sum;
-}
-
 Vector spreads(const Matrix& comoment) {
   Vector spread(comoment.rows());
   for (std::size_t j = 0; j < spread.size(); ++j)
@@ -28,6 +21,12 @@ Vector spreads(const Matrix& comoment) {
 }
 
 }  // namespace
+
+double uncancelled(const double* weights, const Vector& sizes) {
+  double sum = 0;
+  for (std::size_t j = 0; j < sizes.size(); ++j) sum += std::abs(weights[j]) * sizes[j];
+  return sum;
+}
 
 Matrix feature_comoments(const CellTable& table, std::size_t stratum, std::size_t arm) {
   Matrix result(table.features(), table.features());

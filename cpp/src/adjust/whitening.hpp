@@ -25,6 +25,9 @@ Whitening whiten(const CellTable& table, const Vector& noise, double least_share
 // range. The inverse is the one of least norm in whitened units, so no feature comes first.
 Matrix inverse_root(const Whitening& whitening, const Matrix& comoment, double count);
 
+// How large a combination of values of these sizes would be if nothing cancelled.
+double uncancelled(const double* weights, const Vector& sizes);
+
 // The co-moments of the features in one cell, without the outcome's.
 Matrix feature_comoments(const CellTable& table, std::size_t stratum, std::size_t arm);
 
