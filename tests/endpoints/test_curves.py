@@ -55,7 +55,7 @@ def test_unadjusted_is_kaplan_meier_with_greenwoods_variance(digits):
         table = curves.table(times=theirs.surv_times).loc[arm]
         np.testing.assert_allclose(table.estimate, theirs.surv_prob, rtol=1e-10, atol=1e-14)
         np.testing.assert_allclose(
-            table.se[:-1], theirs.surv_prob_se[:-1] * (901 / 900) ** 0.5, rtol=1e-8
+            table.se.iloc[:-1], theirs.surv_prob_se[:-1] * (901 / 900) ** 0.5, rtol=1e-8
         )
         np.testing.assert_array_equal(table.at_risk, theirs.n_risk)
         expected = theirs.quantile(0.5), *theirs.quantile_ci(0.5, method="cloglog")
