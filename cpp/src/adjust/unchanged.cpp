@@ -39,13 +39,10 @@ bool same_patients(const CellTable& found, const CellTable& expected, const Vect
 // How far another compiler or processor may move the outcome and each output of the map. A map of
 // nearly collinear inputs takes small differences of large terms, and magnifies their rounding.
 Vector rounding_through(const AffineMap& map, const CellTable& inputs) {
-  const CellTable all = inputs.without_strata().without_arms();
-  const Matrix comoments = feature_comoments(all, 0, 0);
-  Vector sizes(all.features()), rounding(1 + map.slopes.rows());
-  for (std::size_t j = 0; j < sizes.size(); ++j)
-    sizes[j] = std::sqrt(squared(all.mean(0, 0)[1 + j]) + comoments(j, j) / all.count(0, 0));
+  const Whitening whitening = whiten(inputs, {}, 0);
+  Vector rounding(1 + map.slopes.rows());
   for (std::size_t i = 0; i < map.slopes.rows(); ++i)
-    rounding[1 + i] = 1e-15 * uncancelled(map.slopes.row(i), sizes);
+    rounding[1 + i] = whitening.rounding(map.slopes.row(i));
   return rounding;
 }
 

@@ -13,6 +13,13 @@ constexpr double noise_margin = 1e3;
 // A bound on the relative error of a tabulated co-moment.
 constexpr double comoment_error = 1e-13;
 
+// How large a combination of values of these sizes would be if nothing cancelled.
+double uncancelled(const double* weights, const Vector& sizes) {
+  double sum = 0;
+  for (std::size_t j = 0; j < sizes.size(); ++j) sum += std::abs(weights[j]) * sizes[j];
+  return sum;
+}
+
 Vector spreads(const Matrix& comoment) {
   Vector spread(comoment.rows());
   for (std::size_t j = 0; j < spread.size(); ++j)
@@ -22,10 +29,8 @@ Vector spreads(const Matrix& comoment) {
 
 }  // namespace
 
-double uncancelled(const double* weights, const Vector& sizes) {
-  double sum = 0;
-  for (std::size_t j = 0; j < sizes.size(); ++j) sum += std::abs(weights[j]) * sizes[j];
-  return sum;
+double Whitening::rounding(const double* weights) const {
+  return uncancelled(weights, noise) / noise_margin;
 }
 
 Matrix feature_comoments(const CellTable& table, std::size_t stratum, std::size_t arm) {
@@ -78,7 +83,7 @@ Matrix inverse_root(const Whitening& whitening, const Matrix& comoment, double c
   double floor = 0;
   for (std::size_t i = 0; i < basis.rows(); ++i) {
     floor += comoment_error * squared(uncancelled(basis.row(i), spread)) +
-             count * squared(uncancelled(basis.row(i), whitening.noise) / noise_margin);
+             count * squared(whitening.rounding(basis.row(i)));
   }
   const Matrix whitened = product(product(basis, comoment), transposed(basis));
   return product(inverse_root(eigensystem(whitened), floor), basis);

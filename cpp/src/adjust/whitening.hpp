@@ -16,6 +16,9 @@ struct Whitening {
   Vector mean;
   // For each feature, the spread below which it is rounding error.
   Vector noise;
+
+  // How far rounding alone may move this combination of a patient's features.
+  double rounding(const double* weights) const;
 };
 
 // `least_share` is the smallest fraction of a feature's variance that counts as resolved.
@@ -24,9 +27,6 @@ Whitening whiten(const CellTable& table, const Vector& noise, double least_share
 // A matrix R for which R'R inverts `comoment` (of the features, over `count` patients) on its
 // range. The inverse is the one of least norm in whitened units, so no feature comes first.
 Matrix inverse_root(const Whitening& whitening, const Matrix& comoment, double count);
-
-// How large a combination of values of these sizes would be if nothing cancelled.
-double uncancelled(const double* weights, const Vector& sizes);
 
 // The co-moments of the features in one cell, without the outcome's.
 Matrix feature_comoments(const CellTable& table, std::size_t stratum, std::size_t arm);
