@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cache, partial
 from operator import itemgetter
 from typing import Any
 
@@ -84,7 +84,7 @@ class FittedGLM:
         about = description, matrix, family, found, tuple(self._aliased), self._trial.arms
         fit = family.name, family.link, found["theta"], found["coefficients"], found["drifting"]
         return Predictions(
-            partial(_described, *about),
+            cache(partial(_described, *about)),
             matrix.outcome,
             self.parts(with_leverage=with_leverage),
             partial(glm_recipe, matrix, fit, with_leverage),
