@@ -169,7 +169,7 @@ def assignments(designs):
     return {name: design.assign(trial(), 7).codes.tolist() for name, design in designs.items()}
 
 
-_OF_ANY = {
+QUANTITIES = {
     "table": lambda r: r.table(),
     "vcov": lambda r: r.vcov,
     "influence": lambda r: r.influence.head(4),
@@ -192,13 +192,13 @@ _OF_ANY = {
 }
 
 
-def numbers(result, names=_OF_ANY):
-    """Those of the named quantities that the result has."""
-    result, found = getattr(result, "native", result), {}
-    for name in names:
+def numbers(result, quantities, names=None):
+    """The named quantities; by default all that the result has."""
+    result, values = getattr(result, "native", result), {}
+    for name in quantities if names is None else names:
         try:
-            found[name] = np.ravel(np.asarray(_OF_ANY[name](result), float)).tolist()
+            values[name] = np.ravel(np.asarray(quantities[name](result), float)).tolist()
         except (AttributeError, TypeError, rc.InputError):
-            if names is not _OF_ANY:
+            if names is not None:
                 raise
-    return found
+    return values

@@ -1,21 +1,33 @@
-"""What release 0.1 computed is computed still, and what it pickled opens whole."""
+"""What each release computed is computed still, and what it stored opens whole."""
 
 import contextlib
 import gzip
 import json
 import pickle
 import warnings
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import robincar as rc
+
 from ..support import quiet
-from . import cases
+from . import cases, later_cases
 from .record import HERE
 
-ANSWERS = json.loads(gzip.decompress((HERE / "0.1.json.gz").read_bytes()))
 pytestmark = quiet
+
+
+def read(name):
+    return gzip.decompress((HERE / f"{name}.gz").read_bytes())
+
+
+QUANTITIES = {"0.1": cases.QUANTITIES, "4b2b624": later_cases.QUANTITIES}
+ANSWERS = {release: json.loads(read(f"{release}.json")) for release in QUANTITIES}
+CASES = [(release, case) for release in ANSWERS for case in ANSWERS[release]["numbers"]]
+SAVED = json.loads(read("4b2b624.saved.json"))
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -28,45 +40,63 @@ def beside_the_files(tmp_path_factory):
 @pytest.fixture(scope="module")
 def computed():
     with warnings.catch_warnings(action="ignore"):
-        return cases.results()
+        return later_cases.results()
 
 
-@pytest.fixture(scope="module")
-def stored():
+@cache
+def pickled_by(release):
     if pd.__version__.startswith("2."):
         pytest.skip("pandas cannot open newer pickles")
-    return pickle.loads(gzip.decompress((HERE / "0.1.pickle.gz").read_bytes()))
+    return pickle.loads(read(f"{release}.pickle"))
 
 
-def assert_released(result, case):
-    expected = ANSWERS["numbers"][case]
-    for name, found in cases.numbers(result, list(expected)).items():
-        np.testing.assert_allclose(found, expected[name], rtol=1e-6, atol=1e-7, err_msg=name)
+def assert_released(result, release, case, kind):
+    expected = ANSWERS[release].get(kind, ANSWERS[release]["numbers"])[case]
+    for name, values in cases.numbers(result, QUANTITIES[release], list(expected)).items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-6, atol=1e-7, err_msg=name)
     assert repr(result)
 
 
-@pytest.mark.parametrize("case", ANSWERS["numbers"])
-def test_the_numbers_are_the_released_ones(computed, case):
-    assert_released(computed[case], case)
-    assert_released(pickle.loads(pickle.dumps(computed[case])), case)
+@pytest.mark.parametrize(("release", "case"), CASES)
+def test_the_numbers_are_the_released_ones(computed, release, case):
+    assert_released(computed[case], release, case, "numbers")
+    assert_released(pickle.loads(pickle.dumps(computed[case])), release, case, "pickled")
 
 
-@pytest.mark.parametrize("case", ANSWERS["numbers"])
-def test_a_released_pickle_opens_whole_and_pickles_again(stored, case):
-    assert_released(stored["results"][case], case)
-    assert_released(pickle.loads(pickle.dumps(stored["results"][case])), case)
+@pytest.mark.parametrize(("release", "case"), CASES)
+def test_a_released_pickle_opens_whole_and_pickles_again(release, case):
+    result = pickled_by(release)["results"][case]
+    again = pickle.loads(pickle.dumps(result))
+    for copy in (result, again, pickle.loads(pickle.dumps(result))):
+        assert_released(copy, release, case, "pickled")
 
 
-def test_a_working_model_pickled_alone_opens(stored, computed):
+@pytest.mark.parametrize("case", SAVED)
+def test_a_released_file_opens_whole_reports_and_saves_again(computed, case):
+    loaded = rc.load(SAVED[case])
+    for copy in (loaded, rc.load(loaded.to_dict()), rc.load(computed[case].to_dict())):
+        assert_released(copy, "4b2b624", case, "saved")
+    rc.report(loaded, "numbers.csv")
+    assert len(pd.read_csv("numbers.csv"))
+
+
+def test_a_released_plan_gives_the_released_numbers():
+    expected, numbers = ANSWERS["4b2b624"]["plan"], later_cases.planned_numbers()
+    assert {place: numbers.get(place) for place in expected} == pytest.approx(expected, 1e-6, 1e-7)
+
+
+@pytest.mark.parametrize("release", ANSWERS)
+def test_a_working_model_pickled_alone_opens(release, computed):
     for case, member in (("logistic", "coefficients"), ("crossfit", "predictions")):
-        found, expected = stored["models"][case], computed[f"pandas: {case}"].model
-        pd.testing.assert_frame_equal(getattr(found, member), getattr(expected, member), atol=1e-7)
+        model, expected = pickled_by(release)["models"][case], computed[f"pandas: {case}"].model
+        pd.testing.assert_frame_equal(getattr(model, member), getattr(expected, member), atol=1e-7)
 
 
-def test_assignment_lists_are_the_released_ones(stored):
-    assert stored["designs"] == cases.DESIGNS
-    for designs in (cases.DESIGNS, stored["designs"]):
-        assert cases.assignments(designs) == ANSWERS["assignments"]
+@pytest.mark.parametrize("release", ANSWERS)
+def test_assignment_lists_are_the_released_ones(release):
+    assert pickled_by(release)["designs"] == cases.DESIGNS
+    for designs in (cases.DESIGNS, pickled_by(release)["designs"]):
+        assert cases.assignments(designs) == ANSWERS[release]["assignments"]
 
 
 def test_guarantees_and_joint_tests_pickled_alone_open():
