@@ -33,7 +33,7 @@ Column Lender::operator()(const OptionalArray& array) {
   return {array->data(), *type, array->strides(0) / size};
 }
 
-std::vector<Column> Lender::operator()(const std::vector<py::array>& arrays) {
+std::vector<Column> Lender::operator()(const Arrays& arrays) {
   std::vector<Column> columns;
   for (const auto& array : arrays) columns.push_back((*this)(OptionalArray(array)));
   return columns;
@@ -50,9 +50,8 @@ py::list to_list(const std::vector<Warning>& warnings) {
   return list;
 }
 
-py::tuple to_tuple(const Effects& effects) {
-  return py::make_tuple(to_array(effects.estimate.value), effects.estimate.covariance,
-                        to_list(effects.warnings));
+py::tuple to_tuple(const JointTest& test) {
+  return py::make_tuple(test.statistic, test.df, test.p_value);
 }
 
 Execution interruptible(unsigned threads) {

@@ -9,8 +9,7 @@
 #include <optional>
 
 #include "adjust/adjustment.hpp"
-#include "endpoints/replay.hpp"
-#include "endpoints/survival.hpp"
+#include "request/declaration.hpp"
 #include "robincar/inference.hpp"
 #include "rows/choices.hpp"
 
@@ -21,13 +20,14 @@ namespace robincar::bindings {
 using namespace detail;
 using Doubles = py::array_t<double, py::array::c_style | py::array::forcecast>;
 using OptionalArray = std::optional<py::array>;
+using Arrays = std::vector<py::array>;
 
 // Borrows arrays of one length as columns, and keeps them alive.
 class Lender {
  public:
   explicit Lender(std::size_t rows) : rows_(rows) {}
   Column operator()(const OptionalArray& array);
-  std::vector<Column> operator()(const std::vector<py::array>& arrays);
+  std::vector<Column> operator()(const Arrays& arrays);
 
  private:
   std::size_t rows_;
@@ -59,48 +59,22 @@ py::array_t<Value> filled(const std::vector<std::size_t>& shape, unsigned thread
   return array;
 }
 
-// A part's predictions and covariates, with the working model's leverages if it has any.
-struct Features {
-  Rows rows;
-  Column leverage;
-};
+// A working model's parameters, whether it is orthogonal, and whether it is only each arm's mean.
+using ModelTraits = std::tuple<std::size_t, bool, bool>;
 
-// Answers a pass: in C++ if `source` is borrowed rows, or else by calling it with the pass.
-template <class View, class Pass, class Sums>
-std::function<Sums(const Pass&)> source_of(const py::object& source, unsigned threads,
-                                           Sums (*answer_rows)(const Pass&, const View&,
-                                                               const Execution&)) {
-  if (py::isinstance<Borrowed<View>>(source)) {
-    return [answer_rows, &view = source.cast<const Borrowed<View>&>().view,
-            execution = interruptible(threads)](const Pass& pass) {
-      return answer_rows(pass, view, execution);
-    };
-  }
-  return [callback = py::handle(source)](const Pass& pass) {
-    const py::gil_scoped_acquire acquire;
-    return callback(Pass(pass)).template cast<Sums>();
-  };
-}
-
-inline std::shared_ptr<const Matrix> shared_levels(const std::optional<Matrix>& levels) {
-  return levels ? std::make_shared<const Matrix>(*levels) : nullptr;
+inline WorkingModel working_model_from(const ModelTraits& traits) {
+  const auto [parameters, orthogonal, only_means] = traits;
+  return {parameters, orthogonal, only_means};
 }
 
 py::array_t<double> to_array(const std::vector<double>& values);
 // A tuple of (code, message, about) for each.
 py::list to_list(const std::vector<Warning>& warnings);
-// The estimates, their covariance and the warnings.
-py::tuple to_tuple(const Effects& effects);
+py::tuple to_tuple(const JointTest& test);
 
-// From pairs of an arm and its reference.
-std::vector<Comparison> comparisons_of(const py::list& pairs);
-// From a model's rows, layout, family, link, known theta and summary of the outcome.
-Refit refit_from(const py::tuple& model);
-
-void bind_adjust(py::module_& module);
 void bind_design(py::module_& module);
-void bind_endpoints(py::module_& module);
-void bind_glm(py::module_& module);
+void bind_parts(py::module_& module);
+void bind_request(py::module_& module);
 void bind_inference(py::module_& module);
 void bind_intake(py::module_& module);
 void bind_table(py::module_& module);
@@ -138,12 +112,12 @@ ROBINCAR_BY_NAME(Distribution);
 ROBINCAR_BY_NAME(Imbalance);
 ROBINCAR_BY_NAME(Link);
 ROBINCAR_BY_NAME(Multiplicity);
-ROBINCAR_BY_NAME(RiskVariance);
 ROBINCAR_BY_NAME(Scheme);
-ROBINCAR_BY_NAME(SurvivalVariance);
 ROBINCAR_BY_NAME(Variance);
 ROBINCAR_BY_NAME(detail::StrataFit);
-ROBINCAR_BY_NAME(detail::SurvivalMethod);
+ROBINCAR_BY_NAME(detail::Gives);
+ROBINCAR_BY_NAME(detail::Takes);
+ROBINCAR_BY_NAME(detail::Test);
 
 template <>
 struct pybind11::detail::type_caster<robincar::Matrix> {

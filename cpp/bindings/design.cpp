@@ -1,51 +1,41 @@
 #include "convert.hpp"
+#include "request/rerandomize.hpp"
 
 namespace robincar::bindings {
-
 namespace {
 
-Enrolment enrolment_from(const py::object& plan, const py::list& coded, Lender& lend) {
-  Enrolment enrolment{
-      {plan.attr("scheme").cast<Scheme>(),
-       plan.attr("allocation").cast<std::vector<std::uint32_t>>(),
-       plan.attr("block_sizes").cast<std::vector<std::uint32_t>>(),
-       plan.attr("probability").cast<std::optional<double>>(),
-       plan.attr("imbalance").cast<Imbalance>(), plan.attr("weights").cast<Vector>()},
-      {},
-      {}};
-  for (const py::handle factor : coded) {
+Borrowed<Enrolment> borrow_enrolment(const py::object& rule, const py::list& factors,
+                                     std::size_t count, const std::vector<std::int32_t>& arms,
+                                     const OptionalArray& analysed) {
+  Lender lend(count);
+  const Design design{rule.attr("scheme").cast<Scheme>(),
+                      rule.attr("allocation").cast<std::vector<std::uint32_t>>(),
+                      rule.attr("block_sizes").cast<std::vector<std::uint32_t>>(),
+                      rule.attr("probability").cast<std::optional<double>>(),
+                      rule.attr("imbalance").cast<Imbalance>(),
+                      rule.attr("weights").cast<Vector>()};
+  Enrolment enrolment{design, {}, count, arms, lend(analysed)};
+  for (const py::handle factor : factors) {
     const auto [codes, levels] = factor.cast<std::pair<OptionalArray, std::size_t>>();
     enrolment.factors.push_back({lend(codes), levels});
   }
-  return enrolment;
+  return {std::move(enrolment), std::move(lend)};
+}
+
+py::array_t<std::int32_t> assigned(const Borrowed<Enrolment>& borrowed, std::uint64_t seed) {
+  const Enrolment& enrolment = borrowed.view;
+  return filled<std::int32_t>({enrolment.count}, 1, [&](std::int32_t* out, const Execution& run) {
+    assign(enrolment.design, enrolment.factors, enrolment.count, seed, out, run);
+  });
 }
 
 }  // namespace
 
 void bind_design(py::module_& module) {
-  module.def("assign", [](const py::object& plan, const py::list& coded, std::size_t count,
-                          std::uint64_t seed) {
-    Lender lend(count);
-    const Enrolment enrolment = enrolment_from(plan, coded, lend);
-    return filled<std::int32_t>({count}, 1, [&](std::int32_t* out, const Execution& execution) {
-      assign(enrolment.design, enrolment.factors, count, seed, out, execution);
-    });
-  });
-  module.def("replayed_statistics",
-             [](const Analysis& analysis, const Borrowed<Features>& features,
-                const py::object& model, Contrast kind, const py::list& pairs,
-                const py::tuple& assignment, const py::list& seeds, unsigned threads) {
-               Replay replay{analysis, features.view.rows, {}, kind, comparisons_of(pairs)};
-               if (!model.is_none()) replay.model = refit_from(model);
-               Lender lend(replay.rows.count);
-               Enrolment enrolment = enrolment_from(assignment[0], assignment[1], lend);
-               for (const py::handle code : assignment[2])
-                 enrolment.arms.push_back(code.cast<std::int32_t>());
-               const auto numbers = seeds.cast<std::vector<std::uint64_t>>();
-               return released(threads, [&](const Execution& execution) {
-                 return replayed_statistics(replay, enrolment, numbers, execution);
-               });
-             });
+  py::class_<Borrowed<Enrolment>>(module, "Enrolment")
+      .def(py::init(&borrow_enrolment))
+      .def("assign", &assigned);
+  module.def("are_implausible", &are_implausible);
 }
 
 }  // namespace robincar::bindings

@@ -1,8 +1,10 @@
 #include "convert.hpp"
-#include "inference/wald.hpp"
 
 namespace robincar::bindings {
 namespace {
+
+using Pairs = std::vector<std::pair<std::size_t, std::size_t>>;
+using OptionalMeans = std::optional<std::pair<Vector, Matrix>>;
 
 Matrix to_matrix(const std::vector<Inference>& table) {
   std::vector<Vector> rows;
@@ -11,23 +13,41 @@ Matrix to_matrix(const std::vector<Inference>& table) {
   return from_rows(rows, 6);
 }
 
-}  // namespace
-
-std::vector<Comparison> comparisons_of(const py::list& pairs) {
+std::vector<Comparison> comparisons_in(const Pairs& pairs) {
   std::vector<Comparison> comparisons;
-  for (const py::handle pair : pairs) {
-    const auto [arm, reference] = pair.cast<std::pair<std::size_t, std::size_t>>();
-    comparisons.push_back({arm, reference});
-  }
+  for (const auto& [arm, reference] : pairs) comparisons.push_back({arm, reference});
   return comparisons;
 }
 
+Proportions proportions_of(const Vector& sizes, Contrast kind, const Pairs& pairs,
+                           const OptionalMeans& means) {
+  Proportions proportions{sizes, kind, comparisons_in(pairs)};
+  if (means) proportions.means = Estimate{means->first, means->second};
+  return proportions;
+}
+
+Tested tested_of(const Vector& values, const Matrix& covariance, bool is_ratio,
+                 std::optional<std::pair<double, double>> bounds,
+                 std::optional<std::tuple<double, std::size_t, double>> classical,
+                 std::optional<double> residual_df, std::optional<Proportions> proportions) {
+  Tested tested{{{values, covariance}, is_ratio}, {}, {}, residual_df, proportions};
+  if (bounds) tested.bounds = Bounds{bounds->first, bounds->second};
+  if (classical) {
+    const auto [statistic, df, p_value] = *classical;
+    tested.classical = JointTest{statistic, df, p_value};
+  }
+  return tested;
+}
+
+}  // namespace
+
 void bind_inference(py::module_& module) {
   module.def("delta_method", &delta_method);
+  module.def("degrees_of_freedom", &degrees_of_freedom);
   module.def("compare_means", [](const Vector& means, const Matrix& covariance,
-                                 const Vector& constants, Contrast kind, const py::list& pairs) {
+                                 const Vector& constants, Contrast kind, const Pairs& pairs) {
     const Effects effects =
-        compare_means({means, covariance}, constants, kind, comparisons_of(pairs));
+        compare_means({means, covariance}, constants, kind, comparisons_in(pairs));
     return py::make_tuple(to_array(effects.estimate.value), effects.estimate.covariance,
                           effects.is_ratio);
   });
@@ -37,29 +57,22 @@ void bind_inference(py::module_& module) {
              [](const Vector& values, const Matrix& covariance, double level, double df) {
                return to_matrix(intervals({values, covariance}, level, df));
              });
-  module.def("tested_covariance",
-             [](const Vector& values, const Matrix& covariance, bool is_ratio) {
-               return on_test_scale({{values, covariance}, is_ratio}).covariance;
-             });
-  module.def("wald_table",
-             [](const Vector& values, const Matrix& covariance, bool is_ratio, double level,
-                const Vector& null, Alternative alternative, Multiplicity multiplicity, double df,
-                std::optional<double> critical) {
-               return to_matrix(wald_table({{values, covariance}, is_ratio},
-                                           {level, null, alternative, multiplicity, df}, critical));
-             });
-  module.def("score_table",
-             [](const Vector& means, const Matrix& covariance, const Vector& sizes, Contrast kind,
-                const py::list& pairs, double level, const Vector& null, Alternative alternative,
-                Multiplicity multiplicity) {
-               return to_matrix(score_table({means, covariance}, sizes, kind, comparisons_of(pairs),
-                                            {level, null, alternative, multiplicity}));
-             });
-  module.def("joint_test",
-             [](const Vector& values, const Matrix& covariance, bool is_ratio, const Vector& null) {
-               const JointTest test = Effects{{values, covariance}, is_ratio}.joint_test(null);
-               return py::make_tuple(test.statistic, test.df, test.p_value);
-             });
+
+  py::class_<Proportions>(module, "Proportions").def(py::init(&proportions_of));
+  py::class_<Tested>(module, "Tested")
+      .def(py::init(&tested_of))
+      .def("table",
+           [](const Tested& tested, double level, const Vector& null, Alternative alternative,
+              Multiplicity multiplicity, Test test, std::optional<double> critical) {
+             return to_matrix(
+                 tested.table({level, null, alternative, multiplicity}, test, critical));
+           })
+      .def("joint_test",
+           [](const Tested& tested, const Vector& null) { return to_tuple(tested.joint_test(null)); })
+      .def("on_test_scale", [](const Tested& tested) {
+        const Estimate estimate = tested.on_test_scale();
+        return py::make_tuple(to_array(estimate.value), estimate.covariance);
+      });
 }
 
 }  // namespace robincar::bindings

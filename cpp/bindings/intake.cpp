@@ -54,10 +54,23 @@ void bind_intake(py::module_& module) {
       .def_readonly("infinite", &Summary::infinite)
       .def_readonly("sum", &Summary::sum)
       .def_readonly("lowest", &Summary::lowest)
-      .def_readonly("highest", &Summary::highest);
+      .def_readonly("highest", &Summary::highest)
+      .def_readonly("fingerprint", &Summary::fingerprint);
+  mergeable(py::class_<Fingerprint>(module, "Fingerprint"))
+      .def(pickled<Fingerprint>())
+      .def_readonly("value", &Fingerprint::sum);
+
+  module.def("fingerprint", [](const py::array& codes, const Vector& keys, unsigned threads) {
+    const auto rows = static_cast<std::size_t>(codes.size());
+    Lender lend(rows);
+    const Column column = lend(OptionalArray(codes));
+    return released(threads, [&](const Execution& execution) {
+      return fingerprint_of_codes(column, keys, rows, execution);
+    });
+  });
 
   module.def("summarize",
-             [](const std::vector<py::array>& arrays, std::size_t rows, unsigned threads) {
+             [](const Arrays& arrays, std::size_t rows, unsigned threads) {
                Lender lend(rows);
                const auto columns = lend(arrays);
                return released(threads, [&](const Execution& execution) {
@@ -68,11 +81,11 @@ void bind_intake(py::module_& module) {
   module.def("majorities", [](const py::array& values, const OptionalArray& arm, std::size_t arms) {
     const auto rows = static_cast<std::size_t>(values.size());
     Lender lend(rows);
-    py::list found;
-    for (const Majority& own : majorities(lend(OptionalArray(values)), lend(arm), rows, arms)) {
-      found.append(py::make_tuple(own.value, own.agreeing, own.patients));
+    py::list by_arm;
+    for (const Majority& usual : majorities(lend(OptionalArray(values)), lend(arm), rows, arms)) {
+      by_arm.append(py::make_tuple(usual.value, usual.agreeing, usual.patients));
     }
-    return found;
+    return by_arm;
   });
 
   module.def("encode_strings", &encode_strings<std::int32_t>);

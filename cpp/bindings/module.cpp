@@ -13,7 +13,6 @@ PYBIND11_MODULE(_core, module) {
   using namespace robincar::bindings;
   module.doc() = "The compiled core of robincar. Private: it may change in any release.";
   module.attr("version") = ROBINCAR_VERSION;
-  module.attr("variances") = names_of(robincar::Variance());
   module.attr("contrasts") = names_of(robincar::Contrast());
   module.attr("distributions") = names_of(robincar::Distribution());
 
@@ -24,7 +23,7 @@ PYBIND11_MODULE(_core, module) {
       raise_as("NonFiniteError", error);
     } catch (const Refusal& error) {
       const py::object refusal = py::module_::import("robincar._errors").attr("Refusal");
-      py::set_error(refusal, refusal(error.what(), error.code, error.about));
+      py::set_error(refusal, refusal(error.what(), error.code, error.about, error.pattern));
     } catch (const robincar::Error& error) {
       raise_as("InputError", error);
     }
@@ -32,9 +31,8 @@ PYBIND11_MODULE(_core, module) {
 
   bind_intake(module);
   bind_table(module);
-  bind_glm(module);
-  bind_adjust(module);
-  bind_inference(module);
-  bind_endpoints(module);
+  bind_parts(module);
   bind_design(module);
+  bind_request(module);
+  bind_inference(module);
 }

@@ -5,9 +5,8 @@
 
 #include <cstring>
 
-#include "adjust/adjustment.hpp"
 #include "convert.hpp"
-#include "glm/fitting.hpp"
+#include "request/patients.hpp"
 
 namespace robincar::bindings {
 
@@ -39,6 +38,10 @@ inline auto fields(ModelSums& x) {
 }
 // A worker only predicts, and finds leverages.
 inline auto fields(FittedGlm& x) { return std::tie(x.fit, x.unweighted, x.weighted, x.drifting); }
+inline auto fields(FeaturePass& x) {
+  return std::tie(x.table, x.predictions, x.repeat, x.glm, x.with_covariates, x.row_function,
+                  x.parameters);
+}
 
 // Writes values to its bytes or, if it was given bytes, reads them back in the same order.
 class Archive {
@@ -59,6 +62,11 @@ class Archive {
     const std::size_t rows = passed(matrix.rows()), cols = passed(matrix.cols());
     if (reading_) matrix = Matrix(rows, cols);
     copy(matrix.data(), matrix.size() * sizeof(double));
+  }
+
+  void operator()(std::string& text) {
+    text.resize(passed(text.size()));
+    copy(text.data(), text.size());
   }
 
   void operator()(std::vector<bool>& flags) {

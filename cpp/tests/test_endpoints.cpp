@@ -1,4 +1,4 @@
-#include "endpoints/mantel_haenszel.hpp"
+#include "endpoints/stratified_risks.hpp"
 #include "endpoints/risk_sets.hpp"
 #include "endpoints/scores.hpp"
 #include "support.hpp"
@@ -30,7 +30,7 @@ void risk_sets_by_hand() {
 }
 
 ArmPair pair_of(const Trial& trial) {
-  ArmPair pair{1, 3, false, 0.5};
+  ArmPair pair{1, 0, 3, false, 0.5};
   pair.rows.resize(trial.y.size());
   for (const double y : trial.y) pair.time.push_back(std::exp(y));
   pair.event.assign(trial.y.size(), 1);

@@ -2,7 +2,6 @@
 
 #include "adjust/aipw.hpp"
 #include "adjust/leave_one_out.hpp"
-#include "adjust/unchanged.hpp"
 #include "adjust/whitening.hpp"
 #include "rows/checks.hpp"
 
@@ -39,6 +38,14 @@ std::size_t occupied_cells(const CellTable& table) {
     for (std::size_t a = 0; a < table.arms(); ++a) occupied += table.count(z, a) > 0;
   }
   return occupied;
+}
+
+Matrix counts_of(const CellTable& table) {
+  Matrix counts(table.strata(), table.arms());
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    for (std::size_t a = 0; a < table.arms(); ++a) counts(z, a) = table.count(z, a);
+  }
+  return counts;
 }
 
 void sharpen_step(Step& step, const TableSource& source) {
@@ -100,21 +107,6 @@ Adjustment Adjustment::calibrated(const CalibrationRequest& request,
   result.map = then(step.regressors, fitted);
   result.steps.push_back(std::move(step));
   return result;
-}
-
-void Adjustment::require_unchanged(const TableSource& source) const {
-  require_table(source, {table->strata(), table->arms(), table->arms()}, *first_table);
-  for (const Step& step : steps) {
-    if (step.added > 0) require_table(source, pass_of(step), *step.table);
-  }
-}
-
-TableSource Adjustment::guarded(TableSource source) const {
-  return [this, source, checked = false](const TablePass& pass) mutable {
-    if (!checked) require_unchanged(source);
-    checked = true;
-    return source(pass);
-  };
 }
 
 }  // namespace robincar::detail

@@ -123,11 +123,6 @@ struct Adjustment {
   bool model_fits_cells() const;
 
   Adjustment calibrated(const CalibrationRequest& request, const TableSource& source) const;
-  // Throws unless the rows are still those that these tables were made from.
-  void require_unchanged(const TableSource& source) const;
-  // The source, made to check that before its first pass. This adjustment must outlive it.
-  TableSource guarded(TableSource source) const;
-
   WorkingModel model;
   // Of the model's predictions, of the final ones, and of those that the user last asked for.
   SharedTable first_table, table, asked_table;
@@ -143,5 +138,7 @@ void sharpen_step(Step& step, const TableSource& source);
 AffineMap then(const std::optional<AffineMap>& first, const AffineMap& second);
 
 std::size_t occupied_cells(const CellTable& table);
+// The patients, by stratum and arm.
+Matrix counts_of(const CellTable& table);
 
 }  // namespace robincar::detail

@@ -58,7 +58,10 @@ void require_two_in_each_arm(const CellTable& table) {
     if (size < 2) single.push_back(a);
   }
   if (single.empty()) return;
-  throw Refusal("single_patient", "a variance needs at least two patients in every arm", single);
+  throw Refusal("single_patient",
+                "Arm " + arms_named(single) + " of " + column_named("treatment") +
+                    " has only one patient; a variance needs at least two in every arm.",
+                single);
 }
 
 bool residuals_vanish_in_cells(const CellTable& table) {

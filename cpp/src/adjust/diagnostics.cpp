@@ -1,8 +1,9 @@
 // What the paper promises of an adjustment, and where a trial's counts put that in doubt.
 
+#include "adjust/adjusted_means.hpp"
 #include "adjust/aipw.hpp"
-#include "adjust/analysis.hpp"
 #include "adjust/main_effects.hpp"
+#include "rows/wording.hpp"
 
 namespace robincar::detail {
 namespace {
@@ -11,10 +12,6 @@ namespace {
 constexpr double patients_per_parameter = 15;
 // In standard errors. Chance alone passes it about once in 15,000 arms.
 constexpr double implausible_move = 4;
-// With fewer, the normal approximation fails.
-constexpr double least_events = 5;
-// The covariates of later calibrations that `needs_leverage` allows for.
-constexpr std::size_t likely_covariates = 15;
 
 bool is_never_worse(const Adjustment& adjustment, bool design_is_harmless) {
   const std::vector<Step>& steps = adjustment.steps;
@@ -66,40 +63,33 @@ bool uses_strata(const Adjustment& adjustment, Scheme scheme) {
          std::any_of(adjustment.steps.begin(), adjustment.steps.end(), on_strata);
 }
 
-bool needs_leverage(const CellTable& table, std::size_t parameters, Variance form) {
-  if (is_conditional(form)) return false;
-  if (form == Variance::leave_one_out || has_small_strata(table)) return true;
-  return is_too_small(table, parameters + occupied_cells(table) +
-                                 table.arms() * (table.arms() + likely_covariates));
-}
-
-Guarantees guarantees_of(const Analysis& analysis, bool has_strata) {
+Guarantees guarantees_of(const AdjustedMeans& adjusted, bool has_strata) {
   // The theorems are about joint levels, and about AIPW.
-  if (analysis.main_effects || is_conditional(analysis.variance)) return {false, false};
-  const Adjustment& adjustment = analysis.adjustment;
+  if (adjusted.main_effects || is_conditional(adjusted.variance)) return {false, false};
+  const Adjustment& adjustment = adjusted.adjustment;
   const bool every_design =
       has_strata && (adjustment.fits_cells() || (adjustment.model_fits_cells() &&
                                                  residuals_vanish_in_cells(*adjustment.table)));
-  const bool simple = analysis.plan.scheme == Scheme::simple || adjustment.table->strata() == 1;
+  const bool simple = adjusted.rule.scheme == Scheme::simple || adjustment.table->strata() == 1;
   return {every_design, is_never_worse(adjustment, simple || every_design)};
 }
 
-Vector g_computation(const Analysis& analysis) {
-  const Adjustment& adjustment = analysis.adjustment;
+Vector g_computation(const AdjustedMeans& adjusted) {
+  const Adjustment& adjustment = adjusted.adjustment;
   const auto is_asked = [](const Step& step) { return !step.implied; };
-  const bool calibrated = analysis.main_effects &&
+  const bool calibrated = adjusted.main_effects &&
                           std::any_of(adjustment.steps.begin(), adjustment.steps.end(), is_asked);
-  const Aipw aipw(calibrated ? analysis.final_table() : *adjustment.asked_table);
+  const Aipw aipw(calibrated ? adjusted.final_table() : *adjustment.asked_table);
   // The model of an unadjusted analysis is each arm's mean, though it is tabulated as zeros.
   if (adjustment.model.only_means) return aipw.means;
   return {aipw.overall.mean(0, 0) + 1, aipw.overall.mean(0, 0) + 1 + aipw.arms};
 }
 
-double residual_df(const Analysis& analysis) {
-  const Adjustment& adjustment = analysis.adjustment;
+double residual_df(const AdjustedMeans& adjusted) {
+  const Adjustment& adjustment = adjusted.adjustment;
   double parameters = static_cast<double>(fitted_parameters(adjustment, adjustment.fits_cells()));
-  if (analysis.main_effects)
-    parameters += MainEffects(adjustment, *analysis.plan.levels).parameters();
+  if (adjusted.main_effects)
+    parameters += MainEffects(adjustment, *adjusted.rule.levels).parameters();
   return adjustment.table->without_strata().without_arms().count(0, 0) - parameters;
 }
 
@@ -110,36 +100,59 @@ std::optional<Warning> few_events_warning(const Vector& events, const Vector& si
       arms.push_back(a);
   }
   if (arms.empty()) return {};
-  return Warning{
-      "few_events",
-      sizes.empty()
-          ? "Fewer than 5 patients have an event, so p-values and intervals are unreliable."
-          : "Fewer than 5 patients have an event, or fewer than 5 have none, so Wald p-values and "
-            "intervals are unreliable. The score test is safer.",
-      arms};
+  const char* problem =
+      sizes.empty() ? ", so p-values and intervals are unreliable."
+                    : ", or fewer than 5 have none, so Wald p-values and intervals are unreliable. "
+                      "The score test is safer.";
+  return Warning{"few_events",
+                 "In " + these_arms(arms) + ", fewer than 5 patients have an event" + problem,
+                 arms};
 }
 
-std::vector<Warning> count_warnings(const Analysis& analysis) {
-  const Adjustment& adjustment = analysis.adjustment;
+std::optional<Warning> too_few_warning(const Vector& counts, const std::string& what) {
+  std::optional<Warning> warning = few_events_warning(counts, {});
+  if (warning) {
+    warning->message = "There are fewer than 5 " + what + " in " + these_arms(warning->about) +
+                       ", so p-values and intervals are unreliable.";
+  }
+  return warning;
+}
+
+std::string leave_one_out_advice(const std::string& comparison, double error, double left_out) {
+  const std::string option = " " + option_named("variance", "leave-one-out");
+  if (!std::isfinite(error + left_out)) return option + " allows for that.";
+  return option + " gives " + comparison + " a standard error of " + number_text(left_out, 4) +
+         ", against " + number_text(error, 4) + ".";
+}
+
+std::string lacking_an_arm(const std::vector<std::size_t>& lacking, std::size_t strata) {
+  return counted(lacking.size(), "stratum lacks", "strata lack") + " an arm, of " +
+         count_text(strata) + ": " + strata_named(lacking) + ".";
+}
+
+std::vector<Warning> count_warnings(const AdjustedMeans& adjusted) {
+  const Adjustment& adjustment = adjusted.adjustment;
   const CellTable &table = *adjustment.table, by_arm = table.without_strata();
   std::vector<Warning> warnings;
   Vector sizes;
   for (std::size_t a = 0; a < table.arms(); ++a) sizes.push_back(by_arm.count(0, a));
   if (const auto warning = few_events_warning(event_counts(by_arm), sizes))
     warnings.push_back(*warning);
-  if (analysis.main_effects || is_conditional(analysis.variance)) return warnings;
+  if (adjusted.main_effects || is_conditional(adjusted.variance)) return warnings;
 
-  const bool cells = uses_strata(adjustment, analysis.plan.scheme);
+  const bool cells = uses_strata(adjustment, adjusted.rule.scheme);
   // In small strata that is usual, and the leave-one-out variance allows for it.
-  const bool allowed_for = analysis.variance == Variance::leave_one_out && has_small_strata(table);
+  const bool allowed_for = adjusted.variance == Variance::leave_one_out && has_small_strata(table);
   if (const auto lacking = strata_lacking_an_arm(table);
       cells && !allowed_for && !lacking.empty()) {
     warnings.push_back({"incomplete_strata",
-                        "Some strata lack an arm. The variance treats them as simply randomized.",
+                        lacking_an_arm(lacking, table.strata()) +
+                            " The variance treats them as simply randomized, and calibration gives "
+                            "the absent arm its mean intercept there.",
                         lacking});
   }
   const std::size_t parameters = fitted_parameters(adjustment, cells);
-  if (analysis.variance != Variance::leave_one_out && is_too_small(table, parameters)) {
+  if (adjusted.variance != Variance::leave_one_out && is_too_small(table, parameters)) {
     const auto patients = static_cast<std::size_t>(smallest_arm(table));
     const std::size_t each = (parameters + table.arms() - 1) / table.arms();
     warnings.push_back({"small_sample", "The smallest arm has " + std::to_string(patients) +
@@ -150,23 +163,26 @@ std::vector<Warning> count_warnings(const Analysis& analysis) {
   return warnings;
 }
 
-std::optional<Warning> extrapolation_warning(const Analysis& before, const Analysis& after) {
+std::optional<Warning> extrapolation_warning(const AdjustedMeans& before,
+                                             const AdjustedMeans& after) {
   const CellTable by_arm = after.adjustment.table->without_strata();
   std::vector<std::size_t> moved;
   for (std::size_t a = 0; a < by_arm.arms(); ++a) {
     const auto is_far = [&](double from, double variance) {
-      return squared(after.means.value[a] - from) > squared(implausible_move) * variance;
+      return squared(after.estimate.value[a] - from) > squared(implausible_move) * variance;
     };
     const double of_sample_mean = *by_arm.comoment(0, a) / squared(by_arm.count(0, a));
     if (of_sample_mean > 0 && is_far(*by_arm.mean(0, a), of_sample_mean) &&
-        is_far(before.means.value[a], before.means.covariance(a, a))) {
+        is_far(before.estimate.value[a], before.estimate.covariance(a, a))) {
       moved.push_back(a);
     }
   }
   if (moved.empty()) return {};
   return Warning{"extrapolation",
-                 "Calibration moved an arm's mean by over 4 standard errors, so neither that mean "
-                 "nor its variance can be trusted. Use a smaller model.",
+                 "Calibration moved the mean of arm " + arms_named(moved) +
+                     " by over 4 standard errors. It extrapolates, as it can from a rare level or "
+                     "nearly equal predictions, so neither that mean nor its variance can be "
+                     "trusted. Use a smaller model.",
                  moved};
 }
 

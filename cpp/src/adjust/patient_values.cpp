@@ -2,27 +2,27 @@
 
 #include <array>
 
+#include "adjust/adjusted_means.hpp"
 #include "adjust/aipw.hpp"
-#include "adjust/analysis.hpp"
 #include "rows/columns.hpp"
 #include "rows/parallel.hpp"
 
 namespace robincar::detail {
 
-void final_predictions(const Analysis& analysis, const Rows& rows, double* out,
+void final_predictions(const AdjustedMeans& adjusted, const Rows& rows, double* out,
                        const Execution& execution) {
-  AffineMap map = analysis.final_map();
-  const Vector shift = Aipw(analysis.final_table()).shift;
-  for (std::size_t z = 0; !is_conditional(analysis.variance) && z < map.intercepts.rows(); ++z) {
+  AffineMap map = adjusted.final_map();
+  const Vector shift = Aipw(adjusted.final_table()).shift;
+  for (std::size_t z = 0; !is_conditional(adjusted.variance) && z < map.intercepts.rows(); ++z) {
     add_multiple(1, shift.data(), shift.size(), map.intercepts.row(z));
   }
   apply(map, rows, out, execution);
 }
 
-void influence_values(const Analysis& analysis, const Rows& rows, double* out,
+void influence_values(const AdjustedMeans& adjusted, const Rows& rows, double* out,
                       const Execution& execution) {
-  apply(analysis.final_map(), rows, out, execution);
-  const Aipw aipw(analysis.final_table());
+  apply(adjusted.final_map(), rows, out, execution);
+  const Aipw aipw(adjusted.final_table());
   std::array<std::uint32_t, block_rows> arms;
   std::array<double, block_rows> buffer;
   for (std::size_t begin = 0; begin < rows.count; begin += block_rows) {

@@ -1,7 +1,8 @@
 #include "endpoints/kaplan_meier.hpp"
 
 #include "adjust/adjustment.hpp"
-#include "endpoints/trial_rows.hpp"
+#include "rows/checks.hpp"
+#include "rows/columns.hpp"
 #include "rows/sorting.hpp"
 
 namespace robincar::detail {
@@ -46,7 +47,7 @@ KaplanMeier::KaplanMeier(const Rows& rows, const Column& event, std::size_t arms
   }
   for (std::size_t i = 0; i < rows.count; ++i) ordered[i] = status[timed.rows[i]];
   for (std::size_t a = 0; a < arms; ++a) {
-    for (Vector* own : {&curves_[a].time, &curves_[a].events, &curves_[a].survival,
+    for (Vector* own : {&curves_[a].time, &curves_[a].events_so_far, &curves_[a].survival,
                         &curves_[a].drift, &curves_[a].follow_up})
       own->reserve(static_cast<std::size_t>(at_risk[a]) + 1);
   }
@@ -63,7 +64,7 @@ KaplanMeier::KaplanMeier(const Rows& rows, const Column& event, std::size_t arms
         // When the last patients have their events the curve is 0, and nobody influences it.
         jump[a] = left > 0 ? 1 / left : 0;
         curve.time.push_back(timed.values[i]);
-        curve.events.push_back(events[a]);
+        curve.events_so_far.push_back(curve.events_so_far.back() + events[a]);
         curve.survival.push_back(curve.survival.back() * left / at_risk[a]);
         curve.drift.push_back(curve.drift.back() + jump[a] * events[a] / at_risk[a]);
         events[a] = 0;

@@ -17,7 +17,7 @@ class KaplanMeier {
     // The last step at or before this time.
     std::size_t step_at(double time) const;
 
-    Vector time{0}, events{0}, survival{1};
+    Vector time{0}, events_so_far{0}, survival{1};
     // Greenwood's sum of d / (Y (Y - d)).
     Vector drift{0};
     // Every patient's time, in order.

@@ -2,8 +2,7 @@
 
 #include "adjust/adjustment.hpp"
 #include "design/omega.hpp"
-#include "endpoints/patient_outcomes.hpp"
-#include "endpoints/trial_rows.hpp"
+#include "endpoints/linear_adjustment.hpp"
 #include "rows/checks.hpp"
 
 namespace robincar::detail {
@@ -15,7 +14,9 @@ constexpr double events_per_parameter = 5;
 void require_comparable(const ArmPair& pair, double variance) {
   if (variance > 1e-12) return;
   throw Refusal("no_information",
-                "the score has no variance, as when no event occurs while both arms are at risk",
+                pair.named("vs") +
+                    " cannot be compared: the score has no variance, as when no event occurs while "
+                    "both arms are at risk.",
                 {pair.arm});
 }
 
@@ -52,8 +53,10 @@ Scored adjust_as_published(const ArmPair& pair, Vector shares, double variance,
   const std::size_t parameters = width + (pair.stratified ? 0 : pair.strata - 1);
   if (variance <= 0) {
     throw Refusal("negative_adjusted_variance",
-                  "the adjusted variance is negative: there are too few events for these "
-                  "covariates and strata",
+                  "The adjusted variance of " + pair.named("vs") +
+                      " is negative: there are too few events for " + std::to_string(parameters) +
+                      " covariate columns and strata. Use fewer, or " +
+                      option_named("variance", "leave-one-out") + ".",
                   {pair.arm, parameters});
   }
   Vector predictions(2 * rows.count);
@@ -100,17 +103,18 @@ Scored adjust_leaving_out(const ArmPair& pair, Vector shares, std::vector<Vector
   for (std::size_t i = 0; i < count; ++i) shares[i] /= pair.treated[i] ? 1 - share : -share;
   Rows rows{count, shares.data(), {}, pair.treated.data(), {}};
   const Estimate plain =
-      adjusted_means(rows, 1, 2, {Scheme::simple, Variance::influence}, execution).means;
+      linearly_adjusted(rows, 1, 2, {Scheme::simple, Variance::influence}, execution).estimate;
 
   // Risk sets within strata have already taken out all that the design balanced.
-  const Plan plan = pair.stratified ? Plan{Scheme::simple, Variance::leave_one_out} : *pair.plan;
+  const VarianceRule rule =
+      pair.stratified ? VarianceRule{Scheme::simple, Variance::leave_one_out} : *pair.rule;
   for (Vector& column : covariates) {
     if (pair.stratified) centre_within_strata(pair, column);
   }
   rows.features = columns_of(covariates);
   if (!pair.stratified) rows.stratum = pair.stratum.data();
-  const Analysis adjusted =
-      adjusted_means(rows, pair.stratified ? 1 : pair.strata, 2, plan, execution);
+  const AdjustedMeans adjusted =
+      linearly_adjusted(rows, pair.stratified ? 1 : pair.strata, 2, rule, execution);
 
   Vector influence(2 * count);
   influence_values(adjusted, with_zero_predictions(rows, 2), influence.data(), execution);
@@ -123,9 +127,9 @@ Scored adjust_leaving_out(const ArmPair& pair, Vector shares, std::vector<Vector
   // says only by what factor the adjustment and the design change it.
   const double own = variance_of_difference(plain);
   const double factor = variance > 0 ? variance / own : squared(scale);
-  const double found = own > 0 ? factor * variance_of_difference(adjusted.means) : variance;
+  const double found = own > 0 ? factor * variance_of_difference(adjusted.estimate) : variance;
   require_comparable(pair, found);
-  return {score_of(plain) - score_of(adjusted.means), found, std::move(shares),
+  return {score_of(plain) - score_of(adjusted.estimate), found, std::move(shares),
           adjusted.main_effects.has_value()};
 }
 
@@ -134,7 +138,7 @@ Scored adjust_shares(const ArmPair& pair, Vector shares, double variance,
                      std::vector<Warning>& warnings, const Execution& execution) {
   require_comparable(pair, variance);
   // Within strata and without covariates, the published variance is exact.
-  if (pair.plan && !(pair.stratified && pair.covariates.empty()))
+  if (pair.rule && !(pair.stratified && pair.covariates.empty()))
     return adjust_leaving_out(pair, std::move(shares), pair.covariates, variance, execution);
   return adjust_as_published(pair, std::move(shares), variance, warnings, execution);
 }
@@ -144,8 +148,14 @@ double finite_root(const ArmPair& pair, const RiskSets& sets, double target) {
   if (std::isnan(root)) require_comparable(pair, 0);
   if (std::isfinite(root)) return root;
   const char* code = target == 0 ? "infinite_ratio" : "infinite_adjusted_ratio";
-  throw Refusal(code, "the log hazard ratio is infinite, because an arm has too few events",
-                {pair.arm, root > 0});
+  const char* cause =
+      target == 0 ? "no events while the other is at risk" : "too few events for this adjustment";
+  throw Refusal(code,
+                "The log hazard ratio of " + pair.named("/") + " is infinite (the ratio is " +
+                    (root > 0 ? "infinite" : "0") + "): arm " +
+                    arms_named({root > 0 ? pair.reference : pair.arm}) + " has " + cause +
+                    ". The logrank test still applies.",
+                {pair.arm});
 }
 
 // A stratum with fewer than two patients in an arm counts as simply randomized.
@@ -209,7 +219,7 @@ Scored robust_cox_score(const ArmPair& pair, Scheme scheme, std::size_t arms,
   Vector shares(sets.size());
   const double score =
       sets.residuals(0, log_risks.empty() ? nullptr : log_risks.data(), shares.data());
-  if (pair.plan) {
+  if (pair.rule) {
     // The Cox model has used the covariates. Its parameters shrink the shares as a regression's do.
     Scored adjusted = adjust_leaving_out(pair, std::move(shares), {}, 0, execution);
     const auto events = static_cast<double>(std::count(pair.event.begin(), pair.event.end(), 1));

@@ -2,11 +2,12 @@
 
 // The score of one arm against the reference, and what covariates and the design do to it.
 
-#include "adjust/analysis.hpp"
+#include "adjust/adjusted_means.hpp"
 #include "endpoints/risk_sets.hpp"
 #include "robincar/scheme.hpp"
 #include "robincar/warning.hpp"
 #include "rows/dense.hpp"
+#include "rows/wording.hpp"
 
 namespace robincar::detail {
 
@@ -15,8 +16,10 @@ struct ArmPair {
   Rows with_outcome(const Vector& outcome) const;
   RiskSets risk_sets() const;
 
-  // The arm's code in the trial.
-  std::size_t arm;
+  std::string named(const char* sign) const { return comparison_named(arm, reference, sign); }
+
+  // The two arms' codes in the trial.
+  std::size_t arm, reference;
   std::size_t strata;
   // Whether risk sets are formed within the strata.
   bool stratified;
@@ -27,7 +30,7 @@ struct ArmPair {
   std::vector<std::int32_t> event = {}, treated = {}, stratum = {};
   std::vector<Vector> covariates = {};
   // For the leave-one-out variance; without it, the published formulas are used.
-  std::optional<Plan> plan = {};
+  std::optional<VarianceRule> rule = {};
 };
 
 struct Scored {

@@ -1,174 +1,152 @@
-#include "endpoints/survival.hpp"
+// Each arm's probability of no event by a time: Kaplan and Meier's, adjusted linearly through each
+// patient's influence on it. Without a time `at` which to compare them, the result is whole curves.
 
-#include "adjust/aipw.hpp"
-#include "adjust/main_effects.hpp"
-#include "endpoints/patient_outcomes.hpp"
-#include "endpoints/scores.hpp"
-#include "endpoints/trial_rows.hpp"
-#include "inference/wald.hpp"
-#include "rows/checks.hpp"
+#include "endpoints/curve_points.hpp"
+#include "endpoints/follow_up.hpp"
+#include "endpoints/linear_adjustment.hpp"
+#include "request/declaration.hpp"
 
-namespace robincar {
-namespace detail {
+namespace robincar::detail {
 namespace {
 
-Vector values_at(const Column& column, std::size_t count, const std::vector<std::size_t>& rows) {
-  Vector values;
-  append_values(column, count, values);
-  for (std::size_t i = 0; i < rows.size(); ++i) values[i] = values[rows[i]];
-  values.resize(rows.size());
-  return values;
+struct PointsMemory : CurvesMemory {
+  // The fields that decide the points.
+  std::map<std::string, Request::Value> adjusted_by;
+  CurvePoints points;
+};
+
+std::map<std::string, Request::Value> fields_of_adjustment(Request request) {
+  return request.unset("level").unset("medians").unset("times").fields();
 }
 
-bool uses_strata(const FollowUp& follow_up) {
-  return follow_up.stratified || follow_up.scheme != Scheme::simple;
-}
-
-ArmPair pair_of(const FollowUp& follow_up, std::size_t own, bool leaves_out,
-                std::vector<Warning>& warnings) {
-  const Rows& rows = follow_up.rows;
-  ArmPair pair{own, uses_strata(follow_up) ? follow_up.strata : 1, follow_up.stratified};
-  const auto arm = all_codes(rows.arm, rows.count, follow_up.arms, "arm");
-  const auto event = all_codes(follow_up.event, rows.count, 2, "event");
-  const auto stratum = all_codes(uses_strata(follow_up) ? rows.stratum : Column(), rows.count,
-                                 pair.strata, "stratum");
-
-  Matrix counts(pair.strata, follow_up.arms);
-  for (std::size_t i = 0; i < rows.count; ++i) ++counts(stratum[i], arm[i]);
-  const auto lacks_an_arm = [&](std::size_t z) {
-    return (counts(z, own) == 0) != (counts(z, follow_up.reference) == 0);
-  };
-  std::vector<std::size_t> about{own};
-  for (std::size_t z = 0; z < pair.strata; ++z) {
-    if (lacks_an_arm(z)) about.push_back(z);
+Vector at_risk_at(const KaplanMeier& curves, double time) {
+  Vector at_risk;
+  for (const KaplanMeier::Curve& curve : curves.curves()) {
+    const Vector& times = curve.follow_up;
+    at_risk.push_back(
+        static_cast<double>(times.end() - std::lower_bound(times.begin(), times.end(), time)));
   }
-  if (leaves_out) pair.plan = Plan{follow_up.scheme, Variance::leave_one_out, follow_up.levels};
-  if (about.size() > 1 && (pair.stratified || !leaves_out)) {
-    warnings.push_back(
-        {"strata_lack_a_compared_arm",
-         pair.stratified ? "Some strata hold only one arm of a comparison, and are left out of it."
-                         : "Some strata hold only one arm of a comparison. Their patients stay in.",
-         about});
-  }
-
-  double treated = 0, events = 0;
-  for (std::size_t i = 0; i < rows.count; ++i) {
-    if (arm[i] != own && arm[i] != follow_up.reference) continue;
-    if (pair.stratified && lacks_an_arm(stratum[i])) continue;
-    pair.rows.push_back(i);
-    pair.treated.push_back(arm[i] == own);
-    pair.event.push_back(static_cast<std::int32_t>(event[i]));
-    pair.stratum.push_back(static_cast<std::int32_t>(stratum[i]));
-    treated += arm[i] == own;
-    events += event[i];
-  }
-  if (pair.rows.empty())
-    throw Refusal("no_common_stratum", "no stratum holds both arms of a comparison", {own});
-  if (events == 0) throw Refusal("no_events", "two arms that are compared have no events", {own});
-  pair.share = follow_up.share.value_or(treated / static_cast<double>(pair.rows.size()));
-  pair.time = values_at(rows.outcome, rows.count, pair.rows);
-  for (const Column& column : rows.features)
-    pair.covariates.push_back(values_at(column, rows.count, pair.rows));
-  return pair;
+  return at_risk;
 }
 
-Effects compare_gathered(const TrialData& trial, const SurvivalOptions& options,
-                         SurvivalMethod method) {
-  const TrialRows& rows = trial.rows();
-  require(rows.outcome.lowest >= 0, "a time is negative; give the time since randomization");
-  require(!options.stratified || !rows.shape.strata_levels.empty(),
-          "a stratified analysis needs strata");
-  Vector time;
-  std::vector<Vector> covariates;
-  std::vector<std::int32_t> arm, event, stratum;
-  rows.for_each_part([&](const Part& part) {
-    append_values(part.outcome, part.count, time);
-    rows.expand(part, options.covariates, covariates);
-    for (const auto code : all_codes(part.arm, part.count, rows.shape.arms, "arm"))
-      arm.push_back(static_cast<std::int32_t>(code));
-    for (const auto code : all_codes(part.event, part.count, 2, "event"))
-      event.push_back(static_cast<std::int32_t>(code));
-    stratum.insert(stratum.end(), part.stratum.begin(), part.stratum.end());
-  });
-  const FollowUp follow_up{
-      {time.size(), time.data(), columns_of(covariates), arm.data(), stratum.data()},
-      event.data(),
-      rows.shape.arms,
-      rows.strata(),
-      rows.shape.scheme,
-      options.stratified,
-      options.reference,
-      options.variance,
-      rows.strata_levels};
-  return compare_survival(follow_up, method, rows.execution).effects;
+// After this time, an arm has too few patients at risk for an interval to be trusted.
+Vector last_times_with_enough(const KaplanMeier& curves) {
+  Vector times;
+  for (const KaplanMeier::Curve& curve : curves.curves()) {
+    const std::size_t size = curve.follow_up.size();
+    times.push_back(size < least_events ? -1 : curve.follow_up[size - least_events]);
+  }
+  return times;
 }
+
+Findings survival_at(const Call& call, const KaplanMeier& curves, double time) {
+  require(time >= 0 && std::isfinite(time), "at must be a time of at least 0");
+  require_followed(ends_of(curves), time);
+  Vector numbers(curves.size());
+  curves.survival_values(time, numbers.data());
+  return adjusted_findings(call, numbers);
+}
+
+Details details_of(const KaplanMeier& curves, const CurvePoints& points, double level) {
+  const std::size_t arms = curves.curves().size();
+  Vector times;
+  std::vector<Vector> estimates, covariances, at_risk, events;
+  for (const auto& [time, estimate] : points) {
+    times.push_back(time);
+    estimates.push_back(estimate.value);
+    covariances.emplace_back(estimate.covariance.data(), estimate.covariance.data() + arms * arms);
+    at_risk.push_back(at_risk_at(curves, time));
+    events.push_back(events_by(curves, time));
+  }
+  double last_time = 0;
+  for (const auto& curve : curves.curves()) last_time = std::max(last_time, curve.follow_up.back());
+  const Bands bands = bands_of(points, level);
+  return {{"times", times},
+          {"survival", bands.survival},
+          {"survival_se", bands.se},
+          {"survival_lower", bands.lower},
+          {"survival_upper", bands.upper},
+          {"at_risk", from_rows(at_risk, arms)},
+          {"events_so_far", from_rows(events, arms)},
+          {"events", events_by(curves, HUGE_VAL)},
+          {"ends", ends_of(curves)},
+          {"_last_time", last_time},
+          {"_enough_until", last_times_with_enough(curves)},
+          {"_estimates", from_rows(estimates, arms)},
+          {"_covariances", from_rows(covariances, arms * arms)}};
+}
+
+Vector asked_times(const Fields& request) {
+  Vector times = request.numbers("times");
+  const auto is_time = [](double time) { return time >= 0; };
+  require(!times.empty() && std::all_of(times.begin(), times.end(), is_time),
+          "times must be numbers of at least 0");
+  std::sort(times.begin(), times.end());
+  times.erase(std::unique(times.begin(), times.end()), times.end());
+  return times;
+}
+
+Findings whole_curves(const Call& call, const std::shared_ptr<const KaplanMeier>& held) {
+  const KaplanMeier& curves = *held;
+  const Fields& request = call.request;
+  const Vector steps = event_times(curves), ends = ends_of(curves);
+  const double level = request.number("level").value_or(0.95);
+
+  // Any one time shows how the curves were adjusted, and what that calls for a warning of.
+  const double last = std::min(steps.back(), *std::min_element(ends.begin(), ends.end()));
+  Findings findings = survival_at(call, curves, last);
+  std::vector<Warning>& warnings = findings.effects.warnings;
+  const auto is_of_one_time = [](const Warning& warning) { return warning.code == "small_sample"; };
+  warnings.erase(std::remove_if(warnings.begin(), warnings.end(), is_of_one_time), warnings.end());
+
+  const auto memory = std::make_shared<PointsMemory>();
+  memory->curves = held;
+  memory->adjusted_by = fields_of_adjustment(request.request());
+  const auto* earlier = call.earlier_as<PointsMemory>();
+  if (earlier && earlier->adjusted_by == memory->adjusted_by) memory->points = earlier->points;
+  if (memory->points.empty() && (!request.has("times") || request.flag("medians")))
+    memory->points = curve_points(call, curves, evenly_spread(steps, most_curve_times));
+
+  Details details = details_of(
+      curves,
+      request.has("times") ? curve_points(call, curves, asked_times(request)) : memory->points,
+      level);
+  if (request.flag("medians"))
+    details["medians"] = median_times(call, curves, memory->points, level);
+  add_details(findings, std::move(details));
+  findings.memory = memory;
+  return findings;
+}
+
+Findings survival_probabilities(const Call& call) {
+  const auto curves = kaplan_meier_curves(call);
+  const std::optional<double> time = call.request.number("at");
+  if (!time) return whole_curves(call, curves);
+  require(!call.request.has("times") && !call.request.has("medians"),
+          "times and medians are for whole curves, and do not go with at");
+  Findings findings = survival_at(call, *curves, *time);
+  const Vector events = events_by(*curves, *time);
+  for (const Warning& warning : warnings_at(*time, events, at_risk_at(*curves, *time)))
+    findings.effects.warnings.push_back(warning);
+  add_details(findings, {{"events", events}});
+  const auto memory = std::make_shared<CurvesMemory>();
+  memory->curves = curves;
+  findings.memory = memory;
+  return findings;
+}
+
+const Registered survival_endpoint({
+    "survival",
+    survival_probabilities,
+    Gives::arm_means,
+    time_columns(),
+    adjustment_options({{"at", Takes::number,
+                         "a time, for survival; or visits to average (default: the last)"},
+                        {"times", Takes::numbers},
+                        {"medians", Takes::flag},
+                        covariates_option()}),
+    adjustment_variances(),
+});
 
 }  // namespace
-
-SurvivalEffects compare_survival(const FollowUp& follow_up, SurvivalMethod method,
-                                 const Execution& execution) {
-  const Rows& rows = follow_up.rows;
-  const CellTable events =
-      answer({follow_up.strata, follow_up.arms, 0},
-             {rows.count, follow_up.event, {}, rows.arm, rows.stratum}, {}, execution);
-  const bool is_small = uses_strata(follow_up) && has_small_strata(events);
-  const bool leaves_out = follow_up.variance == SurvivalVariance::leave_one_out ||
-                          (follow_up.variance == SurvivalVariance::automatic && is_small);
-  if (leaves_out) require_two_in_each_arm(events);
-  if (method == SurvivalMethod::cox_score) {
-    require(!follow_up.stratified, "the Cox score test cannot be stratified");
-    if (follow_up.scheme == Scheme::minimization && !leaves_out) {
-      throw Refusal("no_published_variance",
-                    "the Cox score test has no published variance under minimization; use the "
-                    "leave-one-out one",
-                    {follow_up.reference});
-    }
-  }
-  const std::vector<Comparison> comparisons = against(follow_up.reference, follow_up.arms);
-  SurvivalEffects result{{}, Matrix(comparisons.size(), rows.count), leaves_out};
-  auto& [estimate, is_ratio, warnings] = result.effects;
-  is_ratio = method == SurvivalMethod::hazard_ratio;
-  if (const auto warning = few_events_warning(event_counts(events.without_strata()), {}))
-    warnings.push_back(*warning);
-  if (is_small && !leaves_out) {
-    warnings.push_back(
-        {"small_sample", "The smallest arm has " +
-                             std::to_string(static_cast<std::size_t>(smallest_arm(events))) +
-                             " patients for " + std::to_string(events.strata()) +
-                             " strata, so this variance is too small."});
-  }
-  Vector errors;
-  for (const Comparison& comparison : comparisons) {
-    const ArmPair pair = pair_of(follow_up, comparison.arm, leaves_out, warnings);
-    const Scored scored =
-        method == SurvivalMethod::logrank ? logrank_score(pair, warnings, execution)
-        : method == SurvivalMethod::cox_score
-            ? robust_cox_score(pair, follow_up.scheme, follow_up.arms, warnings, execution)
-            : log_hazard_ratio(pair, warnings, execution);
-    for (std::size_t i = 0; i < pair.rows.size(); ++i)
-      result.influence(errors.size(), pair.rows[i]) = scored.influence[i];
-    result.by_main_effects = result.by_main_effects || scored.by_main_effects;
-    estimate.value.push_back(is_ratio ? std::exp(scored.value) : scored.value);
-    errors.push_back(std::sqrt(scored.variance) * (is_ratio ? estimate.value.back() : 1));
-  }
-  estimate.covariance = covariance_from(errors, result.influence);
-  return result;
-}
-
-}  // namespace detail
-
-using detail::SurvivalMethod;
-
-Effects logrank(const TrialData& trial, const SurvivalOptions& options) {
-  return detail::compare_gathered(trial, options, SurvivalMethod::logrank);
-}
-
-Effects hazard_ratio(const TrialData& trial, const SurvivalOptions& options) {
-  return detail::compare_gathered(trial, options, SurvivalMethod::hazard_ratio);
-}
-
-Effects cox_score(const TrialData& trial, const SurvivalOptions& options) {
-  return detail::compare_gathered(trial, options, SurvivalMethod::cox_score);
-}
-
-}  // namespace robincar
+}  // namespace robincar::detail

@@ -349,15 +349,6 @@ FittedGlm fit_by_scoring(const ModelSource& source, const Problem& problem,
   return glm;
 }
 
-FittedGlm restore_glm(const ModelSource& source, const Layout& layout, const Fit& fit,
-                      bool drifting, const Execution& execution) {
-  const NormalEquations start = source({ModelPass::Kind::starting}).equations;
-  FittedGlm glm{fit, {layout, Solver(start, layout, {}, aliased_share, execution).kept(), start}};
-  glm.drifting = drifting;
-  weigh_fit(source, glm);
-  return glm;
-}
-
 void weigh_fit(const ModelSource& source, FittedGlm& glm) {
   glm.weighted = Information{glm.unweighted.layout, glm.unweighted.kept,
                              source({ModelPass::Kind::scoring, glm.fit}).equations};

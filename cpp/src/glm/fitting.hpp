@@ -37,10 +37,6 @@ FittedGlm fit_by_scoring(const ModelSource& source, const Problem& problem,
 // The scale of the deviance, against which a step is measured.
 double dispersion(const Problem& problem, const NormalEquations& equations);
 
-// A stored fit, with as much as its leverages need. It costs two passes.
-FittedGlm restore_glm(const ModelSource& source, const Layout& layout, const Fit& fit,
-                      bool drifting, const Execution& execution);
-
 // Sets `weighted`, which costs a pass.
 void weigh_fit(const ModelSource& source, FittedGlm& glm);
 

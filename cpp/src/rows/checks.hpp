@@ -9,16 +9,18 @@
 #include "robincar/affine_map.hpp"
 #include "robincar/error.hpp"
 #include "rows/simd.hpp"
+#include "rows/wording.hpp"
 
 namespace robincar::detail {
 
-// An error that a host with labels can put in its own words: `code` names the cause, and `about`
-// holds the arms, columns or contrasts that it concerns.
+// An error that a host with labels can put in its own words. `pattern` is the message with its
+// placeholders, `code` names the cause, and `about` holds the arms, columns or contrasts concerned.
 class Refusal : public Error {
  public:
   Refusal(const char* cause, const std::string& message, std::vector<std::size_t> concerned = {})
-      : Error(message), code(cause), about(std::move(concerned)) {}
+      : Error(with_codes(message)), pattern(message), code(cause), about(std::move(concerned)) {}
 
+  std::string pattern;
   const char* code;
   std::vector<std::size_t> about;
 };

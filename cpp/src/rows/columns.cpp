@@ -47,4 +47,50 @@ void read_codes(const Column& column, std::size_t begin, std::size_t count, std:
   }
 }
 
+std::vector<std::uint32_t> all_codes(const Column& column, std::size_t count, std::size_t levels,
+                                     const char* name) {
+  std::vector<std::uint32_t> codes(count);
+  read_codes(column, 0, count, levels, name, codes.data());
+  return codes;
+}
+
+void append_values(const Column& column, std::size_t count, std::vector<double>& values) {
+  values.resize(values.size() + count);
+  double* out = values.data() + values.size() - count;
+  const double* read = read_values(column, 0, count, out);
+  if (read != out) std::copy_n(read, count, out);
+}
+
+std::vector<Column> columns_of(const std::vector<std::vector<double>>& values) {
+  std::vector<Column> columns;
+  for (const std::vector<double>& column : values) columns.emplace_back(column.data());
+  return columns;
+}
+
+std::vector<double> all_values(const Column& column, std::size_t count) {
+  std::vector<double> values;
+  append_values(column, count, values);
+  return values;
+}
+
+std::vector<double> values_at(const Column& column, std::size_t count,
+                              const std::vector<std::size_t>& rows) {
+  std::vector<double> values = all_values(column, count);
+  for (std::size_t i = 0; i < rows.size(); ++i) values[i] = values[rows[i]];
+  values.resize(rows.size());
+  return values;
+}
+
+std::vector<double> code_counts(const std::vector<std::uint32_t>& codes, std::size_t levels) {
+  std::vector<double> counts(levels);
+  for (const std::uint32_t code : codes) ++counts[code];
+  return counts;
+}
+
+std::vector<Column> columns_in(const double* values, std::size_t columns, std::size_t count) {
+  std::vector<Column> views;
+  for (std::size_t j = 0; j < columns; ++j) views.emplace_back(values + j * count);
+  return views;
+}
+
 }  // namespace robincar::detail

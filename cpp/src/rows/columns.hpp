@@ -41,4 +41,34 @@ ROBINCAR_OUTLINE const double* read_values(const Column& column, std::size_t beg
 ROBINCAR_OUTLINE void read_codes(const Column& column, std::size_t begin, std::size_t count,
                                  std::size_t levels, const char* name, std::uint32_t* codes);
 
+// The same for a whole column.
+std::vector<std::uint32_t> all_codes(const Column& column, std::size_t count, std::size_t levels,
+                                     const char* name);
+void append_values(const Column& column, std::size_t count, std::vector<double>& values);
+std::vector<double> all_values(const Column& column, std::size_t count);
+
+// The rows ascend.
+std::vector<double> values_at(const Column& column, std::size_t count,
+                              const std::vector<std::size_t>& rows);
+// How often each code occurs.
+std::vector<double> code_counts(const std::vector<std::uint32_t>& codes, std::size_t levels);
+
+// Calls visit_row(row, x, y) with each row's values in two columns.
+template <class Visit>
+void for_each_row(const Column& first, const Column& second, std::size_t count,
+                  const Visit& visit_row) {
+  constexpr std::size_t at_once = 1024;
+  double first_buffer[at_once], second_buffer[at_once];
+  for (std::size_t begin = 0; begin < count; begin += at_once) {
+    const std::size_t size = std::min(at_once, count - begin);
+    const double* x = read_values(first, begin, size, first_buffer);
+    const double* y = read_values(second, begin, size, second_buffer);
+    for (std::size_t i = 0; i < size; ++i) visit_row(begin + i, x[i], y[i]);
+  }
+}
+
+std::vector<Column> columns_of(const std::vector<std::vector<double>>& values);
+// Columns that lie one after another.
+std::vector<Column> columns_in(const double* values, std::size_t columns, std::size_t count);
+
 }  // namespace robincar::detail

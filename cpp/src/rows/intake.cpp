@@ -2,6 +2,7 @@
 
 #include <array>
 #include <limits>
+#include <utility>
 
 #include "rows/columns.hpp"
 #include "rows/parallel.hpp"
@@ -54,7 +55,7 @@ ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
     lowest = x[i] < lowest ? x[i] : lowest;
     highest = x[i] > highest ? x[i] : highest;
   }
-  if (std::isfinite(sum)) return {count, 0, 0, sum, lowest, highest};
+  if (std::isfinite(sum)) return {count, 0, 0, sum, lowest, highest, fingerprint_of(x, count)};
   Summary summary;
   for (std::size_t i = 0; i < count; ++i) {
     if (std::isfinite(x[i])) {
@@ -63,6 +64,7 @@ ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
       ++(std::isnan(x[i]) ? summary.missing : summary.infinite);
     }
   }
+  summary.fingerprint = fingerprint_of(x, count);
   return summary;
 }
 
@@ -115,6 +117,7 @@ void Summary::merge(const Summary& other) {
   sum += other.sum;
   lowest = std::min(lowest, other.lowest);
   highest = std::max(highest, other.highest);
+  fingerprint.merge(other.fingerprint);
 }
 
 std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t rows,
@@ -137,6 +140,26 @@ std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t r
   return total;
 }
 
+Fingerprint fingerprint_of_codes(const Column& codes, const std::vector<double>& keys,
+                                 std::size_t rows, const Execution& execution) {
+  require(!keys.empty(), "the missing code needs a key");
+  Fingerprint total;
+  reduce_blocks(
+      Tasks(rows), execution, [] { return Fingerprint(); },
+      [&](Fingerprint& part, std::size_t begin, std::size_t count) {
+        std::array<double, block_rows> values;
+        visit(codes, begin, [&](auto at) {
+          for (std::size_t i = 0; i < count; ++i) {
+            const auto code = static_cast<std::size_t>(static_cast<std::int64_t>(at(i)));
+            values[i] = keys[std::min(code, keys.size() - 1)];
+          }
+        });
+        part.merge(fingerprint_of(values.data(), count));
+      },
+      [&](Fingerprint& part) { total.merge(std::exchange(part, {})); });
+  return total;
+}
+
 std::vector<Majority> majorities(const Column& values, const Column& arm, std::size_t rows,
                                  std::size_t arms) {
   // A step of a prime does not fall in with blocks or visits.
@@ -149,27 +172,27 @@ std::vector<Majority> majorities(const Column& values, const Column& arm, std::s
         {column.data(), column.type(), column.stride() * static_cast<std::ptrdiff_t>(step)}, 0,
         count, out);
   };
-  std::vector<Majority> found(arms);
-  if (count == 0) return found;
+  std::vector<Majority> by_arm(arms);
+  if (count == 0) return by_arm;
   const double *x = sample(values, buffer.data()), *codes = sample(arm, buffer.data() + count);
   const auto for_each_patient = [&](const auto& visit_patient) {
     for (std::size_t i = 0; i < count; ++i) {
       const bool counted =
           codes[i] >= 0 && codes[i] < static_cast<double>(arms) && !std::isnan(x[i]);
-      if (counted) visit_patient(found[static_cast<std::size_t>(codes[i])], x[i]);
+      if (counted) visit_patient(by_arm[static_cast<std::size_t>(codes[i])], x[i]);
     }
   };
   // Boyer and Moore's vote, and then the count.
-  for_each_patient([](Majority& own, double value) {
-    if (own.agreeing == 0) own.value = value;
-    own.agreeing = value == own.value ? own.agreeing + 1 : own.agreeing - 1;
+  for_each_patient([](Majority& usual, double value) {
+    if (usual.agreeing == 0) usual.value = value;
+    usual.agreeing = value == usual.value ? usual.agreeing + 1 : usual.agreeing - 1;
   });
-  for (Majority& own : found) own.agreeing = 0;
-  for_each_patient([](Majority& own, double value) {
-    own.agreeing += value == own.value;
-    ++own.patients;
+  for (Majority& usual : by_arm) usual.agreeing = 0;
+  for_each_patient([](Majority& usual, double value) {
+    usual.agreeing += value == usual.value;
+    ++usual.patients;
   });
-  return found;
+  return by_arm;
 }
 
 }  // namespace robincar::detail

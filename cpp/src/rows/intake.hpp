@@ -7,7 +7,7 @@
 #include <optional>
 #include <vector>
 
-#include "robincar/rows.hpp"
+#include "rows/fingerprint.hpp"
 
 namespace robincar::detail {
 
@@ -27,10 +27,16 @@ struct Summary {
   double sum = 0;
   double lowest = HUGE_VAL;
   double highest = -HUGE_VAL;
+  // Of all the values.
+  Fingerprint fingerprint = {};
 };
 
 std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t rows,
                                const Execution& execution);
+
+// That of the values which the codes stand for. The last key is for the code -1, which is missing.
+Fingerprint fingerprint_of_codes(const Column& codes, const std::vector<double>& keys,
+                                 std::size_t rows, const Execution& execution);
 
 // An arm's majority value in a column, if it has one, and how many of its patients have that value.
 struct Majority {

@@ -10,7 +10,7 @@
 namespace robincar::detail {
 
 // What is pre-specified besides the working model.
-struct Plan {
+struct VarianceRule {
   Scheme scheme;
   Variance variance;
   // Each stratum's level of each of the design's factors. Without them, small strata are calibrated
@@ -18,18 +18,18 @@ struct Plan {
   std::shared_ptr<const Matrix> levels = {};
 };
 
-struct Analysis {
+struct AdjustedMeans {
   // The table of the final predictions, and the map from the rows' features to them.
   CellTable final_table() const;
   AffineMap final_map() const;
 
-  Plan plan;
-  // The form that the plan's variance came to.
+  VarianceRule rule;
+  // The form that the rule's variance came to.
   Variance variance;
   Adjustment adjustment;
   // Where strata are small, what their factors' main effects add to the adjustment's predictions.
   std::optional<AffineMap> main_effects;
-  Estimate means;
+  Estimate estimate;
   // Those of its last step alone.
   std::vector<Warning> warnings = {};
 };
@@ -38,30 +38,32 @@ inline bool is_conditional(Variance form) {
   return form >= Variance::conditional && form <= Variance::conditional_hc3;
 }
 
-// Whether a GLM's leverages are worth finding: for the variance, or for a warning that would give
-// the leave-one-out one, now or after a calibration.
-bool needs_leverage(const CellTable& table, std::size_t parameters, Variance form);
-
 WorkingModel working_model_of(const FittedGlm& glm, bool has_offset);
 inline WorkingModel sample_means(std::size_t arms) { return {arms, true, true}; }
 
 // The source is asked only for what the table cannot give. `cross_fitted` means, if any are given,
 // stand for the pooled ones unless the design asks for a calibration.
-Analysis analyse(Adjustment adjustment, const Plan& plan, const TableSource& source,
-                 const Vector& cross_fitted = {});
+AdjustedMeans estimate_means(Adjustment adjustment, const VarianceRule& rule,
+                             const TableSource& source, const Vector& cross_fitted = {});
 
 // G-computation, with the covariance that the GLM gives it.
-Analysis analyse_conditionally(Adjustment adjustment, const Plan& plan, const Matrix& covariance);
+AdjustedMeans conditional_means(Adjustment adjustment, const VarianceRule& rule,
+                                const Matrix& covariance);
 
-Analysis calibrated(const Analysis& analysis, Calibration kind, std::size_t added, const Plan& plan,
-                    const TableSource& source);
+AdjustedMeans calibrated(const AdjustedMeans& adjusted, Calibration kind, std::size_t added,
+                         const VarianceRule& rule, const TableSource& source);
 
-// The analysis after these calibrations, which are all fitted before the design's own.
-Analysis analyse_after(Adjustment adjustment, const std::vector<CalibrationRequest>& requests,
-                       const Plan& plan, const TableSource& source);
+// The means after these calibrations, which are all fitted before the design's own.
+AdjustedMeans means_after(Adjustment adjustment, const std::vector<CalibrationRequest>& requests,
+                          const VarianceRule& rule, const TableSource& source);
 
-// The same calibrations, made again under another plan.
-Analysis replanned(const Analysis& analysis, const Plan& plan, const TableSource& source);
+// The same means as from calibrating in turn, without the variance and warnings of each turn.
+AdjustedMeans means_in_turn(Adjustment adjustment, const std::vector<CalibrationRequest>& requests,
+                            const VarianceRule& rule, const TableSource& source);
+
+// The same calibrations, made again under another rule.
+AdjustedMeans under_rule(const AdjustedMeans& adjusted, const VarianceRule& rule,
+                         const TableSource& source);
 
 // The same patients and strata, with a prediction of zero under every arm.
 Adjustment without_model(const CellTable& table);
@@ -73,11 +75,11 @@ Estimate without_noise(Estimate means, const CellTable& table);
 // ---- Values for each patient, written one arm after another ----
 
 // They leave each arm a mean residual of zero, unless the variance is conditional.
-void final_predictions(const Analysis& analysis, const Rows& rows, double* out,
+void final_predictions(const AdjustedMeans& adjusted, const Rows& rows, double* out,
                        const Execution& execution);
 
 // On each arm's mean, as in the paper's theorem 1.
-void influence_values(const Analysis& analysis, const Rows& rows, double* out,
+void influence_values(const AdjustedMeans& adjusted, const Rows& rows, double* out,
                       const Execution& execution);
 
 // ---- Diagnostics ----
@@ -89,23 +91,32 @@ struct Guarantees {
   bool no_worse_than_unadjusted;
 };
 
-Guarantees guarantees_of(const Analysis& analysis, bool has_strata);
+Guarantees guarantees_of(const AdjustedMeans& adjusted, bool has_strata);
 
 // The mean of each arm's predictions over all patients, without AIPW's correction.
-Vector g_computation(const Analysis& analysis);
+Vector g_computation(const AdjustedMeans& adjusted);
 
 // The patients less the parameters that were fitted to them.
-double residual_df(const Analysis& analysis);
+double residual_df(const AdjustedMeans& adjusted);
 
+// What to add to a warning that a variance is too small, with one comparison's two standard errors.
+std::string leave_one_out_advice(const std::string& comparison, double error, double left_out);
+// The start of a warning about these strata.
+std::string lacking_an_arm(const std::vector<std::size_t>& lacking, std::size_t strata);
 // About strata that lack an arm, few events, and too few patients for the paper's variance.
-std::vector<Warning> count_warnings(const Analysis& analysis);
+std::vector<Warning> count_warnings(const AdjustedMeans& adjusted);
 
+// With fewer, the normal approximation fails.
+constexpr std::size_t least_events = 5;
 // About the arms that have very few events or, if `sizes` are given, very few patients without.
 std::optional<Warning> few_events_warning(const Vector& events, const Vector& sizes);
+// The same for any count, such as that of the "patients at risk".
+std::optional<Warning> too_few_warning(const Vector& counts, const std::string& what);
 
 bool uses_strata(const Adjustment& adjustment, Scheme scheme);
 
 // For a mean that calibration took far from both its earlier value and the sample mean.
-std::optional<Warning> extrapolation_warning(const Analysis& before, const Analysis& after);
+std::optional<Warning> extrapolation_warning(const AdjustedMeans& before,
+                                             const AdjustedMeans& after);
 
 }  // namespace robincar::detail

@@ -8,9 +8,9 @@
 
 namespace robincar::detail {
 
-// The form that `automatic` comes to, given the published one that it otherwise stands for.
-RiskVariance automatic_risk_variance(const CellTable& table, RiskVariance published);
+std::string variance_title(RiskVariance form);
 
+// The form is not `automatic`.
 Effects risk_differences(const CellTable& table, std::size_t reference, RiskVariance form);
 
 // The common risk ratio with Greenland and Robins's variance, or the common odds ratio with that of

@@ -1,13 +1,12 @@
 // Arm means for C and C++ programs: their arrays answer the engine's passes.
 
-#include "robincar/arm_means.hpp"
-
 #include <utility>
 
+#include "adjust/adjusted_means.hpp"
 #include "adjust/aipw.hpp"
-#include "adjust/analysis.hpp"
 #include "endpoints/trial_rows.hpp"
 #include "inference/wald.hpp"
+#include "robincar/arm_means.hpp"
 #include "rows/checks.hpp"
 
 namespace robincar {

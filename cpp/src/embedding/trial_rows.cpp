@@ -20,26 +20,6 @@ void mark_levels(const Column& column, std::size_t count, const char* name,
 
 }  // namespace
 
-std::vector<std::uint32_t> all_codes(const Column& column, std::size_t count, std::size_t levels,
-                                     const char* name) {
-  std::vector<std::uint32_t> codes(count);
-  read_codes(column, 0, count, levels, name, codes.data());
-  return codes;
-}
-
-void append_values(const Column& column, std::size_t count, Vector& values) {
-  values.resize(values.size() + count);
-  double* out = values.data() + values.size() - count;
-  const double* read = read_values(column, 0, count, out);
-  if (read != out) std::copy_n(read, count, out);
-}
-
-std::vector<Column> columns_of(const std::vector<Vector>& values) {
-  std::vector<Column> columns;
-  for (const Vector& column : values) columns.emplace_back(column.data());
-  return columns;
-}
-
 TrialRows::TrialRows(const TrialShape& trial_shape, const ChunkReader& read, bool in_memory,
                      const Execution& how)
     : shape(trial_shape),

@@ -1,0 +1,75 @@
+#include "endpoints/gaps.hpp"
+
+namespace robincar::detail {
+namespace {
+
+Vector means_by_arm(const Vector& values, const std::vector<std::uint32_t>& arm,
+                    const Vector& sizes) {
+  Vector means(sizes.size());
+  for (std::size_t i = 0; i < arm.size(); ++i) means[arm[i]] += values[i];
+  for (std::size_t a = 0; a < sizes.size(); ++a) means[a] /= sizes[a];
+  return means;
+}
+
+// The products of each row of one with each row of the other.
+Matrix row_products(const Matrix& first, const Matrix& second) {
+  Matrix products(first.rows(), second.rows());
+  for (std::size_t i = 0; i < first.rows(); ++i) {
+    for (std::size_t j = 0; j < second.rows(); ++j)
+      products(i, j) = dot(first.row(i), second.row(j), first.cols());
+  }
+  return products;
+}
+
+}  // namespace
+
+StandIns stand_ins(Vector outcomes, Matrix influence, const std::vector<std::uint32_t>& arm) {
+  const Vector sizes = code_counts(arm, influence.rows());
+  Vector on_own_arm(arm.size());
+  for (std::size_t i = 0; i < arm.size(); ++i) std::swap(on_own_arm[i], influence(arm[i], i));
+  const Vector centre = means_by_arm(on_own_arm, arm, sizes);
+  for (std::size_t i = 0; i < arm.size(); ++i)
+    outcomes[i] += sizes[arm[i]] * (on_own_arm[i] - centre[arm[i]]);
+  return {std::move(outcomes), std::move(influence)};
+}
+
+Gaps gaps_from_host(const Patients& patients) {
+  const Part& part = patients.whole();
+  const auto arm = all_codes(part.arm, part.count, patients.arms, "arm");
+  Gaps gaps;
+  for (const GivenPredictions& given : part.given) {
+    std::vector<Vector> influence;
+    for (const Column& column : given.influence)
+      influence.push_back(all_values(column, part.count));
+    require(influence.size() == patients.arms, "each arm's mean needs its influence values");
+    gaps.repeats.push_back(
+        stand_ins(all_values(given.outcome, part.count), from_rows(influence, part.count), arm));
+  }
+  return gaps;
+}
+
+Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,
+                   Matrix& covariance) {
+  const std::size_t arms = influence.rows();
+  const Matrix& others = stand_ins.on_other_arms;
+  for (std::size_t k = 0; k < influence.size(); ++k)
+    influence.data()[k] /= static_cast<double>(part.count);
+  // These terms have mean zero whatever the covariates, so the design does not change them.
+  const Matrix mixed = row_products(influence, others);
+  add_multiple(1, mixed, covariance);
+  add_multiple(1, transposed(mixed), covariance);
+  add_multiple(1, row_products(others, others), covariance);
+
+  const auto arm = all_codes(part.arm, part.count, arms, "arm");
+  const Vector sizes = code_counts(arm, arms), missing = all_values(part.missing, part.count);
+  const Vector share = means_by_arm(missing, arm, sizes);
+  Matrix on_share(arms, part.count);
+  for (std::size_t i = 0; i < part.count; ++i)
+    on_share(arm[i], i) = (missing[i] - share[arm[i]]) / sizes[arm[i]];
+  add_multiple(1, others, influence);
+  return {{"missing_share", share},
+          {"missing_covariance", row_products(on_share, on_share)},
+          {"missing_covariance_with_means", row_products(influence, on_share)}};
+}
+
+}  // namespace robincar::detail

@@ -1,0 +1,37 @@
+#pragma once
+
+// Arm means over all patients, of whom some have no outcome. Each patient gets a stand-in for the
+// outcome: their prediction, plus their influence on their own arm's mean. The design is then
+// counted as for any outcome, and what they add to other arms' means is added to the covariance.
+
+#include "request/findings.hpp"
+
+namespace robincar::detail {
+
+struct StandIns {
+  Vector outcomes;
+  // Arms by patients. Shared parameters carry it.
+  Matrix on_other_arms;
+};
+
+// `influence` is on each arm's mean, beyond that of the `outcomes` themselves.
+StandIns stand_ins(Vector outcomes, Matrix influence, const std::vector<std::uint32_t>& arm);
+
+struct Gaps {
+  // One for each repeat of cross-fitting; otherwise one.
+  std::vector<StandIns> repeats;
+  // In the working model, where that was fitted here.
+  Vector leverage = {};
+  Details details = {};
+  std::vector<Warning> warnings = {};
+};
+
+// For a model whose host has worked out each patient's influence.
+Gaps gaps_from_host(const Patients& patients);
+
+// `influence` is that of the stand-ins, as `influence_values` gives it. This adds the rest to the
+// covariance, and returns what a tipping point needs: each arm's missing share, with covariances.
+Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,
+                   Matrix& covariance);
+
+}  // namespace robincar::detail

@@ -1,0 +1,47 @@
+#pragma once
+
+// A column's fingerprint: the sum of m(x_i) g^i modulo 2^64, where m mixes the bits of a value. It
+// changes with any one value and with their order, but not with the type that holds them or with
+// where a column is cut into parts. Pickles store it, so its definition must not change.
+
+#include <array>
+#include <cstdint>
+#include <cstring>
+
+#include "rows/parallel.hpp"
+
+namespace robincar::detail {
+
+struct Fingerprint {
+  // Appends the values that follow.
+  void merge(const Fingerprint& later) {
+    sum += power * later.sum;
+    power *= later.power;
+  }
+
+  std::uint64_t sum = 0;
+  // g to the number of values.
+  std::uint64_t power = 1;
+};
+
+constexpr std::array<std::uint64_t, block_rows + 1> fingerprint_powers() {
+  std::array<std::uint64_t, block_rows + 1> powers{1};
+  for (std::size_t i = 1; i <= block_rows; ++i) powers[i] = powers[i - 1] * 0x9e3779b97f4a7c15;
+  return powers;
+}
+
+// Of at most a block of values.
+ROBINCAR_INLINE Fingerprint fingerprint_of(const double* values, std::size_t count) {
+  static constexpr auto powers = fingerprint_powers();
+  std::uint64_t sum = 0;
+#pragma omp simd reduction(+ : sum)
+  for (std::size_t i = 0; i < count; ++i) {
+    std::uint64_t bits;
+    std::memcpy(&bits, values + i, sizeof bits);
+    // Round numbers differ only in their high bits, which a product would lose.
+    sum += (bits ^ (bits >> 32) ^ (bits >> 52)) * powers[i];
+  }
+  return {sum, powers[count]};
+}
+
+}  // namespace robincar::detail
