@@ -19,7 +19,6 @@ set(kernels
   src/table/tabulate.cpp)
 file(GLOB_RECURSE sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS src/*.cpp)
 list(REMOVE_ITEM sources ${kernels} src/rows/dense.cpp)
-list(FILTER sources EXCLUDE REGEX "^src/(embedding|c)/")
 
 # Adds a unit that includes these files. Only an optimized build takes the level.
 function(robincar_unit target name level)

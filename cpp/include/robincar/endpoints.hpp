@@ -28,6 +28,7 @@ struct SurvivalOptions {
 };
 
 /// The covariate-adjusted log-rank test. Each estimate is an arm's observed less expected events.
+/// Their `joint_test` is Wald's. For the classical test of three or more arms, use `analyze`.
 Effects logrank(const TrialData& trial, const SurvivalOptions& options = {});
 
 /// The marginal hazard ratio, or if stratified the one within strata.

@@ -45,7 +45,7 @@ namespace detail {
 struct Record;
 }
 
-/// What an analysis found, as named arrays and texts. It holds no patient's row.
+/// What an analysis gives, as named arrays and texts. It borrows nothing from the trial.
 class Results {
  public:
   /// For the library's own use.

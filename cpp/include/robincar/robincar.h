@@ -144,7 +144,7 @@ typedef struct robincar_result robincar_result;
 robincar_status robincar_estimate(const robincar_table* table, int scheme, int variance,
                                   robincar_result** means, robincar_error* error);
 
-/* Compares each other arm, in order, with `reference`. */
+/* Compares each other arm, in order, with `reference`. Fails unless `means` holds arm means. */
 robincar_status robincar_compare(const robincar_result* means, int contrast, size_t reference,
                                  robincar_result** contrasts, robincar_error* error);
 
@@ -157,8 +157,8 @@ robincar_status robincar_result_read(const robincar_result* result, size_t size,
                                      double* standard_errors, double* covariance,
                                      robincar_error* error);
 
-/* In this struct and those below, zero or NULL gives a member its default. Start from `= {0}`,
- * since a later release may add members at the end. */
+/* In this struct and those below, zero or NULL gives a member its default, so start from `= {0}`.
+ * No struct will grow: new options are fields of a request. */
 typedef struct robincar_hypothesis {
   double level;       /* By default 0.95. */
   const double* null; /* One for each estimate, on its scale. By default no effect. */
@@ -177,7 +177,8 @@ robincar_status robincar_result_table(const robincar_result* result,
                                       const robincar_hypothesis* hypothesis, size_t size,
                                       robincar_inference* rows, robincar_error* error);
 
-/* The Wald test of all comparisons at once. `null` and any of the three outputs may be NULL. */
+/* The chi-squared test of all comparisons at once: Wald's, or the classical log-rank test where
+ * nothing is adjusted for. `null` and any of the three outputs may be NULL. */
 robincar_status robincar_result_joint_test(const robincar_result* result, const double* null,
                                            double* statistic, size_t* df, double* p_value,
                                            robincar_error* error);
@@ -294,6 +295,47 @@ robincar_status robincar_mantel_haenszel(const robincar_trial* trial, size_t ref
                                          robincar_error* error);
 robincar_status robincar_cmh_test(const robincar_trial* trial, size_t reference,
                                   robincar_result** result, robincar_error* error);
+
+/* ---- Requests: any analysis, described by named fields ---- */
+
+/* docs/embedding.md lists the methods, their fields and their results. */
+typedef struct robincar_request robincar_request;
+
+/* `method` is a name such as "glm" or "restricted-mean". */
+robincar_status robincar_request_create(const char* method, robincar_request** request,
+                                        robincar_error* error);
+
+/* Accepts NULL. The request's results stay valid. */
+void robincar_request_free(robincar_request* request);
+
+/* Each copies its value, in place of any earlier one. Arms and covariates are given by their
+ * positions, and a flag by 0 or 1. Names and values are checked by robincar_analyze. */
+robincar_status robincar_request_set_text(robincar_request* request, const char* name,
+                                          const char* text, robincar_error* error);
+robincar_status robincar_request_set_number(robincar_request* request, const char* name,
+                                            double number, robincar_error* error);
+robincar_status robincar_request_set_numbers(robincar_request* request, const char* name,
+                                             size_t count, const double* numbers,
+                                             robincar_error* error);
+
+/* Fails for a field that the analysis would not use. The result's estimates are the comparisons of
+ * arms. Their hypothesis is the request's, so robincar_result_table and robincar_result_joint_test
+ * take NULL for theirs. */
+robincar_status robincar_analyze(const robincar_trial* trial, const robincar_request* request,
+                                 robincar_result** result, robincar_error* error);
+
+/* The next three read a result of robincar_analyze. What they point to lasts as long as it does. */
+
+/* An array, stored by rows; a list is one column. Any of the three outputs may be NULL. */
+robincar_status robincar_result_array(const robincar_result* result, const char* name,
+                                      const double** values, size_t* rows, size_t* columns,
+                                      robincar_error* error);
+robincar_status robincar_result_text(const robincar_result* result, const char* name,
+                                     const char** text, robincar_error* error);
+
+/* The name of an array or a text, or NULL after the last. Unless `is_text` is NULL it gets 1 for a
+ * text and 0 for an array. */
+const char* robincar_result_name(const robincar_result* result, size_t index, int* is_text);
 
 /* ---- Designs: assigning patients ---- */
 

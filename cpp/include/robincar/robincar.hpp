@@ -7,6 +7,7 @@
 ///     auto means = robincar::glm_means(trial, {robincar::Distribution::binomial, {{0}}});
 ///     auto table = means.calibrated(robincar::Calibration::joint).contrast().table();
 ///
+/// Every analysis, with any contrast and test, can also be asked for by name: see request.hpp.
 /// For one pass over predictions of your own, in parts that merge, see cell_table.hpp.
 ///
 /// Bad input throws `robincar::Error`. There is no global state: calls on different objects, and
@@ -21,4 +22,5 @@
 #include "robincar/error.hpp"
 #include "robincar/estimate.hpp"
 #include "robincar/inference.hpp"
+#include "robincar/request.hpp"
 #include "robincar/trial.hpp"

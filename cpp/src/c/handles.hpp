@@ -5,17 +5,26 @@
 #include <cstdio>
 #include <new>
 
+#include "embedding/record.hpp"
 #include "robincar/robincar.h"
 #include "robincar/robincar.hpp"
 #include "rows/checks.hpp"
 #include "rows/choices.hpp"
 
+struct robincar_trial {
+  robincar::TrialData data;
+};
+
 struct robincar_result {
-  robincar::Effects effects;
+  const robincar::Effects& effects() const { return tested.effects; }
+
+  robincar::detail::Tested tested;
   // Arm means have intervals, but no tests.
   bool of_arms;
   // Set for the means of a trial, which can be calibrated.
   std::optional<robincar::ArmMeans> means = {};
+  // Set for the results of a request.
+  std::optional<robincar::Results> named = {};
 };
 
 namespace robincar::detail {
@@ -74,11 +83,19 @@ Choice chosen(int value, const char* name) {
 }
 
 inline robincar_result* new_result(const ArmMeans& means) {
-  return new robincar_result{{means.estimate(), false, means.warnings()}, true, means};
+  return new robincar_result{{{means.estimate(), false, means.warnings()}}, true, means};
 }
 
-inline robincar_result* new_result(const Effects& effects) {
-  return new robincar_result{effects, false};
+inline robincar_result* new_result(const Tested& tested) {
+  return new robincar_result{tested, false};
+}
+
+inline robincar_result* new_result(const Effects& effects) { return new_result(Tested{effects}); }
+
+inline robincar_result* new_result(const Results& results) {
+  Tested tested = results.record().tested;
+  tested.effects.warnings = results.warnings();
+  return new robincar_result{tested, false, {}, results};
 }
 
 }  // namespace robincar::detail

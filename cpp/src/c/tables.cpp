@@ -18,7 +18,7 @@ const std::vector<double>& noise_of(const robincar_table& table) {
   return table.sharpening ? table.sharpening->noise : none;
 }
 
-void require_own_features(const robincar_table& table) {
+void require_unsharpened(const robincar_table& table) {
   require(!table.sharpening, "a sharpened table first needs a linear or joint calibration");
 }
 
@@ -68,7 +68,7 @@ robincar_status robincar_table_calibrate(const robincar_table* table, int calibr
   return create(calibrated, error, [&] {
     const CellTable& cells = given(table, "table").cells;
     const Calibration kind = chosen<Calibration>(calibration, "calibration");
-    if (kind == Calibration::strata) require_own_features(*table);
+    if (kind == Calibration::strata) require_unsharpened(*table);
     return new robincar_table{
         cells.transformed(calibrate(cells, kind, noise_of(*table))), {}, true};
   });
@@ -81,19 +81,19 @@ robincar_status robincar_table_sharpen(const robincar_table* table, robincar_tab
     require(!table->calibrated, "sharpen a table before calibrating it");
     std::optional<AffineMap> earlier;
     if (table->sharpening) earlier = table->sharpening->map;
-    const auto found = sharpen_further(cells, earlier, noise_of(*table));
-    if (!found) return nullptr;
+    const auto sharper = sharpen_further(cells, earlier, noise_of(*table));
+    if (!sharper) return nullptr;
     return new robincar_table{
-        {cells.strata(), cells.arms(), found->map.slopes.rows()}, found, false};
+        {cells.strata(), cells.arms(), sharper->map.slopes.rows()}, sharper, false};
   });
 }
 
 robincar_status robincar_estimate(const robincar_table* table, int scheme, int variance,
                                   robincar_result** means, robincar_error* error) {
   return create(means, error, [&] {
-    require_own_features(given(table, "table"));
-    const Estimate found = estimate(table->cells, chosen<Scheme>(scheme, "scheme"),
-                                    chosen<Variance>(variance, "variance"));
-    return new robincar_result{{found}, true};
+    require_unsharpened(given(table, "table"));
+    const Estimate of_arms = estimate(table->cells, chosen<Scheme>(scheme, "scheme"),
+                                      chosen<Variance>(variance, "variance"));
+    return new robincar_result{{{of_arms}}, true};
   });
 }

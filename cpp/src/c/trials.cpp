@@ -1,11 +1,8 @@
 #include "c/handles.hpp"
+#include "embedding/wrappers.hpp"
 
 using namespace robincar;
 using namespace robincar::detail;
-
-struct robincar_trial {
-  TrialData data;
-};
 
 namespace {
 
@@ -30,15 +27,15 @@ PatientColumns borrowed(const robincar_patients& patients, const TrialShape& sha
   return columns;
 }
 
-robincar_status compare_times(Effects (*analysis)(const TrialData&, const SurvivalOptions&),
-                              const robincar_trial* trial, const robincar_survival_options* options,
-                              robincar_result** result, robincar_error* error) {
+robincar_status result_of_times(const char* method, const robincar_trial* trial,
+                                const robincar_survival_options* options, robincar_result** result,
+                                robincar_error* error) {
   return create(result, error, [&] {
     SurvivalOptions asked;
     if (options)
       asked = {copied(options->covariates, options->count, "covariates"), options->stratified != 0,
                options->reference, chosen<SurvivalVariance>(options->variance, "variance")};
-    return new_result(analysis(given(trial, "trial").data, asked));
+    return new_result(compare_times(method, given(trial, "trial").data, asked));
   });
 }
 
@@ -48,9 +45,9 @@ robincar_status robincar_trial_create(const robincar_shape* shape,
                                       const robincar_patients* patients, unsigned threads,
                                       robincar_trial** trial, robincar_error* error) {
   return create(trial, error, [&] {
-    const TrialShape checked = shape_of(shape);
+    const TrialShape trial_shape = shape_of(shape);
     return new robincar_trial{
-        {checked, borrowed(given(patients, "patients"), checked), {threads, {}}}};
+        {trial_shape, borrowed(given(patients, "patients"), trial_shape), {threads, {}}}};
   });
 }
 
@@ -59,16 +56,17 @@ robincar_status robincar_trial_create_chunked(const robincar_shape* shape,
                                               unsigned threads, robincar_trial** trial,
                                               robincar_error* error) {
   return create(trial, error, [&] {
-    const TrialShape checked = shape_of(shape);
+    const TrialShape trial_shape = shape_of(shape);
     require(read != nullptr, "the reader is a null pointer");
-    const ChunkReader reader = [checked, read, context](std::size_t index, PatientColumns& chunk) {
+    const ChunkReader reader = [trial_shape, read, context](std::size_t index,
+                                                            PatientColumns& chunk) {
       robincar_patients patients{};
       const int status = read(context, index, &patients);
       if (status < 0) throw Error("the reader failed at chunk " + std::to_string(index));
-      if (status > 0) chunk = borrowed(patients, checked);
+      if (status > 0) chunk = borrowed(patients, trial_shape);
       return status > 0;
     };
-    return new robincar_trial{{checked, reader, {threads, {}}}};
+    return new robincar_trial{{trial_shape, reader, {threads, {}}}};
   });
 }
 
@@ -110,19 +108,19 @@ robincar_status robincar_aipw_means(const robincar_trial* trial, const size_t* p
 robincar_status robincar_logrank(const robincar_trial* trial,
                                  const robincar_survival_options* options, robincar_result** result,
                                  robincar_error* error) {
-  return compare_times(logrank, trial, options, result, error);
+  return result_of_times("logrank", trial, options, result, error);
 }
 
 robincar_status robincar_hazard_ratio(const robincar_trial* trial,
                                       const robincar_survival_options* options,
                                       robincar_result** result, robincar_error* error) {
-  return compare_times(hazard_ratio, trial, options, result, error);
+  return result_of_times("hazard-ratio", trial, options, result, error);
 }
 
 robincar_status robincar_cox_score(const robincar_trial* trial,
                                    const robincar_survival_options* options,
                                    robincar_result** result, robincar_error* error) {
-  return compare_times(cox_score, trial, options, result, error);
+  return result_of_times("cox-score", trial, options, result, error);
 }
 
 robincar_status robincar_mantel_haenszel(const robincar_trial* trial, size_t reference,

@@ -11,9 +11,20 @@
 
 namespace robincar::detail {
 
-// A chunk, with each patient's stratum.
-struct Part : PatientColumns {
+// Some or all of a program's patients, with each one's stratum.
+struct Chunk : PatientColumns {
   std::vector<std::int32_t> stratum = {};
+};
+
+// What the first reading of a trial learns of a covariate.
+struct CovariateProfile {
+  bool is_factor() const { return level_count > 0; }
+
+  // As the trial's shape gives it: 0 for numbers.
+  std::size_t level_count = 0;
+  // A factor's levels that some patient has.
+  std::vector<std::uint32_t> levels = {};
+  Summary numbers = {};
 };
 
 class TrialRows {
@@ -21,51 +32,29 @@ class TrialRows {
   TrialRows(const TrialShape& trial_shape, const ChunkReader& read, bool in_memory,
             const Execution& how);
 
-  void for_each_part(const std::function<void(const Part&)>& visit) const;
-
-  // Merges summarize(part) over the parts.
-  template <class Summarize>
-  auto reduce(const Summarize& summarize) const {
-    std::optional<decltype(summarize(Part()))> total;
-    for_each_part([&](const Part& part) {
-      if (total) return total->merge(summarize(part));
-      total.emplace(summarize(part));
-    });
-    return std::move(total).value();
-  }
+  // Null unless the patients were given in memory.
+  const Chunk* whole() const { return whole_ ? &*whole_ : nullptr; }
+  void for_each_chunk(const std::function<void(const Chunk&)>& visit) const;
 
   std::size_t strata() const { return stratum_codes_.size(); }
-  // Throws unless there is such a covariate.
-  bool is_factor(std::size_t covariate) const;
-  // The columns that these covariates need, with a factor's first level left out.
-  std::size_t width_of(const std::vector<std::size_t>& covariates) const;
-  // Appends their values to `columns`, one vector for each column.
-  void expand(const Part& part, const std::vector<std::size_t>& covariates,
-              std::vector<Vector>& columns) const;
 
   TrialShape shape;
   Execution execution;
   Summary outcome;
   bool has_offset = false;
-  // Each stratum's level of each of the design's factors.
+  // Each stratum's level of each of the design's factors. Without factors it has no columns.
   std::shared_ptr<const Matrix> strata_levels;
-  // For each covariate: a summary of its numbers, or the levels that occur.
-  std::vector<Summary> numbers;
-  std::vector<std::vector<std::uint32_t>> levels;
+  std::vector<CovariateProfile> covariates;
 
  private:
-  void survey(const PatientColumns& chunk, std::vector<std::vector<bool>>& seen);
-  std::vector<std::uint64_t> joint_levels(const PatientColumns& chunk) const;
-  Part with_strata(const PatientColumns& chunk) const;
+  void survey(const PatientColumns& columns, std::vector<std::vector<bool>>& seen);
+  std::vector<std::uint64_t> joint_levels(const PatientColumns& columns) const;
+  Matrix levels_of_strata() const;
+  Chunk with_strata(const PatientColumns& columns) const;
 
   ChunkReader read_;
-  std::optional<Part> whole_;
+  std::optional<Chunk> whole_;
   std::unordered_map<std::uint64_t, std::int32_t> stratum_codes_;
 };
-
-std::vector<std::uint32_t> all_codes(const Column& column, std::size_t count, std::size_t levels,
-                                     const char* name);
-void append_values(const Column& column, std::size_t count, Vector& values);
-std::vector<Column> columns_of(const std::vector<Vector>& values);
 
 }  // namespace robincar::detail

@@ -19,6 +19,8 @@ std::string filled_with_codes(const std::string& content) {
   if (words.size() < 2) return "{" + content + "}";
   const std::string& kind = words[0];
   if (kind == "column") return "'" + words[1] + "'";
+  // A program sets a flag to 1.
+  if (kind == "option" && words.back() == "True") return words[1] + "=1";
   if (kind == "option") return words[1] + (words.size() > 2 ? "=\"" + words[2] + "\"" : "");
   if (kind == "comparison") return "'" + words.at(1) + " " + words.at(3) + " " + words.at(2) + "'";
   std::string list = words[1];

@@ -1,0 +1,149 @@
+#include "embedding/roles.hpp"
+
+#include "endpoints/arm_findings.hpp"
+
+namespace robincar::detail {
+namespace {
+
+Positions covariates_in(const TrialRows& trial, const Fields& request, const char* field) {
+  const Positions positions = request.positions(field);
+  for (const std::size_t c : positions) {
+    if (c >= trial.covariates.size()) throw Error("there is no covariate " + std::to_string(c));
+  }
+  return positions;
+}
+
+Positions numbers_in(const TrialRows& trial, const Fields& request, const char* field) {
+  const Positions positions = covariates_in(trial, request, field);
+  for (const std::size_t c : positions) {
+    if (trial.covariates[c].is_factor()) throw Error(std::string(field) + " must be numbers");
+  }
+  return positions;
+}
+
+void require_beside(const Fields& request, const char* field, const char* needed) {
+  if (request.has(field) && !request.has(needed))
+    throw Error(std::string(field) + " needs " + needed);
+}
+
+// `flags` is the field that says, for all terms or for each, whether each arm has coefficients.
+std::vector<ModelTerm> terms_in(const TrialRows& trial, const Fields& request, const char* field,
+                                const char* flags, bool by_default) {
+  require_beside(request, flags, field);
+  const Positions covariates = covariates_in(trial, request, field);
+  Positions by_arm = request.has(flags) ? request.positions(flags) : Positions{by_default};
+  const bool are_flags =
+      std::all_of(by_arm.begin(), by_arm.end(), [](std::size_t flag) { return flag <= 1; });
+  if (by_arm.size() == 1) by_arm = Positions(covariates.size(), by_arm[0]);
+  if (!are_flags || by_arm.size() != covariates.size())
+    throw Error(std::string(flags) + " takes 0 or 1: once, or for each of " + field);
+  std::vector<ModelTerm> terms;
+  for (std::size_t t = 0; t < covariates.size(); ++t)
+    terms.push_back({covariates[t], by_arm[t] == 1});
+  return terms;
+}
+
+std::vector<EndpointColumn> endpoint_columns(const TrialRows& trial, const Fields& request,
+                                             const Endpoint& endpoint) {
+  using Held = EndpointColumn::Held;
+  std::vector<EndpointColumn> columns;
+  for (const Option& declared : endpoint.columns) {
+    const std::string name = declared.name;
+    EndpointColumn column{declared.name, declared.takes == Takes::events, Held::as_covariate};
+    if (columns.empty() || name == "event") {
+      column.held = columns.empty() ? Held::as_outcome : Held::as_event;
+      if (request.has(declared.name)) {
+        throw Error(name + " is not a field here: it is the patients' " +
+                    (columns.empty() ? "outcome" : "event"));
+      }
+    } else {
+      if (!request.has(declared.name))
+        throw Error(std::string("the method ") + endpoint.name + " needs " + name);
+      column.covariate = numbers_in(trial, request, declared.name).at(0);
+    }
+    columns.push_back(column);
+  }
+  return columns;
+}
+
+std::size_t fold_in(const TrialRows& trial, const Fields& request) {
+  const Positions folds = covariates_in(trial, request, "fold");
+  require(folds.size() == 1 && trial.covariates[folds[0]].is_factor(),
+          "fold takes the position of one covariate that has levels");
+  for (const char* pooling : {"calibrate", "observed"}) {
+    if (request.has(pooling))
+      throw Error(std::string("fold does not go with ") + pooling + ", which pools the folds");
+  }
+  require(!request.has("rerandomize"),
+          "fold does not go with rerandomize, which cannot fit your model again");
+  return folds[0];
+}
+
+std::vector<ModelTerm> missing_terms(const TrialRows& trial, const Fields& request,
+                                     const std::vector<ModelTerm>& working) {
+  require_beside(request, "missing_model", "observed");
+  const auto terms = terms_in(trial, request, "missing_model", "missing_by_arm", true);
+  return request.has("missing_model") ? terms : working;
+}
+
+}  // namespace
+
+Roles::Roles(const TrialRows& trial, const Fields& request) {
+  const std::string method = request.text("method");
+  const Endpoint& endpoint = endpoint_named(method);
+  outcomes = endpoint_columns(trial, request, endpoint);
+  if (request.has("family")) {
+    model = terms_in(trial, request, "covariates", "by_arm", method != "ancova");
+  } else {
+    adjusted_for = covariates_in(trial, request, "covariates");
+  }
+  covariates_in(trial, request, "calibrate_on");
+  for (const CalibrationStep& step : calibration_steps(request))
+    calibrated_on.push_back(step.covariates);
+  if (request.has("predictions")) {
+    predictions = numbers_in(trial, request, "predictions");
+    require(predictions.size() == trial.shape.arms, "AIPW needs one prediction for each arm");
+  }
+  if (request.has("fold")) fold = fold_in(trial, request);
+
+  const auto terms = missing_terms(trial, request, model.value_or(std::vector<ModelTerm>()));
+  if (request.has("observed")) {
+    observed = covariates_in(trial, request, "observed").at(0);
+    // An empty list of terms is the arm alone.
+    if (request.has("missing_model") || !terms.empty()) missing_model = terms;
+  }
+  // The model of having an outcome stays, so that the weights are those of the adjusted analysis.
+  if (request.flag("unadjusted")) {
+    adjusted_for.clear();
+    calibrated_on.clear();
+    predictions.clear();
+    model.reset();
+    fold.reset();
+  }
+  needs_memory = !endpoint.streams || observed || fold || request.has("rerandomize") ||
+                 wants_values_by_patient(request);
+}
+
+bool Roles::uses_event() const {
+  return std::any_of(outcomes.begin(), outcomes.end(), [](const EndpointColumn& column) {
+    return column.held == EndpointColumn::Held::as_event;
+  });
+}
+
+std::set<std::size_t> Roles::used_covariates() const {
+  std::set<std::size_t> used(adjusted_for.begin(), adjusted_for.end());
+  used.insert(predictions.begin(), predictions.end());
+  for (const Positions& added : calibrated_on) used.insert(added.begin(), added.end());
+  for (const EndpointColumn& column : outcomes) {
+    if (column.held == EndpointColumn::Held::as_covariate) used.insert(column.covariate);
+  }
+  for (const auto* terms : {&model, &missing_model}) {
+    if (!*terms) continue;
+    for (const ModelTerm& term : **terms) used.insert(term.covariate);
+  }
+  if (fold) used.insert(*fold);
+  if (observed) used.insert(*observed);
+  return used;
+}
+
+}  // namespace robincar::detail
