@@ -27,8 +27,8 @@ def nearest(given: object, known: Iterable[object], likeness: float = 0.5) -> st
     import difflib
 
     folded = {str(name).casefold(): name for name in known}
-    found = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=likeness)
-    return f" Did you mean {folded[found[0]]!r}?" if found else ""
+    matches = difflib.get_close_matches(str(given).casefold(), folded, n=1, cutoff=likeness)
+    return f" Did you mean {folded[matches[0]]!r}?" if matches else ""
 
 
 NUMBERS_IN_THE_FILE = (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
 from numbers import Integral
@@ -33,10 +34,10 @@ def run_tasks(tasks: Sequence[Callable[[], T]], n_jobs: object) -> Iterator[T]:
         # Such a backend may use plain pickles, which cannot hold a lambda.
         tasks = [joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks]
     parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator" if streams else "list")
-    yield from parallel(joblib.delayed(_in_own_context)(task, several, settings) for task in tasks)
+    yield from parallel(joblib.delayed(_in_worker)(task, several, settings) for task in tasks)
 
 
-def _in_own_context(task: Callable[[], Any], several: bool, settings: Any) -> Any:
+def _in_worker(task: Callable[[], Any], several: bool, settings: Any) -> Any:
     def run() -> Any:
         if several:
             # The workers already fill the cores.
@@ -56,8 +57,6 @@ def one_ahead(items: Iterator[T]) -> Iterator[T]:
     if _threads.get_threads() == 1:
         yield from items
         return
-    from concurrent.futures import ThreadPoolExecutor
-
     make = partial(copy_context().run, next, items, None)
     with ThreadPoolExecutor(1) as maker:
         coming = maker.submit(make)

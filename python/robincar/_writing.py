@@ -12,40 +12,10 @@ import pandas as pd
 
 from ._errors import InputError
 
-_MEANINGFUL = frozenset(
-    [
-        ".csv",
-        ".tsv",
-        ".json",
-        ".jsonl",
-        ".xml",
-        ".html",
-        ".htm",
-        ".pdf",
-        ".rtf",
-        ".doc",
-        ".docx",
-        ".odt",
-        ".pptx",
-        ".xls",
-        ".xlsx",
-        ".ods",
-        ".png",
-        ".svg",
-        ".parquet",
-        ".feather",
-        ".xpt",
-        ".sas7bdat",
-        ".sav",
-        ".dta",
-        ".rds",
-        ".rda",
-        ".rdata",
-        ".pkl",
-        ".pickle",
-        ".gz",
-        ".zip",
-    ]
+# Suffixes that promise a format: of text, documents, pictures, data and archives.
+_MEANINGFUL = re.compile(
+    r"\.(csv|tsv|jsonl?|xml|html?|pdf|rtf|docx?|odt|pptx|xlsx?|ods|png|svg|parquet|feather|xpt"
+    r"|sas7bdat|sav|dta|rds|rda|rdata|pkl|pickle|gz|zip)"
 )
 _SIGNED_NUMBER = re.compile(r"[-+]\d*[.,]?\d+([eE][-+]?\d+)?")
 
@@ -70,7 +40,8 @@ def _same_file(a: Path, b: Path) -> bool:
 
 def require_suffix(target: Path, what: str, *wanted: str) -> None:
     """A suffix that means nothing in particular is the user's own affair."""
-    if target.suffix.lower() in _MEANINGFUL.difference(wanted):
+    suffix = target.suffix.lower()
+    if suffix not in wanted and _MEANINGFUL.fullmatch(suffix):
         raise InputError(
             f"{target} would hold {what}, so its name must end in {' or '.join(wanted)}."
         )

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import json
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._types import Array, Label
 
@@ -19,7 +22,6 @@ def is_text(kind: Any) -> bool:
 
 def as_chunked(values: Any) -> Any:
     """An Arrow array or a polars series as a chunked array; otherwise None."""
-    import pyarrow as pa
 
     if hasattr(values, "to_arrow") and str(values.dtype) not in ("Object", "Int128", "UInt128"):
         values = values.to_arrow()
@@ -30,8 +32,6 @@ def as_chunked(values: Any) -> Any:
 
 def plain_layout(values: Any) -> Any:
     """Without dictionaries, runs and views, which few of Arrow's own functions take."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
 
     kind = values.type
     if isinstance(kind, pa.BaseExtensionType) and "interval" not in kind.extension_name:
@@ -42,8 +42,10 @@ def plain_layout(values: Any) -> Any:
         return plain_layout(pc.run_end_decode(values))
     if pa.types.is_dictionary(kind):
         levels = [plain_layout(pa.chunked_array([chunk.dictionary])) for chunk in values.chunks]
-        taken = [own.take(chunk.indices) for own, chunk in zip(levels, values.chunks, strict=True)]
-        chunks = [chunk for own in taken for chunk in own.chunks]
+        taken = [
+            labels.take(chunk.indices) for labels, chunk in zip(levels, values.chunks, strict=True)
+        ]
+        chunks = [chunk for decoded in taken for chunk in decoded.chunks]
         return pa.chunked_array(chunks) if chunks else pa.chunked_array([], pa.null())
     if str(kind) in ("string_view", "binary_view"):
         return values.cast(pa.large_string() if is_text(kind) else pa.large_binary())
@@ -75,7 +77,6 @@ def declared_order(table: Any, position: int) -> list[Label] | None:
 
     Any other dictionary is only a way to store values, in the order in which they came.
     """
-    import pyarrow as pa
 
     schema, field = table.schema, table.schema.field(position)
     for key, listed in (field.metadata or {}).items():
@@ -94,10 +95,9 @@ def declared_order(table: Any, position: int) -> list[Label] | None:
 @lru_cache(maxsize=8)
 def _pandas_categoricals(metadata: bytes) -> set[str]:
     """Cached, since every column of every batch asks."""
-    import json
 
     described = json.loads(metadata).get("columns", [])
-    return {own.get("field_name") for own in described if own["pandas_type"] == "categorical"}
+    return {entry.get("field_name") for entry in described if entry["pandas_type"] == "categorical"}
 
 
 def _enum_levels(listed: bytes) -> list[str]:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from pandas.arrays import NumpyExtensionArray
+from pyarrow import types
 
 from .._errors import InputError
 from .._types import Array, Floats, Label
@@ -31,9 +33,8 @@ class Numbers(NamedTuple):
         return np.isnan(self.values) if self.values.dtype.kind == "f" else None
 
     def take(self, keep: Array) -> Numbers:
-        return Numbers(
-            self.values[keep], self.meaning, None if self.exact is None else self.exact[keep]
-        )
+        exact = None if self.exact is None else self.exact[keep]
+        return Numbers(self.values[keep], self.meaning, exact)
 
     def floats(self) -> Floats:
         return self.values.astype(np.float64, copy=False)
@@ -73,11 +74,9 @@ def as_values(column: Column) -> Any:
     gaps = column.missing()
     if column.meaning is float or gaps is None:
         return column.values
-    exact = (
-        np.where(gaps, 0, column.values).astype(column.meaning)
-        if column.exact is None
-        else column.exact
-    )
+    exact = column.exact
+    if exact is None:
+        exact = np.where(gaps, 0, column.values).astype(column.meaning)
     return np.where(gaps, None, exact.astype(object)) if gaps.any() else exact  # type: ignore[call-overload]
 
 
@@ -117,7 +116,7 @@ def whole_numbers(integers: Array, gaps: Array) -> Numbers:
 def from_pandas(name: str, array: Any) -> Column:
     """From the NumPy or extension array that holds a pandas column."""
     dtype = array.dtype
-    if isinstance(dtype, np.dtype) or isinstance(array, pd.arrays.NumpyExtensionArray):
+    if isinstance(dtype, np.dtype | pd.SparseDtype) or isinstance(array, NumpyExtensionArray):
         return from_numpy(name, np.asarray(array))
     if isinstance(dtype, pd.CategoricalDtype):
         return Labels(array.codes, dtype.categories.tolist(), True, None, bool(dtype.ordered))
@@ -128,8 +127,6 @@ def from_pandas(name: str, array: Any) -> Column:
         return from_arrow(name, values, dictionary_order(values) if was_categorical else None)
     if isinstance(dtype, pd.PeriodDtype):
         return from_pandas(name, array.to_timestamp())
-    if isinstance(dtype, pd.SparseDtype):
-        return from_numpy(name, np.asarray(array))
     if dtype.kind in "biuf":
         meaning = float if dtype.kind == "f" else bool if dtype.kind == "b" else int
         if not array.isna().any():
@@ -148,9 +145,7 @@ def from_pandas(name: str, array: Any) -> Column:
 
 def from_arrow(name: str, values: Any, order: list[Label] | None = None) -> Column:
     """From a chunked array. `order` is the declared one of a factor's levels."""
-    import pyarrow as pa
-
-    kind, types = values.type, pa.types
+    kind = values.type
     if types.is_dictionary(kind) and order is None and kind.ordered:
         order = dictionary_order(values)
     if types.is_dictionary(kind) and is_text(kind.value_type):
@@ -169,8 +164,6 @@ def from_arrow(name: str, values: Any, order: list[Label] | None = None) -> Colu
 
 
 def _from_plain_arrow(name: str, values: Any) -> Column:
-    from pyarrow import types
-
     kind = values.type
     if is_text(kind):
         return _labels(*(distinct_strings(values) or dictionary_codes(values.dictionary_encode())))
@@ -179,7 +172,9 @@ def _from_plain_arrow(name: str, values: Any) -> Column:
     if types.is_boolean(kind) and values.null_count:
         return Numbers(values.cast("float64").to_numpy(), bool)
     if types.is_interval(kind):
-        parts = np.array([own or (np.nan,) * 3 for own in values.to_pylist()], float).reshape(-1, 3)
+        parts = np.array([span or (np.nan,) * 3 for span in values.to_pylist()], float).reshape(
+            -1, 3
+        )
         return Numbers(parts @ [365.25 / 12, 1, 1e-9 / 86400])
     if types.is_time(kind):
         ticks = values.cast(f"int{kind.bit_width}").cast("int64")
@@ -223,10 +218,8 @@ def _from_each_object(name: str, values: Array) -> Column:
         return Numbers(np.array([*map(_days, levels), np.nan])[codes])
     held = pd.api.types.infer_dtype(levels)
     if held == "integer" or (held == "decimal" and all(x.as_tuple().exponent == 0 for x in levels)):
-        numbers = whole_numbers(
-            np.array([*map(int, levels), 0], object), np.r_[[False] * len(levels), True]
-        )
-        return numbers.take(codes)
+        is_gap = np.arange(len(levels) + 1) == len(levels)
+        return whole_numbers(np.array([*map(int, levels), 0], object), is_gap).take(codes)
     if held in ("floating", "mixed-integer-float", "decimal", "boolean"):
         numbers = Numbers(np.append(levels.astype(np.float64), np.nan))
         return numbers._replace(meaning=bool if held == "boolean" else float).take(codes)

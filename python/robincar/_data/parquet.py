@@ -9,6 +9,7 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from .._errors import InputError
 from .._progress import progress_bar
@@ -62,7 +63,6 @@ class ParquetReader:
 
     def tables(self, columns: list[str], *, ahead: bool = False) -> Generator[Any, None, None]:
         """With `ahead`, each is decoded while the caller works on the one before."""
-        import pyarrow
 
         self._files.require_one_type(columns)
         start, tables = time.monotonic(), self._joined(columns)
@@ -71,13 +71,12 @@ class ParquetReader:
                 for table in one_ahead(tables) if ahead else tables:
                     yield table.replace_schema_metadata(self.schema.metadata)
                     bar.update(table.num_rows)
-        except (pyarrow.ArrowException, OSError) as error:
+        except (pa.ArrowException, OSError) as error:
             raise InputError(f"The files cannot be read as one table: {error}") from error
         self._seconds += time.monotonic() - start
 
     def _joined(self, columns: list[str]) -> Iterator[Any]:
         """Small row groups are joined, since each batch has a cost of its own."""
-        import pyarrow
 
         size = max(_BATCH_VALUES // len(columns), 1024)
         held, rows = [], 0
@@ -85,10 +84,10 @@ class ParquetReader:
             held.append(batch)
             rows += batch.num_rows
             if 2 * rows >= size:
-                yield pyarrow.Table.from_batches(held)
+                yield pa.Table.from_batches(held)
                 held, rows = [], 0
         if rows:
-            yield pyarrow.Table.from_batches(held)
+            yield pa.Table.from_batches(held)
 
     def _batches(self, columns: list[str], size: int) -> Iterator[Any]:
         """Arrow's scanner reads ahead without bound, so plain files are read directly."""
@@ -110,18 +109,18 @@ class ParquetReader:
 
     def _keys(self, fragment: Any) -> dict[str, Any]:
         """The columns that a file's folders give it, each as an array of one value."""
-        import pyarrow as pa
         from pyarrow.dataset import get_partition_keys
 
         given = get_partition_keys(fragment.partition_expression)
         keys = {name: pa.array([value]) for name, value in given.items()}
         path = fragment.path
-        return keys | {name: own[path] for name, own in self._files.keys.items() if path in own}
+        return keys | {
+            name: by_file[path] for name, by_file in self._files.keys.items() if path in by_file
+        }
 
 
 def _read(fragment: Any, fields: list[Any], keys: dict[str, Any], size: int) -> Iterator[Any]:
     """A column that the file lacks comes from the name of its folder, or else is missing."""
-    import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
     with fragment.open() as source:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 from urllib.parse import unquote
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from .._errors import InputError
 from .._messages import advice, first_few
@@ -36,14 +38,13 @@ class Files(NamedTuple):
 
 
 def open_files(path: str) -> Files:
-    import pyarrow as pa
-    import pyarrow.dataset
+    import pyarrow.dataset as ds
 
     root = os.path.abspath(os.path.expanduser(path))
     if not os.path.exists(root):
         raise InputError(f"data is {path!r}, but there is no such file or folder.")
     try:
-        dataset = pa.dataset.dataset(data_files(root), format="parquet")
+        dataset = ds.dataset(data_files(root), format="parquet")
         schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
     except (pa.ArrowException, OSError) as error:
         raise InputError(
@@ -54,16 +55,16 @@ def open_files(path: str) -> Files:
         raise InputError(f"The folder {path!r} holds no Parquet files.")
 
     # Arrow by itself would cast every file to the first one's types, whatever is lost.
-    found: dict[str, dict[Any, None]] = defaultdict(dict)
-    fields: dict[str, Any] = {}
+    stored_types: dict[str, dict[Any, None]] = defaultdict(dict)
+    metadata: dict[str, Any] = {}
     for schema in schemas:
         for field in schema:
-            found[field.name][field.type] = None
+            stored_types[field.name][field.type] = None
             # Dropping a column's metadata would lose the order of its levels.
-            fields.setdefault(field.name, field)
-    types = {name: _common_type(list(own)) for name, own in found.items()}
-    conflicts = {name: list(found[name]) for name in found if types[name] is None}
-    types |= {name: own[0] for name, own in conflicts.items()}
+            metadata.setdefault(field.name, field.metadata)
+    types = {name: _common_type(list(kinds)) for name, kinds in stored_types.items()}
+    conflicts = {name: list(stored_types[name]) for name in stored_types if types[name] is None}
+    types |= {name: kinds[0] for name, kinds in conflicts.items()}
     for schema in schemas:
         conflicts |= {name: [] for name, count in Counter(schema.names).items() if count > 1}
 
@@ -74,26 +75,18 @@ def open_files(path: str) -> Files:
         values = _typed_keys(list(texts.values()), kinds.get(name))
         keys[name] = {file: values.slice(i, 1) for i, file in enumerate(texts)}
         types.setdefault(name, values.type)
-    schema = pa.schema(
-        [
-            pa.field(n, kind, metadata=fields[n].metadata if n in fields else None)
-            for n, kind in types.items()
-        ],
-        schemas[0].metadata,
-    )
-    return Files(pa.dataset.dataset(dataset.files, schema, format="parquet"), keys, conflicts)
+    typed = [pa.field(name, kind, metadata=metadata.get(name)) for name, kind in types.items()]
+    schema = pa.schema(typed, schemas[0].metadata)
+    return Files(ds.dataset(dataset.files, schema, format="parquet"), keys, conflicts)
 
 
 def _common_type(types: list[Any]) -> Any:
-    import pyarrow as pa
 
-    plain = [own.value_type if pa.types.is_dictionary(own) else own for own in types]
+    plain = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in types]
     for candidates in (types, plain):
-        schemas = [pa.schema([("column", own)]) for own in candidates]
-        try:
+        schemas = [pa.schema([("column", kind)]) for kind in candidates]
+        with suppress(pa.ArrowException):
             return pa.unify_schemas(schemas, promote_options="permissive").types[0]
-        except pa.ArrowException:
-            continue
     return None
 
 
@@ -110,8 +103,6 @@ def _folder_keys(root: str, files: list[str]) -> dict[str, dict[str, str | None]
 
 def _typed_keys(texts: list[str | None], pandas_type: str | None) -> Any:
     """Numbers only where pandas did not record text, and no spelling such as 001 is lost."""
-    import pyarrow as pa
-    from pyarrow.compute import index_in
 
     values = spelled = pa.array(texts, pa.string())
     for kind in (pa.int64(), pa.float64(), pa.bool_()) if pandas_type != "unicode" else ():
@@ -132,4 +123,4 @@ def _typed_keys(texts: list[str | None], pandas_type: str | None) -> Any:
     if pandas_type != "categorical" or pa.types.is_string(values.type):
         return values
     levels = values.unique().drop_null().sort()
-    return pa.DictionaryArray.from_arrays(index_in(values, levels), levels)
+    return pa.DictionaryArray.from_arrays(pc.index_in(values, levels), levels)

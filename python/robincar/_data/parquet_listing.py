@@ -57,18 +57,16 @@ def _versioned(folder: Path, kind: str) -> InputError:
 def _live_in_delta(folder: Path) -> list[str]:
     """Only a whole log of the first protocol is replayed. Later ones delete rows inside files."""
     commits = sorted((folder / "_delta_log").glob("*.json"))
-    if not commits or [commit.stem for commit in commits] != [
-        f"{i:020}" for i in range(len(commits))
-    ]:
+    if not commits or any(commit.stem != f"{i:020}" for i, commit in enumerate(commits)):
         raise _versioned(folder, "Delta Lake")
-    live: dict[str, None] = {}
+    live: set[str] = set()
     for commit in commits:
         actions = [json.loads(line) for line in commit.read_bytes().splitlines() if line.strip()]
         for action in sorted(actions, key=lambda action: "add" in action):
             if action.get("protocol", {}).get("minReaderVersion", 1) > 1:
                 raise _versioned(folder, "Delta Lake")
             if "add" in action:
-                live[action["add"]["path"]] = None
+                live.add(action["add"]["path"])
             if "remove" in action:
-                live.pop(action["remove"]["path"], None)
+                live.discard(action["remove"]["path"])
     return sorted(str(folder / unquote(path)) for path in live)

@@ -15,7 +15,7 @@ _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800
 
 
 class Vector(NamedTuple):
-    # As R's typeof() names it.
+    # "double", "integer", "logical", "character" or "list", as R's typeof() says; else "other".
     kind: str
     # Numbers as R stores them; text as objects, with None for NA; or a list of vectors.
     values: Any
@@ -31,7 +31,7 @@ def data_frame(frame: Vector, rows: int) -> pd.DataFrame:
     columns = {i: _column(vector, rows) for i, (_, vector) in enumerate(members)}
     result = pd.DataFrame(columns, pd.RangeIndex(rows))
     result.columns = pd.Index([name for name, _ in members])
-    labels = {name: own[0] for name, vector in members if (own := vector.attribute("label"))}
+    labels = {name: texts[0] for name, vector in members if (texts := vector.attribute("label"))}
     if labels := {name: label for name, label in labels.items() if isinstance(label, str)}:
         result.attrs["labels"] = labels
     return result
@@ -39,8 +39,8 @@ def data_frame(frame: Vector, rows: int) -> pd.DataFrame:
 
 def _members(prefix: str, frame: Vector) -> Iterator[tuple[str, Vector]]:
     """A matrix, such as Surv() makes, becomes name.1, name.2 and so on; an inner frame likewise."""
-    for own, vector in zip(frame.attribute("names"), frame.values, strict=True):
-        name, shape = f"{prefix}{own}", vector.attribute("dim")
+    for member, vector in zip(frame.attribute("names"), frame.values, strict=True):
+        name, shape = f"{prefix}{member}", vector.attribute("dim")
         if "data.frame" in vector.attribute("class"):
             yield from _members(f"{name}.", vector)
         elif len(shape) == 2 and vector.kind != "list":
@@ -54,12 +54,7 @@ def _column(vector: Vector, rows: int) -> Any:
     classes = vector.attribute("class")
     if "POSIXlt" in classes:
         return _from_calendar(vector)
-    if len(vector.values) != rows or vector.kind not in (
-        "double",
-        "integer",
-        "logical",
-        "character",
-    ):
+    if len(vector.values) != rows or vector.kind in ("list", "other"):
         # It is refused by name only if the analysis reads it.
         return pd.Series([[]] * rows, dtype=object)
     values = np.asarray(vector.values)

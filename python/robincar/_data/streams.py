@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import functools
 import operator
-from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Protocol, TypeVar
@@ -44,21 +44,16 @@ class Pass:
         return total
 
     def merge(self, *summaries: Any) -> Any:
-        total = None
-        for summary in summaries:
-            if summary is not None:
-                total = summary if total is None else self.merge_two(total, summary)
-        return total
+        present = [summary for summary in summaries if summary is not None]
+        return functools.reduce(self.merge_two, present) if present else None
 
 
 class Reader(Protocol):
     kind: str
     names: list[str]
 
-    @abstractmethod
     def run(self, columns: list[str], work: Pass) -> Any: ...
 
-    @abstractmethod
     def state(self) -> State: ...
 
 
@@ -73,9 +68,8 @@ class Streamed(Parts[T]):
         return Streamed(self.reader, self.columns, (*self.stages, function), self.is_brief)
 
     def reduce(self, summarize: Callable[[T], U], merge: Callable[[U, U], U] = operator.add) -> U:
-        total: U | None = self.reader.run(
-            list(self.columns), Pass((*self.stages, summarize), merge, self.is_brief)
-        )
+        work = Pass((*self.stages, summarize), merge, self.is_brief)
+        total: U | None = self.reader.run(list(self.columns), work)
         if total is None:
             raise InputError("The data have no patients to analyse: they have no rows.")
         return total

@@ -21,11 +21,9 @@ from .typed import tidied
 class ParquetTable(Table):
     def __init__(self, path: Path, options: Options, notes: list[str]) -> None:
         self._reader, self._options = ParquetReader(path), options
-        self._stored = {name: name.strip() for name in self._reader.names}
         index = (self._reader.schema.pandas_metadata or {}).get("index_columns", [])
-        self._stored = {
-            name: name.strip() for name in index if name in self._reader.names
-        } | self._stored
+        first = [name for name in index if name in self._reader.names]
+        self._stored = {name: name.strip() for name in [*first, *self._reader.names]}
         self.names = list(self._stored.values())
 
     def cells(self, names: Sequence[str]) -> int:
@@ -53,10 +51,10 @@ def read_feather(path: Path, options: Options, notes: list[str]) -> Table:
 
     with unpacked(path) as file:
         content = pa.py_buffer(file.read())
-    is_stream = content[:4].to_pybytes() == b"\xff" * 4
-    table = (
-        pa.ipc.open_stream(content).read_all() if is_stream else pyarrow.feather.read_table(content)
-    )
+    if content[:4].to_pybytes() == b"\xff" * 4:
+        table = pa.ipc.open_stream(content).read_all()
+    else:
+        table = pyarrow.feather.read_table(content)
     kept = [i for i, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
     return Loaded(as_pandas_frame(table.select(kept), options))
 
@@ -74,8 +72,10 @@ def _column(table: Any, position: int) -> Any:
         column = from_arrow(table.column_names[position], values, order)
         if isinstance(column, Labels):
             ordered = bool(getattr(values.type, "ordered", False))
-            found = pd.Categorical.from_codes(column.codes, pd.Index(column.levels), ordered)
-            return found if column.declared else found.reorder_categories(sorted(found.categories))
+            factor = pd.Categorical.from_codes(column.codes, pd.Index(column.levels), ordered)
+            return (
+                factor if column.declared else factor.reorder_categories(sorted(factor.categories))
+            )
     values = plain_layout(values)
     if values.null_count and (pa.types.is_integer(values.type) or pa.types.is_boolean(values.type)):
         gaps = values.is_null().to_numpy()

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -16,28 +17,28 @@ from .._errors import InputError
 from .._messages import argument, first_few
 from .._workers import one_ahead
 from .cells import Evidence, typed_cells
-from .grid import Layout
+from .grid import TableShape
 from .options import Options
-from .stores import InMemory, OnDisk, Store, as_pandas
-from .strings import typed_block
+from .stores import InMemory, OnDisk, as_pandas
+from .strings import arrow_strings, typed_block
 from .table import Blocks, Table
 
-S = TypeVar("S", bound=Store)
+S = TypeVar("S", InMemory, OnDisk)
 
 
 class CellTable(Table):
     # During a scan, the positions of the columns whose cells may come as numbers.
     _measurements: frozenset[int] = frozenset()
 
-    def __init__(self, layout: Layout, separator: str, options: Options, notes: list[str]) -> None:
-        self._layout, self._separator = layout, separator
+    def __init__(
+        self, shape: TableShape, separator: str, options: Options, notes: list[str]
+    ) -> None:
+        self._shape, self._separator = shape, separator
         self._options, self._notes = options, notes
-        self.names = [name or f"column {i + 1}" for i, name in enumerate(layout.names)]
+        self.names = [name or f"column {i + 1}" for i, name in enumerate(shape.names)]
         # Columns that are not read may still show the decimal mark.
-        starts = [
-            [row[i] for row in layout.sample[:100] if i < len(row)]
-            for i in self._positions(None)[:200]
-        ]
+        rows, positions = shape.sample[:100], self._positions(None)[:200]
+        starts = [[row[i] for row in rows if i < len(row)] for i in positions]
         self._at_start = [typed_cells(cells, ".", options)[1] for cells in starts]
         self._mark = options.decimal or _shown_mark(self._at_start, separator) or "."
 
@@ -52,7 +53,7 @@ class CellTable(Table):
     def read(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         store, evidence = self._scan(names, InMemory)
         frame = store.frame()
-        unnamed = set(self.names) - set(self._layout.names)
+        unnamed = set(self.names) - set(self._shape.names)
         empty = [name for name in unnamed if name in evidence and not evidence[name].kinds]
         return frame.drop(columns=empty) if empty and names is None else frame
 
@@ -65,13 +66,9 @@ class CellTable(Table):
         rows = rows.copy(deep=False)
         for name in [name for name, column in rows.items() if column.dtype.kind == "O"]:
             if pd.api.types.infer_dtype(rows[name]) == "string" and rows[name].notna().any():
-                cells = pa.chunked_array(pa.table({"": rows[name]}).column(0)).cast(
-                    pa.large_string()
-                )
-                values, found = typed_block(
-                    cells.combine_chunks(), self._mark, self._options, text=False
-                )
-                if not found.is_mixed and not found.merged_codes():
+                cells = arrow_strings(rows[name]).combine_chunks()
+                values, evidence = typed_block(cells, self._mark, self._options, text=False)
+                if not evidence.is_mixed and not evidence.merged_codes():
                     rows[name] = as_pandas(pa.chunked_array([values]))
         return rows
 
@@ -90,29 +87,26 @@ class CellTable(Table):
     ) -> tuple[S, dict[str, Evidence]]:
         positions = self._positions(wanted)
         names = [self.names[i] for i in positions]
-        for name in pd.Index(names)[pd.Index(names).duplicated()]:
-            raise InputError(f"Row {self._layout.header} names two columns {name!r}. Rename one.")
+        if len(set(names)) < len(names):
+            name = names[pd.Index(names).duplicated().argmax()]
+            raise InputError(f"Row {self._shape.header} names two columns {name!r}. Rename one.")
         as_text: set[str] = set()
         while True:
             store, evidence = make(names), dict.fromkeys(names, Evidence())
             self._measurements = frozenset()
             for block in one_ahead(self._cell_blocks(positions)):
-                typed = [
-                    typed_block(cells, self._mark, self._options, text=name in as_text)
-                    for name, cells in zip(names, block, strict=True)
-                ]
-                for name, (_, found) in zip(names, typed, strict=True):
-                    evidence[name] = evidence[name].merge(found)
-                store.add([values for values, _ in typed])
+                columns = []
+                for name, cells in zip(names, block, strict=True):
+                    values, shown = typed_block(cells, self._mark, self._options, name in as_text)
+                    evidence[name] = evidence[name].merge(shown)
+                    columns.append(values)
+                store.add(columns)
                 if self._mark == "." and not self._options.missing_values:
-                    self._measurements |= {
-                        i
-                        for i, name in zip(positions, names, strict=True)
-                        if evidence[name].are_measurements
-                    }
+                    are_measured = [evidence[name].are_measurements for name in names]
+                    self._measurements |= set(compress(positions, are_measured))
             self._measurements = frozenset()
             mark = self._mark if as_text else self._options.decimal or self._decimal_mark(evidence)
-            mixed = {name for name, own in evidence.items() if self._must_be_text(own)}
+            mixed = {name for name in names if self._must_be_text(evidence[name])}
             if mark != self._mark:
                 self._mark, self._options = mark, self._options._replace(decimal=mark)
             elif mixed - as_text:
@@ -128,17 +122,17 @@ class CellTable(Table):
         return evidence.is_mixed or bool(codes and any(map(self._is_declared_text, codes)))
 
     def _doubts(self, evidence: Mapping[str, Evidence]) -> Iterator[str]:
-        with_na = [name for name, own in evidence.items() if own.has_na]
+        with_na = [name for name, column in evidence.items() if column.has_na]
         as_label = [name for name in with_na if "text" in evidence[name].kinds]
-        among_numbers = any(own.has_na and "number" in own.kinds for own in self._at_start)
+        among_numbers = any(column.has_na and "number" in column.kinds for column in self._at_start)
         if as_label and (len(as_label) < len(with_na) or among_numbers):
             yield (
                 "NA marks missing numbers in this file, but was kept as a label in "
                 f"{first_few(as_label)}. If it is missing there too, pass NA in "
                 f"{argument('missing_values')}."
             )
-        for name, own in evidence.items():
-            if codes := own.merged_codes():
+        for name, column in evidence.items():
+            if codes := column.merged_codes():
                 yield (
                     f"In column {name!r}, {codes[0]} and {codes[1]} were read as one number. If "
                     "they are different codes, put them in quotation marks."
@@ -147,23 +141,23 @@ class CellTable(Table):
     def _decimal_mark(self, evidence: Mapping[str, Evidence]) -> str:
         """One mark for the file. A column that needs the other stays text, which is refused."""
         unread = zip(self.names, self._at_start, strict=False)
-        known = [*evidence.values(), *(own for name, own in unread if name not in evidence)]
+        known = [*evidence.values(), *(column for name, column in unread if name not in evidence)]
         shown = _shown_mark(known, self._separator)
-        for name, own in evidence.items():
-            if len(own.marks) < 2 or not own.marked:
+        for name, column in evidence.items():
+            if len(column.marks) < 2 or not column.marked:
                 continue
             # Without semicolons, a list such as 1,2 is too little to make 1.200 mean 1200.
-            doubtful = shown == "," and self._separator != ";" and "." in own.marked
-            if doubtful or (not shown and ("," in own.marked or self._separator == ";")):
+            doubtful = shown == "," and self._separator != ";" and "." in column.marked
+            if doubtful or (not shown and ("," in column.marked or self._separator == ";")):
                 raise InputError(
-                    f"In column {name!r}, {own.marked} could have a decimal mark or a thousands "
+                    f"In column {name!r}, {column.marked} could have a decimal mark or a thousands "
                     f"separator. Pass {argument('decimal')} as '.' or ','."
                 )
         return shown or "."
 
 
 def _shown_mark(columns: Sequence[Evidence], separator: str) -> str | None:
-    shown = {mark for own in columns if len(own.marks) == 1 for mark in own.marks}
+    shown = {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
     if not shown:
         return None
     return "," if shown == {","} or (len(shown) == 2 and separator == ";") else "."

@@ -127,27 +127,27 @@ def typed_cells(distinct: Sequence[Any], mark: str, options: Options) -> tuple[A
     absent = list(map(is_no_number, cells))
     filled = [cell for cell, gap in zip(cells, absent, strict=True) if not gap]
     cells_or_none = [None if gap else cell for cell, gap in zip(cells, absent, strict=True)]
-    found = Evidence(has_na="NA" in cells)
+    evidence = Evidence(has_na="NA" in cells)
     if not filled:
         kinds = frozenset(["NA"] if any(cells) else [])
-        return pa.nulls(len(cells)), found._replace(kinds=kinds)
+        return pa.nulls(len(cells)), evidence._replace(kinds=kinds)
     if all(str(cell).casefold() in ("true", "false") for cell in filled):
         truths = [None if c is None else str(c).casefold() == "true" for c in cells_or_none]
-        return pa.array(truths), found._replace(kinds=frozenset(["truth"]), marks=frozenset())
+        return pa.array(truths), evidence._replace(kinds=frozenset(["truth"]), marks=frozenset())
     texts = [cell for cell in filled if isinstance(cell, str)]
     is_numeric = all(isinstance(cell, str | int | float) for cell in filled)
     marks, marked = marks_of(texts) if is_numeric else (frozenset[str](), None)
-    found = found._replace(marks=marks, marked=marked)
+    evidence = evidence._replace(marks=marks, marked=marked)
     if mark in marks:
         numbers = [np.nan if cell is None else _number(cell, mark) for cell in cells_or_none]
         spellings = frozenset((_number(t, mark), t) for t in (texts if len(texts) <= FEW else ()))
         values = pa.array(without_codes(np.array(numbers), options))
-        return values, found._replace(kinds=frozenset(["number"]), spellings=spellings)
+        return values, evidence._replace(kinds=frozenset(["number"]), spellings=spellings)
     for kind, convert in (("duration", _durations), ("date", _dates)):
         with suppress(ValueError, OverflowError):
             if (times := convert(filled, cells_or_none)) is not None:
-                return pa.array(times), found._replace(kinds=frozenset([kind]))
-    return as_text(cells), found._replace(kinds=frozenset(["text"]))
+                return pa.array(times), evidence._replace(kinds=frozenset([kind]))
+    return as_text(cells), evidence._replace(kinds=frozenset(["text"]))
 
 
 def cleaned(cells: Sequence[Any], options: Options) -> list[Any]:

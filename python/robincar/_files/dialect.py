@@ -47,7 +47,7 @@ class Dialect(NamedTuple):
             text = self._without_missing(text)
         # A cell may be of any length. The limit is the process's, so it is only ever raised.
         csv.field_size_limit(max(csv.field_size_limit(), len(text)))
-        lines = [f"{own}\n" for own in text.removesuffix("\n").split("\n")]
+        lines = [f"{piece}\n" for piece in text.removesuffix("\n").split("\n")]
         # Skipping spaces lets a quoted cell follow ", ".
         reader = csv.reader([*lines, "\n"], delimiter=self.separator, skipinitialspace=True)
         done = 0

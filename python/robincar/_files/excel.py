@@ -17,7 +17,7 @@ from .._errors import InputError
 from .._extras import optional
 from .._messages import argument, counted, first_few
 from .cell_table import CellTable
-from .grid import START_ROWS, Body, Layout
+from .grid import START_ROWS, Body, TableShape
 from .options import Options
 from .table import Table
 
@@ -29,7 +29,9 @@ def read_excel(path: Path, options: Options, notes: list[str]) -> Table:
     with path.open("rb") as file:
         book = calamine.CalamineWorkbook.from_filelike(file)
     names = [
-        own.name for own in book.sheets_metadata if own.typ == calamine.SheetTypeEnum.WorkSheet
+        entry.name
+        for entry in book.sheets_metadata
+        if entry.typ == calamine.SheetTypeEnum.WorkSheet
     ]
     sheets = {name: book.get_sheet_by_name(name) for name in names if options.sheet in (None, name)}
     tables = [name for name, sheet in sheets.items() if sheet.width > 1 and sheet.height > 2]
@@ -47,13 +49,11 @@ def read_excel(path: Path, options: Options, notes: list[str]) -> Table:
 class _Sheet(CellTable):
     def __init__(self, rows: list[list[Any]], options: Options, notes: list[str]) -> None:
         filled = ((n, row) for n, row in enumerate(rows, 1) if row.count("") < len(row))
-        layout = Layout.of(dict(islice(filled, START_ROWS + (options.header_row or 0))), options)
-        body = Body(layout, options)
-        self._cells = np.array(
-            body.checked(islice(enumerate(rows, 1), layout.header, None)), object
-        )
+        shape = TableShape.of(dict(islice(filled, START_ROWS + (options.header_row or 0))), options)
+        body = Body(shape, options)
+        self._cells = np.array(body.checked(islice(enumerate(rows, 1), shape.header, None)), object)
         body.finish()
-        super().__init__(layout, "", options, notes)
+        super().__init__(shape, "", options, notes)
 
     def _cell_blocks(self, positions: Sequence[int]) -> Iterator[list[Any]]:
         yield [self._cells[:, i].copy() for i in positions]
@@ -64,9 +64,9 @@ class _Sheet(CellTable):
 
 def _lost_cells(archive: zipfile.ZipFile, sheet: str) -> list[str]:
     """calamine gives a blank for an error, and for a formula that was never calculated."""
-    cells: list[str] = []
     if (member := _member_of(archive, sheet)) is None:
         return []
+    cells: list[str] = []
     with archive.open(member) as file:
         held = b""
         while chunk := file.read(2**22):
@@ -84,15 +84,15 @@ def _lost_cells(archive: zipfile.ZipFile, sheet: str) -> list[str]:
 def _lost_in(xml: bytes) -> Iterator[str]:
     def reference(position: int) -> tuple[str, bytes]:
         tag = xml[xml.rfind(b"c ", 0, xml.rfind(b' r="', 0, position) + 1) : position + 200]
-        found = re.search(rb' r="(\w+)"', tag)
-        return found[1].decode() if found else "a cell", tag.partition(b">")[0]
+        address = re.search(rb' r="(\w+)"', tag)
+        return address[1].decode() if address else "a cell", tag.partition(b">")[0]
 
-    for found in re.finditer(rb"v>(#[A-Z][A-Z/0_]+[!?]?)<", xml) if b't="e"' in xml else ():
-        name, tag = reference(found.start())
-        if b't="e"' in tag and found[1] != b"#N/A":
-            yield f"{name} ({found[1].decode()})"
-    for found in _NO_VALUE.finditer(xml) if b"</f>" in xml else ():
-        name, tag = reference(found.start())
+    for match in re.finditer(rb"v>(#[A-Z][A-Z/0_]+[!?]?)<", xml) if b't="e"' in xml else ():
+        name, tag = reference(match.start())
+        if b't="e"' in tag and match[1] != b"#N/A":
+            yield f"{name} ({match[1].decode()})"
+    for match in _NO_VALUE.finditer(xml) if b"</f>" in xml else ():
+        name, tag = reference(match.start())
         # A formula may give empty text.
         if b't="str"' not in tag:
             yield name
@@ -101,13 +101,11 @@ def _lost_in(xml: bytes) -> Iterator[str]:
 def _member_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
     """The XML of a sheet of an .xlsx file."""
     try:
-        book, links = (
-            ElementTree.fromstring(archive.read(f"xl/{name}"))
-            for name in ("workbook.xml", "_rels/workbook.xml.rels")
-        )
+        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     except KeyError:
         return None
-    entry = next(own for own in book.iterfind(".//{*}sheet") if own.get("name") == sheet)
+    entry = next(tag for tag in book.iterfind(".//{*}sheet") if tag.get("name") == sheet)
     link = next(value for key, value in entry.items() if key.endswith("}id"))
-    target = next(own.get("Target", "") for own in links if own.get("Id") == link)
+    target = next(relation.get("Target", "") for relation in links if relation.get("Id") == link)
     return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")

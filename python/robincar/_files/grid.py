@@ -13,12 +13,12 @@ from .._messages import argument, first_few, spelled
 from .cells import is_no_number, is_number, tidy
 from .options import Options
 
-Rows = dict[int, list[Any]]
+NumberedRows = dict[int, list[Any]]
 START_ROWS = 500
 TOTAL = r"(grand )?(totals?|sum):?"
 
 
-class Layout(NamedTuple):
+class TableShape(NamedTuple):
     """What the first rows of a file say about its table."""
 
     header: int
@@ -31,7 +31,7 @@ class Layout(NamedTuple):
     numeric: list[int]
 
     @classmethod
-    def of(cls, numbered: Rows, options: Options, *, row_names: bool = False) -> Layout:
+    def of(cls, numbered: NumberedRows, options: Options, *, row_names: bool = False) -> TableShape:
         """With `row_names`, the header may lack a cell for the first column, as R writes it."""
         tidied = ((number, list(map(tidy, row))) for number, row in numbered.items())
         rows = {n: row for n, row in tidied if _filled(row) and n not in options.skip_rows}
@@ -54,17 +54,11 @@ class Layout(NamedTuple):
         usual = Counter(map(len, sample)).most_common(1)[0][0]
         if usual < _used_width(names):
             usual = len(names)
-        layout = cls(
-            header,
-            names[: max(usual, _used_width(names))],
-            usual,
-            sample,
-            _numeric_columns(sample[:100]),
-        )
+        shape = cls(header, names[:usual], usual, sample, _numeric_columns(sample[:100]))
         for number, row in body.items():
-            layout.require_width(number, row)
+            shape.require_width(number, row)
         _refuse_units(_marked(dict(islice(body.items(), 50)), options))
-        return layout
+        return shape
 
     def require_width(self, number: int, row: list[Any]) -> None:
         """A row with too few or too many cells may have its values in the wrong columns."""
@@ -83,28 +77,28 @@ class Layout(NamedTuple):
         if self.numeric:
             filled = [row[i] for i in self.numeric if not is_no_number(row[i])]
             return bool(filled) and all(map(is_number, filled))
-        return any(own[0] == row[0] for own in self.sample) or self.width > 5
+        return any(earlier[0] == row[0] for earlier in self.sample) or self.width > 5
 
 
 class Body:
     """Checks the rows below the header, a block at a time."""
 
-    def __init__(self, layout: Layout, options: Options) -> None:
-        self._layout, self._skipped = layout, options.skip_rows
+    def __init__(self, shape: TableShape, options: Options) -> None:
+        self._shape, self._skipped = shape, options.skip_rows
         self._total: int | None = None
 
     def checked(self, numbered: Iterable[tuple[int, list[Any]]]) -> list[list[Any]]:
         """The patients' rows, each with a cell for every column."""
-        layout, kept, last = self._layout, [], 0
-        names, is_plain = layout.names, len(layout.names) == layout.width
+        shape, kept, last = self._shape, [], 0
+        names, is_plain = shape.names, len(shape.names) == shape.width
         named = _used_width(names) - 1
         for number, row in numbered:
             is_blank = tidy(row[-1]) is None and all(tidy(cell) is None for cell in row)
             if is_blank or number in self._skipped:
                 continue
-            if len(row) != layout.width or not is_plain:
-                layout.require_width(number, row)
-                row = row + [""] * (layout.width - len(row))
+            if len(row) != shape.width or not is_plain:
+                shape.require_width(number, row)
+                row = row + [""] * (shape.width - len(row))
             if tidy(row[named]) == names[named] and list(map(tidy, row[: len(names)])) == names:
                 raise _not_a_patient(number, "repeats the header")
             kept.append(row)
@@ -125,7 +119,7 @@ class Body:
         label = next(cell for cell in map(tidy, rows[-1]) if cell is not None)
         if not re.fullmatch(TOTAL, str(label), re.IGNORECASE):
             return False
-        earlier = [*self._layout.sample[:-1], *rows[:-1]]
+        earlier = [*self._shape.sample[:-1], *rows[:-1]]
         return not any(label in map(tidy, row) for row in earlier)
 
 
@@ -142,7 +136,7 @@ def _has_row_names(header: list[Any], rows: list[list[Any]]) -> bool:
     return len(names - {None}) == len(rows) and any(row[-1] is not None for row in rows)
 
 
-def _marked(rows: Rows, options: Options) -> Rows:
+def _marked(rows: NumberedRows, options: Options) -> NumberedRows:
     """With NA for the user's own missing values, so that they are not taken for names or units."""
     missing = options.missing_values
     return {n: ["NA" if cell in missing else cell for cell in row] for n, row in rows.items()}
@@ -156,10 +150,13 @@ def _used_width(row: list[Any]) -> int:
     return next((i + 1 for i in reversed(range(len(row))) if row[i] is not None), 0)
 
 
-def _refuse_units(body: Rows) -> None:
+def _cells_at(row: list[Any], positions: list[int]) -> list[Any]:
+    return [row[i] for i in positions if i < len(row) and not is_no_number(row[i])]
+
+
+def _refuse_units(body: NumberedRows) -> None:
     first, *below = body.values()
-    numeric = [i for i in _numeric_columns(below) if i < len(first)] if len(below) > 5 else []
-    cells = [first[i] for i in numeric if not is_no_number(first[i])]
+    cells = _cells_at(first, _numeric_columns(below)) if len(below) > 5 else []
     if cells and not any(re.search(r"^\W*\d", str(cell)) for cell in cells):
         raise InputError(
             f"Row {next(iter(body))} has {first_few(cells, 3)} where the rows below have numbers. "
@@ -177,7 +174,7 @@ def _numeric_columns(rows: Collection[list[Any]]) -> list[int]:
     ]
 
 
-def _find_header(rows: Rows) -> int:
+def _find_header(rows: NumberedRows) -> int:
     """The last wide row before the numbers start. Titles and notes above it are narrow."""
     most = max(map(_filled, rows.values()))
     wide = {n: row for n, row in rows.items() if _filled(row) > most / 2}
@@ -187,7 +184,7 @@ def _find_header(rows: Rows) -> int:
         return next(number for number, row in wide.items() if _used_width(row) >= usual)
     candidates: list[int] = []
     for number, row in wide.items():
-        cells = [row[i] for i in numeric if i < len(row) and not is_no_number(row[i])]
+        cells = _cells_at(row, numeric)
         numbers = sum(map(is_number, cells))
         if numbers and 2 * numbers >= len(cells) and (candidates or _filled(row) == most):
             break

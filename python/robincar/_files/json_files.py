@@ -25,11 +25,10 @@ def read_json(path: Path, options: Options, notes: list[str]) -> Table:
     with unpacked(path) as file:
         content = b"".join(block for _, block in Lines(file, options.encoding, notes))
     first, *rest = _documents(content)
-    if isinstance(first, dict) and "columns" in first and ("rows" in first or "records" in first):
+    about = first if isinstance(first, dict) else {}
+    if "columns" in about and ("rows" in about or "records" in about):
         frame = _dataset(first["columns"], first.get("rows", rest), first.get("records"), options)
-    elif isinstance(first, dict) and (
-        inner := first.get("clinicalData") or first.get("referenceData")
-    ):
+    elif inner := about.get("clinicalData") or about.get("referenceData"):
         # Version 1.0 of Dataset-JSON.
         group, *others = inner["itemGroupData"].values()
         if others:
@@ -62,7 +61,9 @@ def _records(records: Sequence[Any], options: Options) -> pd.DataFrame:
             "forms that robincar reads."
         )
     names = dict.fromkeys(name for record in records for name in record)
-    return pd.DataFrame({n: _column([own.get(n) for own in records], "", options) for n in names})
+    return pd.DataFrame(
+        {n: _column([record.get(n) for record in records], "", options) for n in names}
+    )
 
 
 def _dataset(
@@ -70,10 +71,12 @@ def _dataset(
 ) -> pd.DataFrame:
     if count not in (None, len(rows)) or any(len(row) != len(columns) for row in rows):
         raise InputError("It has fewer or more rows or cells than it declares.")
-    kinds = [own.get("dataType") or own.get("type", "") for own in columns]
+    kinds = [column.get("dataType") or column.get("type", "") for column in columns]
     typed = {i: _column([row[i] for row in rows], kind, options) for i, kind in enumerate(kinds)}
-    frame = pd.DataFrame(typed).set_axis([own["name"] for own in columns], axis=1)
-    frame.attrs["labels"] = {own["name"]: own["label"] for own in columns if own.get("label")}
+    frame = pd.DataFrame(typed).set_axis([column["name"] for column in columns], axis=1)
+    frame.attrs["labels"] = {
+        column["name"]: column["label"] for column in columns if column.get("label")
+    }
     return frame.drop(columns="ITEMGROUPDATASEQ", errors="ignore")
 
 
@@ -82,8 +85,8 @@ def _column(cells: list[Any], declared: str, options: Options) -> Any:
     kinds = set(map(type, cells)) - {type(None)}
     if kinds == {str} and declared != "string":
         codes, distinct = pd.factorize(np.array(cells, object), use_na_sentinel=False)
-        values, found = typed_cells(list(distinct), ".", options)
-        if found.kinds & {"date", "duration"} or declared == "decimal":
+        values, evidence = typed_cells(list(distinct), ".", options)
+        if evidence.kinds & {"date", "duration"} or declared == "decimal":
             return as_pandas(pa.chunked_array([values.take(codes)]))
     if kinds <= {int, float} and kinds != {int}:
         return np.array(cells, np.float64)

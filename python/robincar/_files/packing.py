@@ -37,7 +37,9 @@ def unpacked(path: Path) -> Iterator[Any]:
     with path.open("rb") as file:
         start = file.peek(8)[:8]
         if not start.startswith(b"PK\x03\x04"):
-            opener = next((own for mark, own in _OPENERS.items() if start.startswith(mark)), None)
+            opener = next(
+                (function for mark, function in _OPENERS.items() if start.startswith(mark)), None
+            )
             yield opener(file) if opener else file
             return
         archive = zipfile.ZipFile(file)

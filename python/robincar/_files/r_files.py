@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def read_r(path: Path, options: Options, notes: list[str]) -> Table:
     converter = _Converter(options.encoding or parsed.extra.encoding or "utf-8", notes)
     is_workspace = parsed.object.info.type.name == "LIST"
     objects = dict(converter.pairs(parsed.object)) if is_workspace else {"": parsed.object}
-    frames = {name: own for name, own in objects.items() if converter.is_frame(own)}
+    frames = {name: node for name, node in objects.items() if converter.is_frame(node)}
     if not frames:
         raise InputError("It holds no R data frame.")
     chosen = [name for name in frames if options.sheet in (None, name)]
@@ -52,8 +53,8 @@ class _Converter:
     def __init__(self, encoding: str, notes: list[str]) -> None:
         self._encoding, self._notes = encoding, notes
 
-    def is_frame(self, own: Any) -> bool:
-        classes = dict(self.pairs(own.attributes)).get("class")
+    def is_frame(self, node: Any) -> bool:
+        classes = dict(self.pairs(node.attributes)).get("class")
         return classes is not None and "data.frame" in self.vector(classes).values
 
     def pairs(self, node: Any) -> Iterator[tuple[str, Any]]:
@@ -62,35 +63,30 @@ class _Converter:
             yield self._text(symbol.value) or "", node.value[0]
             node = node.value[1]
 
-    def vector(self, own: Any) -> Vector:
-        kind = own.info.type.name
+    def vector(self, node: Any) -> Vector:
+        kind = node.info.type.name
         if kind not in (*_KINDS, "STR", "VEC"):
             return Vector("other", [], {})
-        attributes = {name: self.vector(value) for name, value in self.pairs(own.attributes)}
+        attributes = {name: self.vector(value) for name, value in self.pairs(node.attributes)}
         if kind == "VEC":
-            return Vector("list", list(map(self.vector, own.value)), attributes)
+            return Vector("list", list(map(self.vector, node.value)), attributes)
         if kind == "STR":
-            return Vector(
-                "character", np.array(list(map(self._text, own.value)), object), attributes
-            )
+            texts = np.array(list(map(self._text, node.value)), object)
+            return Vector("character", texts, attributes)
         if kind == "REAL":
-            return Vector("double", np.asarray(np.ma.getdata(own.value), np.float64), attributes)
-        values = np.ma.filled(np.ma.asarray(own.value).astype(np.int32), NA_INTEGER)
+            return Vector("double", np.asarray(np.ma.getdata(node.value), np.float64), attributes)
+        values = np.ma.filled(np.ma.asarray(node.value).astype(np.int32), NA_INTEGER)
         return Vector(_KINDS[kind], values, attributes)
 
-    def _text(self, own: Any) -> str | None:
-        content: bytes | None = own.value
+    def _text(self, node: Any) -> str | None:
+        content: bytes | None = node.value
         if content is None or content.isascii():
             return None if content is None else content.decode()
-        flags = own.info.gp
-        try:
-            return content.decode(
-                "cp1252" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self._encoding
-            )
-        except (UnicodeError, LookupError):
-            pass
-        try:
-            return content.decode()
-        except UnicodeError:
-            self._notes[-1:] = dict.fromkeys([*self._notes[-1:], code_page_note()])
-            return content.decode("cp1252", "robincar-latin")
+        flags = node.info.gp
+        declared = "cp1252" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self._encoding
+        for encoding in (declared, "utf-8"):
+            with suppress(UnicodeError, LookupError):
+                return content.decode(encoding)
+        if code_page_note() not in self._notes:
+            self._notes.append(code_page_note())
+        return content.decode("cp1252", "robincar-latin")

@@ -64,8 +64,9 @@ def read_trial(
     >>> rc.read_trial("trial.csv").shape
     (1200, 11)
     """
-    options = sheet, encoding, separator, decimal, header_row, skip_rows, missing_values
-    return open_file(path, *options).read()
+    return open_file(
+        path, sheet, encoding, separator, decimal, header_row, skip_rows, missing_values
+    ).read()
 
 
 def open_file(
@@ -84,22 +85,18 @@ def open_file(
         not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n'
     ):
         raise InputError(f"separator must be one character; got {separator!r}.")
-    listed = (
-        missing_values
-        if isinstance(missing_values, Iterable) and not isinstance(missing_values, str)
-        else [missing_values]
-    )
+    if isinstance(missing_values, str) or not isinstance(missing_values, Iterable):
+        missing_values = [missing_values]
+    if not isinstance(skip_rows, Iterable):
+        skip_rows = [skip_rows]
     options = Options(
         sheet,
         encoding,
         separator,
         None if decimal is None else choice("decimal", decimal, (".", ",")),
         None if header_row is None else whole_number("header_row", header_row, 1),
-        frozenset(
-            whole_number("Each of skip_rows", row, 1)
-            for row in (skip_rows if isinstance(skip_rows, Iterable) else [skip_rows])
-        ),
-        frozenset(map(str, listed)),
+        frozenset(whole_number("Each of skip_rows", row, 1) for row in skip_rows),
+        frozenset(map(str, missing_values)),
     )
     notes: list[str] = []
     with reading(path, notes):
@@ -132,10 +129,8 @@ def reading(path: str | os.PathLike[str], notes: list[str]) -> Iterator[None]:
         raise
     except Exception as error:
         # Each library has exceptions of its own for a damaged file.
-        cause = (
-            getattr(error, "strerror", None)
-            or f"It seems damaged ({type(error).__name__}: {error})"
-        )
+        damaged = f"It seems damaged ({type(error).__name__}: {error})"
+        cause = getattr(error, "strerror", None) or damaged
         raise InputError(f"Cannot read {os.fspath(path)}. {cause}.") from error
     announce(dict.fromkeys(notes))
     notes.clear()

@@ -20,14 +20,11 @@ from .table import Table
 from .typed import tidied
 
 # For each system: the formats, the seconds in their unit, and the origin; None for a duration.
+_SAS_DAYS = r"DATE|DDMM|MMDD|MMYY|YYM|YYQ|MONYY|WEEKDAT|WORDDAT|JULIAN|NLDATE|(E|B|IS)8601DA"
 _SAS = [
     (r"TIME|HHMM|HOUR|MMSS|TOD|(E|B|IS)8601(TM|LZ|TZ)|NLTIM", 1, None),
     (r"DATETIME|DATEAMPM|DT[A-Z]|MDYAMPM|(E|B|IS)8601D[TNZX]|NLDATM", 1, "1960-01-01"),
-    (
-        r"DATE|DDMM|MMDD|MMYY|YYM|YYQ|MONYY|WEEKDAT|WORDDAT|JULIAN|NLDATE|(E|B|IS)8601DA",
-        86400,
-        "1960-01-01",
-    ),
+    (_SAS_DAYS, 86400, "1960-01-01"),
 ]
 _SPSS = [(r"[DM]?TIME", 1, None), (r"[AEJS]?DATE|YMDHMS|QYR|MOYR|WKYR", 1, "1582-10-14")]
 _STATA = [
@@ -35,13 +32,7 @@ _STATA = [
     (r"%-?TC", 1e-3, "1960-01-01"),
     (r"%-?T?D", 86400, "1960-01-01"),
 ]
-_TIME_FORMATS: dict[str, Sequence[tuple[str, float, str | None]]] = {
-    "xport": _SAS,
-    "sas7bdat": _SAS,
-    "sav": _SPSS,
-    "por": _SPSS,
-    "dta": _STATA,
-}
+_TIME_FORMATS: dict[str, Any] = {"sav": _SPSS, "por": _SPSS, "dta": _STATA}
 
 
 class StatisticalTable(Table):
@@ -67,9 +58,8 @@ class StatisticalTable(Table):
                 frame[name] = factor
                 numbered[name] = [[v, tidy(x)] for v, x in labels.items() if not isinstance(v, str)]
         described = {name: text for name, text in about.column_names_to_labels.items() if text}
-        frame.attrs = {
-            k: v for k, v in {"labels": described, "value_labels": numbered}.items() if v
-        }
+        attributes = {"labels": described, "value_labels": numbered}
+        frame.attrs = {name: value for name, value in attributes.items() if value}
         return tidied(frame, self._options)
 
     def _parsed(self, **settings: Any) -> Any:
@@ -88,7 +78,7 @@ class StatisticalTable(Table):
             return read(str(self._path), encoding="WINDOWS-1252", **settings)
 
     def _times(self, values: pd.Series[Any], form: str) -> Any:
-        for pattern, unit, origin in _TIME_FORMATS[self._kind]:
+        for pattern, unit, origin in _TIME_FORMATS.get(self._kind, _SAS):
             if re.match(pattern, form.upper()):
                 seconds = values.to_numpy(np.float64) * unit
                 return spans(seconds) if origin is None else moments(seconds, origin)

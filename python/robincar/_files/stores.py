@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 import weakref
 from collections.abc import Iterator, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,12 @@ from .cells import whole_if_possible
 _BLOCKS_AT_ONCE = 8
 
 
-class Store(Protocol):
-    def add(self, columns: Sequence[Any]) -> None: ...
+class _Place(NamedTuple):
+    """Of one block of a column, in the temporary file."""
+
+    start: int
+    length: int
+    schema: Any
 
 
 def as_pandas(values: Any) -> Any:
@@ -65,7 +69,7 @@ class InMemory:
             numbers, others = self._numbers.pop(0).values, self._others.pop(0)
             if others:
                 # Any numbers are the blanks of the first blocks.
-                chunks = [own.cast(others[0].type) for own in (pa.nulls(len(numbers)), *others)]
+                chunks = [chunk.cast(others[0].type) for chunk in (pa.nulls(len(numbers)), *others)]
                 columns[name] = as_pandas(pa.chunked_array(chunks))
             else:
                 columns[name] = whole_if_possible(numbers)
@@ -79,14 +83,14 @@ class OnDisk:
         self._names, self._rows = names, 0
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        # For each block and column: where it starts, its length, and its schema.
-        self._places: list[dict[str, tuple[int, int, Any]]] = []
+        self._places: list[dict[str, _Place]] = []
 
     def add(self, columns: Sequence[Any]) -> None:
         places = {}
         for name, values in zip(self._names, columns, strict=True):
             batch = pa.record_batch([values], [name])
-            places[name] = self._file.tell(), self._file.write(batch.serialize()), batch.schema
+            start = self._file.tell()
+            places[name] = _Place(start, self._file.write(batch.serialize()), batch.schema)
         self._places.append(places)
         self._rows += len(columns[0])
 
@@ -94,17 +98,16 @@ class OnDisk:
         with progress_bar(self._rows, "Analysing", "rows", elapsed=2) as bar:
             for first in range(0, len(self._places), _BLOCKS_AT_ONCE):
                 places = self._places[first : first + _BLOCKS_AT_ONCE]
-                frame = pd.DataFrame(
-                    {name: self._column(name, places) for name in names}, copy=False
-                )
+                columns = {name: self._column(name, places) for name in names}
+                frame = pd.DataFrame(columns, copy=False)
                 yield frame
                 bar.update(len(frame))
 
-    def _column(self, name: str, places: list[dict[str, tuple[int, int, Any]]]) -> Any:
-        kinds = (own[name][2].types[0] for own in self._places)
-        kind = next((own for own in kinds if not pa.types.is_null(own)), pa.null())
+    def _column(self, name: str, places: list[dict[str, _Place]]) -> Any:
+        kinds = (block[name].schema.types[0] for block in self._places)
+        kind = next((kind for kind in kinds if not pa.types.is_null(kind)), pa.null())
         chunks = []
-        for start, length, schema in (own[name] for own in places):
+        for start, length, schema in (block[name] for block in places):
             self._file.seek(start)
             batch = pa.ipc.read_record_batch(pa.py_buffer(self._file.read(length)), schema)
             chunks.append(batch.column(0).cast(kind))

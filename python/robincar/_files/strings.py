@@ -26,7 +26,7 @@ from .options import Options
 _NUMBERS, _TEXT = frozenset(["number"]), frozenset(["text"])
 
 
-def typed_block(cells: Any, mark: str, options: Options, *, text: bool) -> tuple[Any, Evidence]:
+def typed_block(cells: Any, mark: str, options: Options, text: bool) -> tuple[Any, Evidence]:
     """From Arrow strings, or a NumPy array of a spreadsheet's values. `text` keeps them text.
 
     Arrow numbers are more of a column of measurements, and show nothing new.
@@ -39,8 +39,8 @@ def typed_block(cells: Any, mark: str, options: Options, *, text: bool) -> tuple
     is_varied = len(distinct) > FEW
     first = cleaned(distinct.slice(0, 20 if is_varied else FEW).to_pylist(), options)
     if not text and is_varied and not any(map(is_plainly_text, first)):
-        if (found := _plain_numbers(cells, first, mark, options)) is not None:
-            return found
+        if (typed := _plain_numbers(cells, first, mark, options)) is not None:
+            return typed
         first = cleaned(_odd_cells(cells)[1].slice(0, FEW).to_pylist(), options)
     if text or any(map(is_plainly_text, first)):
         values = tidy_strings(cells, options)
@@ -49,6 +49,10 @@ def typed_block(cells: Any, mark: str, options: Options, *, text: bool) -> tuple
     coded = cells.dictionary_encode()
     values, evidence = typed_cells(coded.dictionary.to_pylist(), mark, options)
     return values.take(coded.indices), evidence
+
+
+def arrow_strings(column: pd.Series[Any]) -> Any:
+    return pa.table({"": column}).column(0).cast(pa.large_string())
 
 
 def tidy_strings(cells: Any, options: Options) -> Any:
@@ -100,18 +104,16 @@ def _plain_numbers(
     if mark == ",":
         if (content == ord(".")).any():
             return None
-        buffers = [
-            pa.py_buffer(part) for part in (offsets, np.where(is_marked, np.uint8(46), content))
-        ]
-        valid = pa.array(~odd).buffers()[1]
-        pointed = pa.Array.from_buffers(cells.type, len(cells), [valid, *buffers])
+        with_points = np.where(is_marked, np.uint8(ord(".")), content)
+        buffers = [pa.array(~odd).buffers()[1], pa.py_buffer(offsets), pa.py_buffer(with_points)]
+        pointed = pa.Array.from_buffers(cells.type, len(cells), buffers)
     if (numbers := _converted(cells, pointed)) is None:
         return None
     marks, marked = marks_of([cell for cell in first if not is_no_number(cell)])
     if len(marks) > 1 and is_marked.any():
         return None
-    found = Evidence(_NUMBERS, marks, marked, "NA" in gaps)
-    return pa.array(without_codes(numbers, options)), found
+    evidence = Evidence(_NUMBERS, marks, marked, "NA" in gaps)
+    return pa.array(without_codes(numbers, options)), evidence
 
 
 def _converted(cells: Any, pointed: Any) -> Array | None:

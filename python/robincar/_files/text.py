@@ -20,7 +20,7 @@ from .cell_table import CellTable
 from .cells import tidy
 from .decoding import Lines, count_lines
 from .dialect import Dialect, Row, unclosed
-from .grid import START_ROWS, TOTAL, Body, Layout
+from .grid import START_ROWS, TOTAL, Body, TableShape
 from .options import Options
 from .packing import unpacked
 
@@ -58,12 +58,10 @@ class TextTable(CellTable):
             raise unclosed(rows[-1].first_line)
         numbered = {row.first_line: row.cells for row in rows}
         # A decimal comma also gives a row one cell more than the header.
-        layout = Layout.of(numbered, options, row_names=dialect.separator != "," or dialect.by_r)
-        self._first_line = (
-            next(row.last_line for row in rows if row.first_line == layout.header) + 1
-        )
+        shape = TableShape.of(numbered, options, row_names=dialect.separator != "," or dialect.by_r)
+        self._first_line = next(row.last_line for row in rows if row.first_line == shape.header) + 1
         self._bytes_per_row = len(start) / len(rows)
-        super().__init__(layout, dialect.separator, options, notes)
+        super().__init__(shape, dialect.separator, options, notes)
 
     def cells(self, names: Sequence[str]) -> int:
         with unpacked(self._path) as file:
@@ -87,7 +85,7 @@ class TextTable(CellTable):
             return any(f'"{cell}"'.encode() in block for _, block in blocks)
 
     def _cell_blocks(self, positions: Sequence[int]) -> Iterator[list[Any]]:
-        body = Body(self._layout, self._options)
+        body = Body(self._shape, self._options)
         # The lines of a row whose last cell is still open, and the number of the first.
         held, first, end, retry_at = b"", 0, 0, 0
         with (
@@ -128,12 +126,11 @@ class TextTable(CellTable):
         rows, rest = list(self._dialect.rows(text, line)), b""
         if not rows[-1].cells:
             rest = block.split(b"\n", rows.pop().first_line - line)[-1]
-        if spanning := [row for row in rows if row.last_line > row.first_line]:
-            lines = text.split("\n")
-            for row in spanning:
-                self._refuse_swallowed(
-                    row, lines[row.first_line - line + 1 : row.last_line - line + 1]
-                )
+        lines = text.split("\n")
+        for row in rows:
+            if row.last_line > row.first_line:
+                later_lines = lines[row.first_line - line + 1 : row.last_line - line + 1]
+                self._refuse_swallowed(row, later_lines)
         kept = body.checked((row.first_line, row.cells) for row in rows)
         return [pa.array([row[i] for row in kept], pa.large_string()) for i in positions], rest
 
@@ -146,14 +143,14 @@ class TextTable(CellTable):
             return None
         if _may_end_in_totals(block, separator):
             return None
-        names = list(map(str, range(self._layout.width)))
+        names = list(map(str, range(self._shape.width)))
         # What stands beyond the header's names must be seen to be blank.
-        wanted = [*(names[i] for i in positions), *names[len(self._layout.names) :]]
+        wanted = [*(names[i] for i in positions), *names[len(self._shape.names) :]]
         types = dict.fromkeys(wanted, pa.large_string())
         table = self._with_numbers(block, names, types) or self._table(block, names, types)
         is_whole = table is not None and len(table) == count
         columns = [column.combine_chunks() for column in table.columns] if is_whole else []
-        if not columns or any(own.null_count < count for own in columns[len(positions) :]):
+        if not columns or any(extra.null_count < count for extra in columns[len(positions) :]):
             return None
         columns = columns[: len(positions)]
         return columns if self._are_patients(columns, positions) else None
@@ -203,13 +200,13 @@ class TextTable(CellTable):
         for column, position in zip(columns, positions, strict=True):
             column = column if rows is None else column.take(rows)
             if pa.types.is_floating(column.type):
-                found = column.is_null()
+                suspect = column.is_null()
             else:
                 doubtful = pa.array(
-                    ["", ".", "#N/A", self._layout.names[position], None], column.type
+                    ["", ".", "#N/A", self._shape.names[position], None], column.type
                 )
-                found = pc.is_in(pc.utf8_trim(column, " \t\xa0\ufeff"), doubtful)
-            rows = pc.indices_nonzero(found) if rows is None else rows.filter(found)
+                suspect = pc.is_in(pc.utf8_trim(column, " \t\xa0\ufeff"), doubtful)
+            rows = pc.indices_nonzero(suspect) if rows is None else rows.filter(suspect)
             if not len(rows):
                 return True
         return False
@@ -218,7 +215,7 @@ class TextTable(CellTable):
         """A cell may hold line breaks, but not if its lines are patients' rows themselves."""
         split = (line.replace('"', "").split(self._dialect.separator) for line in later_lines)
         filled = list(islice((cells for cells in split if any(map(str.strip, cells))), 50))
-        if filled and all(map(self._layout.could_be_row, filled)):
+        if filled and all(map(self._shape.could_be_row, filled)):
             raise InputError(
                 f"Line {row.first_line} has a quotation mark that makes one cell of the rows up to "
                 f"line {row.last_line}. Remove it, or close it."

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from .cells import cleaned, whole_if_possible, without_codes
 from .options import Options
-from .strings import tidy_strings
+from .strings import arrow_strings, tidy_strings
 
 
 def tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
@@ -31,7 +31,7 @@ def _tidied(column: pd.Series[Any], options: Options) -> Any:
         recoded = np.array([*(place.get(label, -1) for label in labels), -1])[column.cat.codes]
         return pd.Categorical.from_codes(recoded, pd.Index(order), column.cat.ordered)
     if kind in "OU" and pd.api.types.infer_dtype(column) == "string":
-        cells = pa.chunked_array(pa.table({"": column}).column(0)).cast(pa.large_string())
+        cells = arrow_strings(column)
         chunks = [tidy_strings(chunk, options) for chunk in cells.chunks]
         return pa.chunked_array(chunks, cells.type).to_pandas().array
     if kind == "b" and not column.hasnans:

@@ -16,8 +16,9 @@ from .._types import Array, Floats
 from .calls import ELEMENTWISE, FACTORS, constant, options
 from .syntax import Node
 
+Transform: TypeAlias = Callable[[Floats], Floats]
 # The transforms that depend on all the data, by the text of their call.
-Transforms: TypeAlias = Mapping[str, Callable[[Floats], Floats]]
+Transforms: TypeAlias = Mapping[str, Transform]
 
 _ARITHMETIC = {
     "+": np.add,
@@ -67,12 +68,10 @@ def _compute(node: Node, batch: Batch, transforms: Transforms) -> Column:
         codes, levels = as_factor(first)
         return first if isinstance(first, Labels) else Labels(codes, levels.present)
     x = _floats(first, node.children[0])
+    if node.kind == "unary" and node.value == "!":
+        return _logical(x == 0, first)
     if node.kind == "unary":
-        return (
-            _logical(x == 0, first)
-            if node.value == "!"
-            else Numbers(-x if node.value == "-" else x)
-        )
+        return Numbers(-x if node.value == "-" else x)
     if node.function not in ELEMENTWISE:
         return Numbers(transforms[node.text](x))
     values = ELEMENTWISE[node.function](x)
@@ -113,8 +112,8 @@ def _among(column: Column, members: list[Any]) -> Array:
         return np.isin(column.numbers, members)[column.codes]
     codes, levels = as_factor(column)
     wanted = set(map(spelled, members))
-    found = [label in members or spelled(label) in wanted for label in levels.present]
-    return np.array([*found, False])[codes]
+    is_member = [label in members or spelled(label) in wanted for label in levels.present]
+    return np.array([*is_member, False])[codes]
 
 
 def _same_labels(left: Column, right: Column) -> Array:
@@ -122,8 +121,8 @@ def _same_labels(left: Column, right: Column) -> Array:
 
     def identify(column: Column) -> Array:
         codes, levels = as_factor(column)
-        own = [ids.setdefault(spelled(label), len(ids)) for label in levels.present]
-        return np.array([*own, -1])[codes]
+        label_ids = [ids.setdefault(spelled(label), len(ids)) for label in levels.present]
+        return np.array([*label_ids, -1])[codes]
 
     return np.asarray(identify(left) == identify(right))
 

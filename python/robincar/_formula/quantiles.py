@@ -1,4 +1,8 @@
-"""Exact quantiles of values in parts, from counts alone."""
+"""Exact quantiles of values in parts, from counts alone.
+
+Of n sorted values x[0], ..., x[n - 1], with h = (n - 1) p, the quantile at p is
+x[floor h] + (h - floor h) (x[ceil h] - x[floor h]).
+"""
 
 from __future__ import annotations
 
@@ -24,10 +28,10 @@ def quantiles(values: Parts[Floats], probabilities: Sequence[float]) -> list[flo
         return [math.nan] * len(probabilities)
     positions = [(count - 1) * probability for probability in probabilities]
     ranks = [rounded(position) for position in positions for rounded in (math.floor, math.ceil)]
-    found = _order_statistics(values.map(_sortable), ranks)
+    statistics = _order_statistics(values.map(_sortable), ranks)
     return [
         below + (position % 1) * (above - below)
-        for position, below, above in zip(positions, found[::2], found[1::2], strict=True)
+        for position, below, above in zip(positions, statistics[::2], statistics[1::2], strict=True)
     ]
 
 
@@ -55,5 +59,5 @@ def _order_statistics(keys: Parts[Array], ranks: list[int]) -> list[float]:
             digit = int(np.searchsorted(running, ranks[i], side="right"))
             ranks[i] -= int(running[digit - 1]) if digit else 0
             prefixes[i] = prefix << bits | digit
-    found = np.array(prefixes, np.uint64)
-    return np.where(found >= _SIGN, found ^ _SIGN, ~found).view(np.float64).tolist()  # type: ignore[no-any-return]
+    chosen = np.array(prefixes, np.uint64)
+    return np.where(chosen >= _SIGN, chosen ^ _SIGN, ~chosen).view(np.float64).tolist()  # type: ignore[no-any-return]

@@ -1,4 +1,9 @@
-"""Bases that span the same functions as R's bs and ns."""
+"""Bases that span the same functions as R's bs and ns.
+
+With u = (x - low) / (high - low), the basis is B(u) W. B holds the B-splines on the inner knots,
+with degree + 1 knots at each of 0 and 1. W leaves out the first of them unless there is an
+intercept; for a natural spline it also keeps only what has B''(0) W = B''(1) W = 0.
+"""
 
 from __future__ import annotations
 

@@ -87,7 +87,7 @@ def parse(text: str) -> Node:
         raise InputError(
             f"The formula has {len(text):,} characters, more than the limit of {MAX_LENGTH:,}."
         )
-    return _Parser(text).whole()
+    return _Parser(text).formula()
 
 
 def rename_columns(text: str, rename: Callable[[str], str]) -> str:
@@ -119,7 +119,7 @@ class _Parser:
         ]
         self._next = 0
 
-    def whole(self) -> Node:
+    def formula(self) -> Node:
         node = self._expression(0, 0)
         if self._tokens[self._next].kind != "end":
             raise self._unexpected("an operator")
@@ -130,17 +130,18 @@ class _Parser:
         return token.text.replace("**", "^") if token.kind == "symbol" else ""
 
     def _accept(self, symbol: str) -> bool:
-        found = self._symbol() == symbol
-        self._next += found
-        return found
+        is_next = self._symbol() == symbol
+        if is_next:
+            self._next += 1
+        return is_next
 
     def _unexpected(self, expected: str) -> InputError:
         token = self._tokens[self._next]
-        found = "its end" if token.kind == "end" else f"{token.text[:20]!r}"
+        seen = "its end" if token.kind == "end" else f"{token.text[:20]!r}"
         start = max(0, token.position - 30)
         return InputError(
             f"The formula cannot be read at character {token.position + 1}, near "
-            f"{self._text[start : token.position + 20]!r}: expected {expected}, found {found}. "
+            f"{self._text[start : token.position + 20]!r}: expected {expected}, found {seen}. "
             "Put `backticks` around a column name with spaces or symbols."
         )
 
@@ -190,7 +191,8 @@ class _Parser:
                 raise self._unexpected("',' or ')'")
             token = self._tokens[self._next]
             named = token.kind == "name" and self._symbol(1) == "="
-            self._next += 2 * named
+            if named:
+                self._next += 2
             names.append(token.text if named else None)
             arguments.append(self._expression(1, depth + 1))
         spelled = ", ".join(

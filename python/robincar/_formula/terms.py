@@ -227,11 +227,11 @@ class _Expansion:
 
 
 def _distinct(products: Iterable[Product]) -> list[Product]:
-    found: dict[Product, None] = {}
+    kept: dict[Product, None] = {}
     for product in products:
-        found[product] = None
-        _check_count(len(found))
-    return list(found)
+        kept[product] = None
+        _check_count(len(kept))
+    return list(kept)
 
 
 def _check_count(terms: int) -> None:

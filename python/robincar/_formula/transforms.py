@@ -15,7 +15,7 @@ from .._data.parts import Parts
 from .._errors import InputError
 from .._types import Floats
 from .calls import options
-from .evaluate import Transforms, numeric
+from .evaluate import Transform, Transforms, numeric
 from .quantiles import quantiles
 from .splines import Spline
 from .syntax import Node
@@ -25,7 +25,7 @@ _MAX_DF = 200
 
 
 def fit_transforms(nodes: Iterable[Node], patients: Parts[Patients]) -> Transforms:
-    transforms: dict[str, Callable[[Floats], Floats]] = {}
+    transforms: dict[str, Transform] = {}
     for call in (part for node in nodes if node.children for part in node.walk()):
         if call.function in _FITTERS and call.text not in transforms:
             values = patients.map(partial(_observed, call.children[0], dict(transforms)))
@@ -83,7 +83,7 @@ class _Scale:
         return (x - self.centre) / self.spread
 
 
-def _fit_scale(call: Node, given: dict[str, Any], values: Parts[Floats]) -> _Scale:
+def _fit_scale(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Transform:
     centre, spread = given["center"], given["scale"]
     if not isinstance(centre, bool | float) or not isinstance(spread, bool | float):
         raise InputError(f"In {call.text}, center and scale must be TRUE, FALSE or a number.")
@@ -129,15 +129,13 @@ class _Shifted:
     """A basis of x - origin, so that a large mean costs it no digits."""
 
     origin: float
-    basis: Callable[[Floats], Floats]
+    basis: Transform
 
     def __call__(self, x: Floats) -> Floats:
         return self.basis(x - self.origin)
 
 
-def _fit_poly(
-    call: Node, given: dict[str, Any], values: Parts[Floats]
-) -> Callable[[Floats], Floats]:
+def _fit_poly(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Transform:
     degree = _whole(call, given, "degree", 1, _MAX_DEGREE)
     if _flag(call, given, "raw"):
         return _Polynomials(1.0, (0.0,) * degree, (0.0,) * degree, (1.0,) * degree)
@@ -149,7 +147,7 @@ def _fit_poly(
     return _Shifted(lowest, basis)
 
 
-def _fit_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Spline:
+def _fit_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Transform:
     natural = call.function == "ns"
     degree = 3 if natural else _whole(call, given, "degree", 1, _MAX_DEGREE)
     intercept = _flag(call, given, "intercept")
@@ -175,6 +173,4 @@ def _fit_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Spl
     return Spline(low, high, tuple(knots), degree, natural, intercept)
 
 
-_FITTERS: dict[
-    str | None, Callable[[Node, dict[str, Any], Parts[Floats]], Callable[[Floats], Floats]]
-] = {"scale": _fit_scale, "poly": _fit_poly, "ns": _fit_spline, "bs": _fit_spline}
+_FITTERS = {"scale": _fit_scale, "poly": _fit_poly, "ns": _fit_spline, "bs": _fit_spline}

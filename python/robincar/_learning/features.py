@@ -16,7 +16,7 @@ from .._models.variables import Categorical, Numeric
 def features_of(covariates: Covariates, batch: Batch, form: str) -> Any:
     """The form "array" has dummies and no names. The others are frames.
 
-    Their factors are "dummies", pandas "categories", or of the user's "own" types.
+    Their factors are "dummies", pandas "categories", or of their "original" types.
     """
     if form == "array":
         return np.column_stack(covariates.columns(batch, first_level=True)).astype(np.float64)
@@ -24,11 +24,11 @@ def features_of(covariates: Covariates, batch: Batch, form: str) -> Any:
     for variable in covariates.variables:
         is_column = isinstance(variable, Numeric | Categorical) and variable.node.kind == "name"
         name = variable.text.strip("`") if is_column else variable.text
-        as_given = is_column and form == "own"
+        as_given = is_column and form == "original"
         if not isinstance(variable, Categorical):
-            values = [
-                own if as_given else own.astype(np.float64) for own in variable.columns(batch)
-            ]
+            values = variable.columns(batch)
+            if not as_given:
+                values = [column.astype(np.float64) for column in values]
             columns |= zip([name] if is_column else variable.names(), values, strict=True)
         elif form == "dummies":
             dummies = np.eye(variable.size)[variable.codes(batch)].T

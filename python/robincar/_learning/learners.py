@@ -48,12 +48,9 @@ def _forest(binary: bool) -> Any:
 
 
 def _boosting(binary: bool) -> Any:
-    kind = (
-        ensemble.HistGradientBoostingClassifier
-        if binary
-        else ensemble.HistGradientBoostingRegressor
-    )
-    return kind(learning_rate=0.05, max_depth=3)
+    if binary:
+        return ensemble.HistGradientBoostingClassifier(learning_rate=0.05, max_depth=3)
+    return ensemble.HistGradientBoostingRegressor(learning_rate=0.05, max_depth=3)
 
 
 # Each takes whether the outcome is binary.
@@ -88,17 +85,11 @@ class Learner:
                 f"name such as 'forest', or a list of those; got {given!r}."
             )
         else:
-            self.name, self._estimator = (
-                type(getattr(given, "_final_estimator", given)).__name__,
-                given,
-            )
-        estimator = self._estimator
-        self._classifies = hasattr(estimator, "predict_proba")
-        if (
-            not self._classifies
-            and hasattr(estimator, "__sklearn_tags__")
-            and is_classifier(estimator)
-        ):
+            self.name = type(getattr(given, "_final_estimator", given)).__name__
+            self._estimator = given
+        self._classifies = hasattr(self._estimator, "predict_proba")
+        has_tags = hasattr(self._estimator, "__sklearn_tags__")
+        if not self._classifies and has_tags and is_classifier(self._estimator):
             raise InputError(
                 f"The classifier {self.name} gives no probabilities. Wrap it in "
                 "CalibratedClassifierCV, or use a regressor."
@@ -116,7 +107,7 @@ class Learner:
         parts = list(_parts(self._estimator)) if self._given else []
         kinds = {type(part).__name__ for part in parts}
         if any(kind.endswith("Encoder") for kind in kinds):
-            return ("own",)
+            return ("original",)
         estimators = [part for part in parts if hasattr(part, "get_params")]
         reads_columns = (
             kinds & {"ColumnTransformer", "FunctionTransformer"}
@@ -124,7 +115,7 @@ class Learner:
             or any(getattr(part, "categorical_features", None) is not None for part in estimators)
             or any(not type(part).__module__.startswith("sklearn.") for part in estimators)
         )
-        return ("own", "categories", "dummies", "array") if reads_columns else ("array",)
+        return ("original", "categories", "dummies", "array") if reads_columns else ("array",)
 
     def fit_predict(
         self, forms: Sequence[Any], y: Floats, train: Array, test: Array, seed: int

@@ -1,4 +1,8 @@
-"""Out-of-fold least squares. One table of the folds holds the sums of every fold's fit."""
+"""Out-of-fold least squares. One table of the folds holds the sums of every fold's fit.
+
+For fold k and arm a, let m be the means and C the centred co-moments of (y, x) over the patients
+of arm a outside fold k. The prediction at x is m_y + (x - m_x)' C_xx^+ C_xy.
+"""
 
 from __future__ import annotations
 
@@ -29,18 +33,17 @@ def linear_predictions(
     """
     rows = _core.Rows(y, list(columns), arm, folds, None)
     try:
-        counts, means, comoments = (
-            _core.TablePass(*shape, len(columns)).answer(rows, threads).state()
-        )
+        table = _core.TablePass(*shape, len(columns)).answer(rows, threads)
     except InputError:
         return None
+    counts, means, comoments = table.state()
     centre, fits = means[0, 0, 1:], np.empty((shape[1], shape[0], 1 + len(columns)))
-    for fold, own in np.ndindex(shape):
-        others = np.arange(shape[0]) != fold, own
+    for fold, position in np.ndindex(shape):
+        others = np.arange(shape[0]) != fold, position
         fit = _least_squares(counts[others], means[others], comoments[others], centre)
         if fit is None:
             return None
-        fits[own, fold] = fit
+        fits[position, fold] = fit
     predictions, block = np.empty((shape[1], len(y))), np.ones((1 + len(columns), _ROWS_AT_ONCE))
     for start in range(0, len(y), _ROWS_AT_ONCE):
         piece = slice(start, start + _ROWS_AT_ONCE)

@@ -1,4 +1,11 @@
-"""From what is assumed of a trial to the variance of its estimate."""
+"""From what is assumed of a trial to the variance of its estimate.
+
+    n = (z[1 - alpha / sides] + z[power])^2 V (1 - R^2) / distance^2 + z[1 - alpha / sides]^2 / 2
+
+V sums (g'(mean) sd)^2 / share over the control and the smallest other arm, where g is the scale of
+the test. For a hazard ratio n counts events, V is Schoenfeld's sum of 1 / share, and the last term
+is left out.
+"""
 
 from __future__ import annotations
 
@@ -95,11 +102,9 @@ def assumptions(
         # Predictions that differ in spread between the arms add a little.
         explained *= 1 if known else 1 - np.diff(spreads)[0] ** 2 / plain
     stated = {"Effect": f"{scale.replace('_', ' ')} of {effect:g}, against a null of {null:g}"}
-    stated |= {
-        name: f"{value:g}"
-        for name, value in (("SD", sd), ("Control", control), ("Dropout", dropout or None))
-        if value is not None
-    }
+    for name, value in {"SD": sd, "Control": control, "Dropout": dropout or None}.items():
+        if value is not None:
+            stated[name] = f"{value:g}"
     stated["Variance saved"] = f"{explained:.1%}" + (", from the pilot" if known else "")
     level = number_between("alpha", alpha, 0, 0.5)
     return Assumptions(
@@ -122,17 +127,14 @@ def _share(name: str, value: object) -> float:
 
 
 def _allocation(given: Any) -> tuple[list[Label], list[float]]:
-    given = (
-        (1, 1 if given is None else given) if given is None or isinstance(given, Real) else given
-    )
+    if given is None or isinstance(given, Real):
+        given = (1, 1 if given is None else given)
     if not isinstance(given, Mapping | list | tuple) or len(given) < 2:
         raise InputError(
             f"allocation must give a ratio for each of two or more arms; got {given!r}."
         )
     if not isinstance(given, Mapping):
-        others = (
-            ["treatment"] if len(given) == 2 else [f"treatment {i}" for i in range(1, len(given))]
-        )
+        others = [f"treatment {i}" if len(given) > 2 else "treatment" for i in range(1, len(given))]
         given = dict(zip(["control", *others], given, strict=True))
     ratios = [number_between("Each of allocation", ratio, 0, math.inf) for ratio in given.values()]
     return list(given), [ratio / sum(ratios) for ratio in ratios]
@@ -174,13 +176,13 @@ def _of_events(
     ratio: float, shares: Floats, probability: float | None, kept: float
 ) -> tuple[float, float | None]:
     """The variance times all arms' events, and the share of patients who have an event."""
-    base, own = shares[0], shares[1:].min()
+    base, treated = shares[0], shares[1:].min()
     if probability is None:
         # Schoenfeld's formula.
-        return 1 / base + 1 / own, None
+        return 1 / base + 1 / treated, None
     risk = number_between("event_probability", probability, 0, 1, or_equal=True)
     # The arms' shares of the risk set drift as the control arm's survival falls.
     survival = 1 - risk * (np.arange(1000) + 0.5) / 1000
-    hazards = own * ratio * survival ** (ratio - 1)
+    hazards = treated * ratio * survival ** (ratio - 1)
     events = base * risk + (1 - base) * (1 - (1 - risk) ** ratio)
     return float(events / (risk * np.mean(base * hazards / (base + hazards)))), events * kept

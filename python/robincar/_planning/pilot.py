@@ -1,4 +1,9 @@
-"""What an earlier trial's result says about the variance of the next."""
+"""What an earlier trial's result says about the variance of the next.
+
+An adjusted mean has the variance (residual / share + predicted) / n, where the outcome's variance
+is residual + predicted. The pilot gives both parts, and the next trial the shares. Where the pilot
+fitted p parameters to its own n patients, the residual part grows by (n + p) / (n - p).
+"""
 
 from __future__ import annotations
 
@@ -32,10 +37,8 @@ class Pilot:
         if method["contrast"] == "geometric_ratio":
             raise InputError("Plan a ratio of geometric means as a difference of mean logarithms.")
         self._pair = list(method["pairs"][0])[::-1]
-        self.scale, self.is_binary = (
-            method["contrast"].removeprefix("log_"),
-            means._record.is_of_risks,
-        )
+        self.scale = method["contrast"].removeprefix("log_")
+        self.is_binary = means._record.is_of_risks
         self.control = float(means._record.estimates[self._pair[0]])
 
     def explained(self, shares: Floats, scale: str) -> float:
@@ -44,24 +47,20 @@ class Pilot:
             raise InputError("A hazard ratio is planned from a hazard ratio, and means from means.")
         if self._means is None:
             record = self._contrast._record
-            fitted = (
-                0 if record.variance == "leave-one-out" else 2 * len(record.method["covariates"])
-            )
-            events = sum(record.counts.events)
-            return 1 - (1 - float(self._contrast.variance_saved.iloc[0])) * _optimism(
-                events, fitted
-            )
+            parameters = 2 * len(record.method["covariates"])
+            optimism = _optimism(record, sum(record.counts.events), parameters)
+            return 1 - (1 - float(self._contrast.variance_saved.iloc[0])) * optimism
         record, pair = self._means._record, np.ix_(self._pair, self._pair)
-        total, own, spread = record.method["patients"], self._shares(), self._outcome_variances()
+        total, pilot_shares, spread = (
+            record.method["patients"],
+            self._shares(),
+            self._outcome_variances(),
+        )
         covariance = total * record.covariance[pair]
         # A mean's variance is that of the residuals over the arm's share, plus the predictions'.
-        residual = ((covariance.diagonal() - spread) / (1 / own - 1)).clip(0)
-        fitted = (
-            0
-            if record.variance == "leave-one-out"
-            else record.method.get("parameters", 0) - len(record.labels)
-        )
-        covariance += np.diag(residual * (_optimism(total, fitted) / shares - 1 / own))
+        residual = ((covariance.diagonal() - spread) / (1 / pilot_shares - 1)).clip(0)
+        optimism = _optimism(record, total, record.method.get("parameters", 0) - len(record.labels))
+        covariance += np.diag(residual * (optimism / shares - 1 / pilot_shares))
         slopes = np.array([-1, 1]) / (1 if scale == "difference" else record.estimates[self._pair])
         return float(1 - slopes @ covariance @ slopes / (slopes**2 @ (spread / shares)))
 
@@ -78,6 +77,8 @@ class Pilot:
         return np.asarray(record.covariance.diagonal()[self._pair] * plain.n.to_numpy()[self._pair])
 
 
-def _optimism(patients: float, parameters: float) -> float:
+def _optimism(record: Any, patients: float, parameters: float) -> float:
     """How much larger a fit's errors are on new patients than on its own."""
+    if record.variance == "leave-one-out":
+        return 1.0
     return (patients + parameters) / max(patients - parameters, 1)

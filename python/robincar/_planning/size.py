@@ -76,8 +76,20 @@ def sample_size(
     >>> size.total, size.unadjusted.total
     (284, 470)
     """
-    given = control, scale, pilot, margin, alpha, sides, allocation, dropout, event_probability
-    assumed = assumptions(effect, sd, r_squared, *given)
+    assumed = assumptions(
+        effect=effect,
+        sd=sd,
+        r_squared=r_squared,
+        control=control,
+        scale=scale,
+        pilot=pilot,
+        margin=margin,
+        alpha=alpha,
+        sides=sides,
+        allocation=allocation,
+        dropout=dropout,
+        event_probability=event_probability,
+    )
     return SampleSize(assumed, number_between("power", power, alpha, 1))
 
 
@@ -118,8 +130,21 @@ def power(
     >>> round(rc.power(n=300, effect=0.3, sd=1, r_squared=0.4), 2)
     0.92
     """
-    given = control, scale, pilot, margin, alpha, sides, allocation, dropout, event_probability
-    return assumptions(effect, sd, r_squared, *given).power(number_between("n", n, 0, math.inf))
+    assumed = assumptions(
+        effect=effect,
+        sd=sd,
+        r_squared=r_squared,
+        control=control,
+        scale=scale,
+        pilot=pilot,
+        margin=margin,
+        alpha=alpha,
+        sides=sides,
+        allocation=allocation,
+        dropout=dropout,
+        event_probability=event_probability,
+    )
+    return assumed.power(number_between("n", n, 0, math.inf))
 
 
 class SampleSize(Result):
@@ -154,10 +179,8 @@ class SampleSize(Result):
     def unadjusted(self) -> SampleSize:
         """The size that the sample means or the plain log-rank test would need."""
         facts = self._assumed.facts | {"Variance saved": "none"}
-        return SampleSize(
-            self._assumed._replace(variance=self._assumed.unadjusted_variance, facts=facts),
-            self._power,
-        )
+        assumed = self._assumed._replace(variance=self._assumed.unadjusted_variance, facts=facts)
+        return SampleSize(assumed, self._power)
 
     def __int__(self) -> int:
         return self.total
@@ -180,7 +203,7 @@ class SampleSize(Result):
         all patients       284         470    186
         """
         sizes = {"adjusted": self, "unadjusted": self.unadjusted}
-        table = pd.DataFrame({name: own._sizes() for name, own in sizes.items()})
+        table = pd.DataFrame({name: size._sizes() for name, size in sizes.items()})
         return table.assign(saved=table["unadjusted"] - table["adjusted"])
 
     def plot(self, ax: Any = None) -> Any:
@@ -203,23 +226,21 @@ class SampleSize(Result):
         """
         ax = plots.new_figure((7, 4.5)).subplots() if ax is None else ax
         plans, lines, names = {"Adjusted": self, "Unadjusted": self.unadjusted}, [], []
-        sizes = np.linspace(0, 1.5 * max(own.total for own in plans.values()), 200)
-        for (name, own), style in zip(plans.items(), curve_plot.styles(), strict=False):
-            lines += ax.plot(sizes, list(map(own._assumed.power, sizes)), **style)
-            ax.plot(own.total, own._assumed.power(own.total), "o", color=style["color"])
-            names.append(f"{name}: {own.total:,}")
+        sizes = np.linspace(0, 1.5 * max(size.total for size in plans.values()), 200)
+        for (name, size), style in zip(plans.items(), curve_plot.styles(), strict=False):
+            lines += ax.plot(sizes, list(map(size._assumed.power, sizes)), **style)
+            ax.plot(size.total, size._assumed.power(size.total), "o", color=style["color"])
+            names.append(f"{name}: {size.total:,}")
         ax.axhline(self._power, color="0.55", linewidth=1, linestyle=":")
         ax.set(xlim=(0, sizes[-1]), ylim=(0, 1))
-        return curve_plot.finished(
-            ax, lines, names, "Events" if self._assumed.informative is None else "Patients", "Power"
-        )
+        unit = "Events" if self._assumed.informative is None else "Patients"
+        return curve_plot.finished(ax, lines, names, unit, "Power")
 
     def _sizes(self) -> pd.Series[int]:
-        events = {} if self.events is None else {"events": self.events}
-        patients = (
-            {} if self._assumed.informative is None else {**self.by_arm, "all patients": self.total}
-        )
-        return pd.Series(patients | events)
+        sizes = {}
+        if self._assumed.informative is not None:
+            sizes = {**self.by_arm, "all patients": self.total}
+        return pd.Series(sizes if self.events is None else sizes | {"events": self.events})
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         return f"Sample size for {100 * self._power:g}% power", self._assumed.facts

@@ -59,8 +59,6 @@ def endpoint_in_r(name: str, given: Mapping[str, Any], tight: bool) -> Answer:
         "event_col": "event",
         "ref_arm": str(base),
         "p_trt": share,
-    }
-    arguments |= {
         "covariate_cols": trial.renamed(covariates),
         "adj_method": "CSL" if given.get("stratified") else "CL",
     }

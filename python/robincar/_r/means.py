@@ -27,9 +27,9 @@ SCHEMES = {
     "urn": "urn",
 }
 VARIANCE_TYPES = {"decomposed": 1, "residual": 2, "within-arm": 3}
-CONTRASTS = {kind: kind for kind in ("ratio", "odds_ratio", "log_ratio", "log_odds_ratio")} | {
-    "difference": "diff"
-}
+CONTRASTS = {kind: kind for kind in ("ratio", "odds_ratio", "log_ratio", "log_odds_ratio")}
+CONTRASTS["difference"] = "diff"
+_FUNCTIONS = {"C": "factor", "ns": "splines::ns", "bs": "splines::bs"}
 _FAMILIES = {"gamma": "Gamma", "inverse_gaussian": "inverse.gaussian"}
 
 
@@ -70,9 +70,8 @@ class RTrial:
         """RobinCar takes only columns as covariates, so R's model.matrix makes a term's."""
         r = r_objects().r
         formula = r["as.formula"](f"~ {self.spelled(parse(term), ())}")
-        matrix = r("function(f, d) as.data.frame(model.matrix(f, d)[, -1, drop = FALSE])")(
-            formula, self.frame
-        )
+        model_matrix = r("function(f, d) as.data.frame(model.matrix(f, d)[, -1, drop = FALSE])")
+        matrix = model_matrix(formula, self.frame)
         names = [f"term{position}_{i}_" for i in range(len(matrix))]
         self.frame = r["cbind"](self.frame, r["setNames"](matrix, r_objects().StrVector(names)))
         return names
@@ -106,9 +105,7 @@ class RTrial:
             )
         if node.kind == "call":
             function, keywords = node.value
-            function = {"C": "factor", "ns": "splines::ns", "bs": "splines::bs"}.get(
-                function, function
-            )
+            function = _FUNCTIONS.get(function, function)
             named = (
                 f"{k} = {part}" if k else part for k, part in zip(keywords, parts, strict=True)
             )
@@ -126,7 +123,8 @@ def fit_in_r(
         raise InputError(f"RobinCar has no {variance!r} variance to compare with.")
     if function == "aipw":
         return _given_predictions(trial, arguments, variance)
-    family = Family.checked(*(arguments.get(k, v) for k, v in _FAMILY_DEFAULTS.items()))
+    name, link = arguments.get("family", "gaussian"), arguments.get("link")
+    family = Family.checked(name, link, arguments.get("theta"))
     if function == "glm":
         right = trial.spelled(parse(arguments["formula"]).children[1], dot)
     else:
@@ -158,9 +156,6 @@ def calibrate_in_r(trial: RTrial, result: Any, kind: str, covariates: Any) -> An
 def estimates_of(result: Any) -> tuple[Floats, Floats]:
     values = np.array(result.rx2("result").rx2("estimate"), np.float64)
     return values, np.array(result.rx2("varcov"), np.float64).reshape(len(values), -1)
-
-
-_FAMILY_DEFAULTS = {"family": "gaussian", "link": None, "theta": None}
 
 
 def _r_family(family: Family) -> Any:

@@ -27,11 +27,11 @@ def r_vector(column: Column, *, numbered: bool = False) -> Any:
     if isinstance(column, Numbers) and not numbered:
         numbers = ro.FloatVector(column.floats())
         return ro.r("as.logical")(numbers) if column.meaning is bool else numbers
-    own = as_factor(column)
-    order = own.levels.ordered()
+    factor = as_factor(column)
+    order = factor.levels.ordered()
     make = ro.r("function(codes, labels) factor(codes, seq_along(labels) - 1L, labels)")
     labels = map(str, range(len(order)) if numbered else order)
-    return make(ro.IntVector(own.coded(order).tolist()), ro.StrVector(list(labels)))
+    return make(ro.IntVector(factor.coded(order).tolist()), ro.StrVector(list(labels)))
 
 
 def call_robincar(function: str, *, tight: bool = False, **arguments: Any) -> Any:

@@ -18,18 +18,18 @@ from .._designs import Design, checked_design
 from .._errors import InputError, announce
 from .._messages import first_few
 from .._random import Seed, resolve_seed
-from .._results.base import Inference
+from .._results.base import INFERENCE_COLUMNS, Inference
 from .._types import Floats, Label
 from .replicates import Failure, run_batch, run_replicates
 from .simulation import Simulation
 
-Analysis = Callable[[Any], Any]
+_ESTIMATE_COLUMNS = ["replicate", "analysis", "contrast", *INFERENCE_COLUMNS, "warned"]
 
 
 def simulate(
     generate: Callable[[np.random.Generator, int], Any],
     design: Design,
-    analyses: Mapping[str, Analysis],
+    analyses: Mapping[str, Callable[[Any], Any]],
     *,
     n: int,
     outcomes: Mapping[Any, str | Sequence[str]],
@@ -94,11 +94,8 @@ def simulate(
     """
     if not callable(generate):
         raise InputError(f"generate must be a function of (rng, n); got {generate!r}.")
-    if (
-        not isinstance(analyses, Mapping)
-        or not analyses
-        or not all(map(callable, analyses.values()))
-    ):
+    functions = analyses.values() if isinstance(analyses, Mapping) else ()
+    if not functions or not all(map(callable, functions)):
         raise InputError("analyses must be a dict of functions, each of which takes a trial.")
     observed = column_names("outcome", outcome)
     trial = _Trial(
@@ -117,18 +114,23 @@ def simulate(
     rows, failures = [], []
     first_success: dict[str, int] = {}
     for number, record in enumerate(records):
-        for name, found in record.findings.items():
-            if isinstance(found, Failure):
-                failures.append((number, name, found.error))
+        for name, finding in record.findings.items():
+            if isinstance(finding, Failure):
+                failures.append((number, name, finding.error))
                 continue
             first_success.setdefault(name, number)
-            for label, values in zip(found.labels, found.values.tolist(), strict=True):
-                rows.append((number, name, label, *values, found.warned))
+            for label, values in zip(finding.labels, finding.values.tolist(), strict=True):
+                rows.append((number, name, label, *values, finding.warned))
     means = dict(zip(trial.outcomes, np.mean([r.means for r in records], axis=0), strict=True))
     truths = _truths(trial, truth, means, first_success, seed)
-    simulation = Simulation(
-        rows, failures, truths, trial.design, trial.size, count, trial.level, seed
-    )
+    facts = {
+        "Design": trial.design._describe(),
+        "Patients": f"{trial.size:,}",
+        "Replicates": f"{count:,} (seed {seed})",
+    }
+    estimates = pd.DataFrame(rows, columns=_ESTIMATE_COLUMNS)
+    failed = pd.DataFrame(failures, columns=["replicate", "analysis", "error"])
+    simulation = Simulation(estimates, failed, truths, facts, count, trial.level, seed)
     announce(simulation.warnings)
     return simulation
 
@@ -149,7 +151,7 @@ class _Record(NamedTuple):
 class _Trial:
     generate: Callable[[np.random.Generator, int], Any]
     design: Design
-    analyses: dict[str, Analysis]
+    analyses: dict[str, Callable[[Any], Any]]
     size: int
     outcomes: dict[Label, tuple[str, ...]]
     treatment: str
@@ -164,9 +166,8 @@ class _Trial:
         hidden = list(dict.fromkeys(name for names in self.outcomes.values() for name in names))
         require_columns(as_frame(data).names, hidden)
         plan = self.design._plan(list(self.outcomes))
-        codes = Enrolment(data, self.design.strata, self.design._scheme).assign(
-            plan, resolve_seed(rng)
-        )
+        enrolment = Enrolment(data, self.design.strata, self.design._scheme)
+        codes = enrolment.assign(plan, resolve_seed(rng))
         added: dict[str, Any] = {self.treatment: as_arms(codes, list(self.outcomes))}
         potential = [
             np.array([np.asarray(data[names[i]]) for names in self.outcomes.values()])
@@ -238,12 +239,10 @@ def _truths(
         return trial.results(trial.draw(rng)[0])
 
     numbers = sorted(set(first_success.values()))
-    replays = dict(
-        zip(numbers, copy_context().run(run_batch, analysed, seed, numbers), strict=True)
-    )
+    replays = copy_context().run(run_batch, analysed, seed, numbers)
     truths: dict[tuple[str, Label], float] = {}
     for name, number in first_success.items():
-        result = replays[number].get(name)
+        result = replays[numbers.index(number)].get(name)
         if not isinstance(result, Inference):
             raise InputError("A replicate changed when run again. Take all randomness from rng.")
         given = truth.get(name) if isinstance(truth, Mapping) else truth

@@ -1,20 +1,23 @@
-"""The summary of a simulation."""
+"""The summary of a simulation.
+
+Over R replicates, the Monte Carlo error of the bias is sd / sqrt(R), that of a share p is
+sqrt(p (1 - p) / R), and that of the sd is sd((estimate - mean)^2) / (2 sd sqrt(R)).
+"""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._designs import Design
 from .._errors import Note
-from .._record.record import notes_from, notes_state
+from .._record.record import notes_state
 from .._results import plots
-from .._results.base import INFERENCE_COLUMNS, Result
+from .._results.base import Result
 from .._saving import as_label, frame_from, frame_state
 from .._types import Label, State
 
@@ -42,30 +45,17 @@ class Simulation(Result):
 
     def __init__(
         self,
-        rows: Sequence[tuple[Any, ...]],
-        failures: Sequence[tuple[int, str, str]],
+        estimates: pd.DataFrame,
+        failures: pd.DataFrame,
         truths: Mapping[tuple[str, Label], float],
-        design: Design,
-        size: int,
+        facts: dict[str, str],
         count: int,
         level: float,
         seed: int,
     ) -> None:
-        names = ["replicate", "analysis", "contrast", *INFERENCE_COLUMNS, "warned"]
-        vars(self).update(
-            seed=seed,
-            _estimates=pd.DataFrame(rows, columns=names),
-            _failures=pd.DataFrame(failures, columns=["replicate", "analysis", "error"]),
-            _truths=truths,
-            _count=count,
-            _level=level,
-            _facts={
-                "Design": design._describe(),
-                "Patients": f"{size:,}",
-                "Replicates": f"{count:,} (seed {seed})",
-            },
-            _notes=_failure_notes(failures, count),
-        )
+        vars(self).update(_estimates=estimates, _failures=failures, _truths=truths, _facts=facts)
+        vars(self).update(_count=count, _level=level, seed=seed)
+        vars(self).update(_notes=_failure_notes(failures, count))
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -102,13 +92,9 @@ class Simulation(Result):
             key: self._measures(group, self._truths.get(key, math.nan))  # type: ignore[arg-type]
             for key, group in self._estimates.groupby(["analysis", "contrast"], sort=False)
         }
-        for name in (
-            self._failures["analysis"]
-            .value_counts(sort=False)
-            .loc[lambda n: n == self._count]
-            .index
-        ):
-            rows[name, ""] = [*[math.nan] * 7, 0.0, 0.0, 0.0, 0.0, self._count, 0]
+        for name, failed in Counter(self._failures["analysis"]).items():
+            if failed == self._count:
+                rows[name, ""] = [*[math.nan] * 7, 0.0, 0.0, 0.0, 0.0, failed, 0]
         index = pd.MultiIndex.from_tuples(list(rows), names=["analysis", "contrast"])
         return pd.DataFrame(list(rows.values()), index, _COLUMNS)
 
@@ -143,13 +129,8 @@ class Simulation(Result):
             figure = plots.forest(ax, bounds, labels, caption, line=lines[name], numbers=False)
             ax.locator_params(axis="x", nbins=4)
             if name == "sd":
-                ax.plot(
-                    table["mean_se"].to_numpy(),
-                    range(len(table)),
-                    "o",
-                    color="C1",
-                    fillstyle="none",
-                )
+                mean_se = table["mean_se"].to_numpy()
+                ax.plot(mean_se, range(len(table)), "o", color="C1", fillstyle="none")
         return figure
 
     def _measures(self, group: pd.DataFrame, truth: float) -> list[float]:
@@ -190,18 +171,9 @@ class Simulation(Result):
             (as_label(name), as_label(label)): math.nan if truth is None else float(truth)
             for name, label, truth in state["truths"]
         }
-        result = cls.__new__(cls)
-        vars(result).update(
-            seed=state["seed"],
-            _count=state["replicates"],
-            _level=state["level"],
-            _facts=dict(state["facts"]),
-            _truths=truths,
-            _estimates=frame_from(state["estimates"]),
-            _failures=frame_from(state["failures"]),
-            _notes=notes_from(state["warnings"]),
-        )
-        return result
+        estimates, failures = frame_from(state["estimates"]), frame_from(state["failures"])
+        facts, count = dict(state["facts"]), state["replicates"]
+        return cls(estimates, failures, truths, facts, count, state["level"], state["seed"])
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         return f"Simulation, with {100 * self._level:g}% intervals", self._facts
@@ -216,15 +188,15 @@ class Simulation(Result):
         return table[["truth", *_MEASURES, "failed"]], [remark, *remarks]
 
 
-def _failure_notes(failures: Sequence[tuple[int, str, str]], count: int) -> tuple[str, ...]:
+def _failure_notes(failures: pd.DataFrame, count: int) -> tuple[str, ...]:
     errors: dict[str, Counter[str]] = {}
-    for _, name, error in failures:
+    for name, error in zip(failures["analysis"], failures["error"], strict=True):
         errors.setdefault(name, Counter())[error] += 1
     return tuple(
         Note(
             "failed_replicates",
-            f"{name!r} failed in {own.total():,} of {count:,} replicates, which count as misses; "
-            f"see .failures. Most often: {own.most_common(1)[0][0]}",
+            f"{name!r} failed in {tally.total():,} of {count:,} replicates, which count as misses; "
+            f"see .failures. Most often: {tally.most_common(1)[0][0]}",
         )
-        for name, own in errors.items()
+        for name, tally in errors.items()
     )

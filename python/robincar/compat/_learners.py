@@ -9,11 +9,11 @@ import pandas as pd
 from .._arguments import choice, column_names, whole_number
 from .._data.batch import Batch
 from .._data.source import Source
-from .._designs import Simple
+from .._designs import Design, Minimization, Simple
 from .._endpoints.crossfit import crossfit
 from .._errors import InputError
 from .._random import Seed
-from .._results.arm_means import ArmMeans
+from .._types import State
 from ._common import RList, design_of, variance_of
 from ._means import with_contrast
 
@@ -88,10 +88,12 @@ def robincar_SL(
     >>> names |= {"covariate_cols": ["hba1c"], "SL_libraries": ["SL.glm"]}
     >>> fit = rc.compat.robincar_SL(trial, k_split=5, seed=1, **names)
     """
-    columns = treat_col, response_col, car_strata_cols, covariate_cols
     learners = _learners(SL_libraries, SL_learners)
-    options = {"folds": k_split, "seed": seed, "variance": variance_of(variance_type)}
-    fit = _fit(df, *columns, car_scheme, covariate_to_include_strata, learners, options)
+    design = design_of(car_scheme, car_strata_cols)
+    df, covariates = _with_joint_strata(df, covariate_cols, design, covariate_to_include_strata)
+    columns: State = {"outcome": response_col, "covariates": covariates, "treatment": treat_col}
+    options: State = {"folds": k_split, "seed": seed, "variance": variance_of(variance_type)}
+    fit = crossfit(df, learners, design=design, **columns, **options)
     return with_contrast(fit, contrast_h, contrast_dh)
 
 
@@ -137,52 +139,40 @@ def robincar_SL_median(
     >>> names |= {"covariate_cols": ["hba1c"], "SL_libraries": ["SL.glm"], "k_split": 5}
     >>> fit = rc.compat.robincar_SL_median(n_times=3, seed=1, df=trial, **names)
     """
-    columns = treat_col, response_col, car_strata_cols, covariate_cols
     learners = _learners(SL_libraries, SL_learners)
-    options = {"folds": k_split, "seed": seed, "repeats": whole_number("n_times", n_times, 1)}
-    fit = _fit(df, *columns, car_scheme, covariate_to_include_strata, learners, options)
+    design = design_of(car_scheme, car_strata_cols)
+    df, covariates = _with_joint_strata(df, covariate_cols, design, covariate_to_include_strata)
+    columns: State = {"outcome": response_col, "covariates": covariates, "treatment": treat_col}
+    options: State = {"folds": k_split, "repeats": whole_number("n_times", n_times, 1)}
+    fit = crossfit(
+        df, learners, design=design, seed=seed, variance="decomposed", **columns, **options
+    )
     return with_contrast(fit, contrast_h, contrast_dh)
 
 
 def _learners(libraries: Any, learners: Any) -> list[Any]:
     names = [choice("SL_libraries", n, _LIBRARIES) for n in column_names("SL_libraries", libraries)]
     learners = () if learners is None else learners
-    own = list(learners) if isinstance(learners, list | tuple) else [learners]
-    if not names and not own:
+    estimators = list(learners) if isinstance(learners, list | tuple) else [learners]
+    if not names and not estimators:
         raise InputError("Give at least one of SL_libraries or SL_learners.")
-    return [*dict.fromkeys(_LIBRARIES[name] for name in names), *own]
+    return [*dict.fromkeys(_LIBRARIES[name] for name in names), *estimators]
 
 
-def _fit(
-    df: Any,
-    treatment: str,
-    outcome: str,
-    strata: Any,
-    covariate_cols: Any,
-    scheme: str,
-    include_strata: bool | None,
-    learners: list[Any],
-    options: dict[str, Any],
-) -> ArmMeans:
-    design = design_of(scheme, strata)
+def _with_joint_strata(
+    df: Any, covariate_cols: Any, design: Design, include: bool | None
+) -> tuple[Any, list[str]]:
+    """The data and the covariates, with the joint stratum among them where RobinCar adds it."""
     covariates = list(column_names("covariate_cols", covariate_cols))
-    if not isinstance(design, Simple) and (include_strata is not False or scheme == "pocock-simon"):
-        source = Source(df)
-        source.require(design.strata)
-        frame = source.frames.whole("robincar_SL")
-        batch = Batch((), frame)
-        # Missing strata are left for the estimator to name.
-        if not any(batch.factor(name).levels.missing for name in design.strata):
-            joint = f"joint strata ({', '.join(design.strata)})"
-            df = frame.with_column(joint, pd.Categorical(batch.factor(*design.strata).codes))
-            covariates.append(joint)
-    options = {"variance": "decomposed"} | options
-    return crossfit(
-        df,
-        learners,
-        outcome=outcome,
-        covariates=covariates,
-        treatment=treatment,
-        design=design,
-        **options,
-    )
+    if isinstance(design, Simple) or (include is False and not isinstance(design, Minimization)):
+        return df, covariates
+    source = Source(df)
+    source.require(design.strata)
+    frame = source.frames.whole("robincar_SL")
+    batch = Batch((), frame)
+    if any(batch.factor(name).levels.missing for name in design.strata):
+        # They are left for the estimator to name.
+        return df, covariates
+    joint = f"joint strata ({', '.join(design.strata)})"
+    codes = pd.Categorical(batch.factor(*design.strata).codes)
+    return frame.with_column(joint, codes), [*covariates, joint]
