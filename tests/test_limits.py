@@ -64,9 +64,8 @@ import numpy as np
 from robincar import _core
 signal.signal(signal.SIGINT, signal.default_int_handler)
 zeros = np.broadcast_to(np.int8(0), 10**12)
-request, rows = _core.TablePass(1, 1, 0), _core.Rows(zeros, [], zeros, None, None)
 print(flush=True)
-request.answer(rows, 2)
+_core.tabulate(zeros, [], zeros, 1, None, 1, 2)
 """
     with subprocess.Popen(
         [sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.PIPE

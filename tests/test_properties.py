@@ -75,11 +75,10 @@ def test_merged_tables_equal_a_single_pass(trial, cuts):
 
     def table(rows):
         features = [trial.x1.to_numpy()[rows] + 1e3, trial.x2.to_numpy()[rows]]
-        patients = _core.Rows(y[rows], features, arm[rows], site[rows], None)
-        return _core.TablePass(25, 4, 2).answer(patients, 1)
+        return _core.tabulate(y[rows], features, arm[rows], 4, site[rows], 25, 1)
 
     rows = np.arange(len(y))
     merged = sum(map(table, np.split(rows, sorted(cuts))), _core.CellTable(25, 4, 2))
-    np.testing.assert_array_equal(merged.counts, table(rows).counts)
+    np.testing.assert_array_equal(merged.state()[0], table(rows).state()[0])
     np.testing.assert_allclose(merged.state()[1], table(rows).state()[1], atol=1e-11, rtol=0)
     np.testing.assert_allclose(merged.state()[2], table(rows).state()[2], atol=1e-9, rtol=0)

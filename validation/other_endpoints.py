@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 import robincar as rc
+from robincar._endpoints.catalog import ENDPOINTS
+from robincar._engine.run import analyse
 
 from .level import cell
 from .level_trials import SCENARIOS, Scenario
@@ -43,12 +45,7 @@ def patients(scenario: Scenario, effect: float, rng: np.random.Generator, n: int
 
 def survival_at(data: Any, **shared: Any) -> rc.Contrast:
     """What `survival_curves(...).at(HORIZON)` gives, without the rest of the curve."""
-    from robincar._endpoints.derived import EndpointMeans
-    from robincar._endpoints.kaplan_meier import AtTime, Curves
-
-    given = "", data, "time", "event", None, "leave-one-out", shared | {"missing": "raise"}
-    curves, adjuster = Curves.of(*given)
-    return EndpointMeans(AtTime(curves, HORIZON, restricted=False), adjuster).contrast()
+    return analyse(ENDPOINTS["survival"], data, at=HORIZON, **TIMES, **shared).contrast()
 
 
 ANALYSES: dict[str, Callable[..., Any]] = {

@@ -67,8 +67,8 @@ void bind_inference(py::module_& module) {
              return to_matrix(
                  tested.table({level, null, alternative, multiplicity}, test, critical));
            })
-      .def("joint_test",
-           [](const Tested& tested, const Vector& null) { return to_tuple(tested.joint_test(null)); })
+      .def("joint_test", [](const Tested& tested,
+                            const Vector& null) { return to_tuple(tested.joint_test(null)); })
       .def("on_test_scale", [](const Tested& tested) {
         const Estimate estimate = tested.on_test_scale();
         return py::make_tuple(to_array(estimate.value), estimate.covariance);

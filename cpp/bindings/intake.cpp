@@ -58,7 +58,8 @@ void bind_intake(py::module_& module) {
       .def_readonly("fingerprint", &Summary::fingerprint);
   mergeable(py::class_<Fingerprint>(module, "Fingerprint"))
       .def(pickled<Fingerprint>())
-      .def_readonly("value", &Fingerprint::sum);
+      .def_readonly("ordered", &Fingerprint::sum)
+      .def_readonly("unordered", &Fingerprint::unordered);
 
   module.def("fingerprint", [](const py::array& codes, const Vector& keys, unsigned threads) {
     const auto rows = static_cast<std::size_t>(codes.size());
@@ -69,14 +70,13 @@ void bind_intake(py::module_& module) {
     });
   });
 
-  module.def("summarize",
-             [](const Arrays& arrays, std::size_t rows, unsigned threads) {
-               Lender lend(rows);
-               const auto columns = lend(arrays);
-               return released(threads, [&](const Execution& execution) {
-                 return detail::summarize(columns, rows, execution);
-               });
-             });
+  module.def("summarize", [](const Arrays& arrays, std::size_t rows, unsigned threads) {
+    Lender lend(rows);
+    const auto columns = lend(arrays);
+    return released(threads, [&](const Execution& execution) {
+      return detail::summarize(columns, rows, execution);
+    });
+  });
 
   module.def("majorities", [](const py::array& values, const OptionalArray& arm, std::size_t arms) {
     const auto rows = static_cast<std::size_t>(values.size());

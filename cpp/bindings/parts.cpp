@@ -5,8 +5,8 @@
 namespace robincar::bindings {
 namespace {
 
-// From its number of arms, its offset, its dense columns, its factors, and whether the last of those
-// is absorbed.
+// From its number of arms, its offset, its dense columns, its factors, and whether the last of
+// those is absorbed.
 ModelRows model_from(const py::object& model, Lender& lend) {
   if (model.is_none()) return {};
   const auto regressor = [&](py::handle given) {
@@ -28,16 +28,18 @@ ModelRows model_from(const py::object& model, Lender& lend) {
 }
 
 GivenPredictions predictions_from(py::handle given, Lender& lend) {
-  const auto column = [&](const char* name) { return lend(given.attr(name).cast<OptionalArray>()); };
+  const auto column = [&](const char* name) {
+    return lend(given.attr(name).cast<OptionalArray>());
+  };
   const auto columns = [&](const char* name) { return lend(given.attr(name).cast<Arrays>()); };
   return {columns("by_arm"), column("fold"), column("leverage"), column("outcome"),
           columns("influence")};
 }
 
 Borrowed<Part> borrow_part(const py::array& arm, const OptionalArray& stratum,
-                           const Arrays& outcomes, const Arrays& covariates, const py::object& model,
-                           const py::list& given, const OptionalArray& missing,
-                           const py::object& missing_model) {
+                           const Arrays& outcomes, const Arrays& covariates,
+                           const py::object& model, const py::list& given,
+                           const OptionalArray& missing, const py::object& missing_model) {
   const auto count = static_cast<std::size_t>(arm.size());
   Lender lend(count);
   Part part{count,          lend(OptionalArray(arm)), lend(stratum),
@@ -52,8 +54,9 @@ Contents contents_of(std::size_t covariates, const std::vector<std::size_t>& add
                      const std::optional<Layout>& model, const std::optional<Layout>& missing_model,
                      bool has_offset, const std::optional<Summary>& outcome, std::size_t repeats,
                      std::size_t folds, const ModelTraits& traits) {
-  return {covariates, added, model, missing_model, has_offset, outcome.value_or(Summary()),
-          repeats,    folds, working_model_from(traits)};
+  return {covariates,    added,      model,
+          missing_model, has_offset, outcome.value_or(Summary()),
+          repeats,       folds,      working_model_from(traits)};
 }
 
 // Rows that cannot be read are an error that the core can catch, where it only wanted to advise.
@@ -105,8 +108,8 @@ Patients patients_from(const TrialShape& shape, const py::object& open, py::obje
   const auto supply = [&open, &held] {
     return asking_python([&] { return supply_from(held = open()); });
   };
-  return {arms, strata, scheme, std::make_shared<const Matrix>(levels), supply,
-          interruptible(threads)};
+  return {
+      arms, strata, scheme, std::make_shared<const Matrix>(levels), supply, interruptible(threads)};
 }
 
 void bind_parts(py::module_& module) {

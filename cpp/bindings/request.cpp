@@ -1,8 +1,8 @@
-#include "request/rerandomize.hpp"
 #include "endpoints/curve_points.hpp"
 #include "endpoints/follow_up.hpp"
 #include "endpoints/weighting.hpp"
 #include "parts.hpp"
+#include "request/rerandomize.hpp"
 #include "stored.hpp"
 
 namespace robincar::bindings {

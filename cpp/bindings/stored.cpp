@@ -122,16 +122,14 @@ py::object findings_state(const Findings& findings) {
   return state;
 }
 
-Findings findings_from(const py::dict& state, Scheme scheme,
-                       const std::vector<std::pair<std::string, std::string>>& warnings) {
+Findings findings_from(const py::dict& state, Scheme scheme) {
   const auto memory = std::make_shared<MeansMemory>();
   for (const py::handle repeat : state["repeats"])
     memory->repeats.push_back(means_from(repeat.cast<py::dict>(), scheme));
   memory->is_unadjusted = state["is_unadjusted"].cast<bool>();
   memory->work.has_model = !memory->is_unadjusted;
   memory->calibrations = state["calibrations"].cast<std::size_t>();
-  for (const auto& [code, message] : warnings) memory->warnings.push_back({code, message});
-  Findings findings = findings_of(memory->repeats.at(0), memory->warnings);
+  Findings findings = findings_of(memory->repeats.at(0), {});
   findings.memory = memory;
   return findings;
 }

@@ -14,7 +14,6 @@ CellTable table_from(const py::tuple& state);
 // The tables from which arm means can go on without their rows; None for other findings.
 py::object findings_state(const Findings& findings);
 // They serve only as the earlier findings of another request.
-Findings findings_from(const py::dict& state, Scheme scheme,
-                       const std::vector<std::pair<std::string, std::string>>& warnings);
+Findings findings_from(const py::dict& state, Scheme scheme);
 
 }  // namespace robincar::bindings

@@ -27,7 +27,8 @@ bool throws(const Call& call) {
 }
 
 #define CHECK(condition) check((condition), #condition, __FILE__, __LINE__)
-#define CHECK_NEAR(found, expected, tolerance) CHECK(std::abs((found) - (expected)) <= (tolerance))
+#define CHECK_NEAR(actual, expected, tolerance) \
+  CHECK(std::abs((actual) - (expected)) <= (tolerance))
 #define CHECK_REFUSED(call) CHECK(throws<robincar::Error>([&] { call; }))
 
 // Two arms, in which y is linear in x and w with a shift for each of three strata.

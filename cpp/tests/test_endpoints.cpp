@@ -1,6 +1,6 @@
-#include "endpoints/stratified_risks.hpp"
 #include "endpoints/risk_sets.hpp"
 #include "endpoints/scores.hpp"
+#include "endpoints/stratified_risks.hpp"
 #include "support.hpp"
 
 using namespace robincar;
@@ -68,9 +68,9 @@ void one_stratum_is_a_difference_of_proportions() {
   CellTable table(1, 2, 0);
   table.add({9, y, {}, arm, {}});
   for (const RiskVariance form : {RiskVariance::greenland_robins, RiskVariance::sato}) {
-    const Estimate found = risk_differences(table, 0, form).estimate;
-    CHECK_NEAR(found.value[0], 0.55, 1e-15);
-    CHECK_NEAR(found.covariance(0, 0), 0.1875 / 4 + 0.16 / 5, 1e-15);
+    const Estimate difference = risk_differences(table, 0, form).estimate;
+    CHECK_NEAR(difference.value[0], 0.55, 1e-15);
+    CHECK_NEAR(difference.covariance(0, 0), 0.1875 / 4 + 0.16 / 5, 1e-15);
   }
   CHECK_NEAR(excess_events(table, 0).estimate.covariance(0, 0), 20.0 * 20 / 81 / 8, 1e-15);
 }

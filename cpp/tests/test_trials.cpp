@@ -17,11 +17,11 @@ TrialData whole(const Trial& trial, Scheme scheme = Scheme::permuted_block,
   return {{2, scheme, {levels}, {0, 0, levels}}, columns(trial, 0, trial.y.size())};
 }
 
-void check_near(const Estimate& found, const Estimate& expected, double tolerance) {
+void check_near(const Estimate& actual, const Estimate& expected, double tolerance) {
   for (std::size_t a = 0; a < 2; ++a) {
-    CHECK_NEAR(found.value[a], expected.value[a], tolerance);
+    CHECK_NEAR(actual.value[a], expected.value[a], tolerance);
     for (std::size_t b = 0; b < 2; ++b)
-      CHECK_NEAR(found.covariance(a, b), expected.covariance(a, b), tolerance);
+      CHECK_NEAR(actual.covariance(a, b), expected.covariance(a, b), tolerance);
   }
 }
 

@@ -22,16 +22,17 @@ foreach(language c cpp)
   endif()
 endforeach()
 
-# The README's logistic analysis, of the trial that comes with robincar.
+# The README's logistic analysis and others, of the trial that comes with robincar.
 set(ROBINCAR_TRIAL ${CMAKE_CURRENT_SOURCE_DIR}/../../python/robincar/example_trial.csv
     CACHE FILEPATH "robincar's example_trial.csv")
-foreach(language c cpp)
-  add_executable(logistic_${language} logistic.${language})
-  target_link_libraries(logistic_${language} PRIVATE robincar::core)
-  add_test(NAME logistic_${language}_runs COMMAND logistic_${language} ${ROBINCAR_TRIAL})
+foreach(source logistic.c logistic.cpp request.c)
+  string(REPLACE "." "_" program ${source})
+  add_executable(${program} ${source})
+  target_link_libraries(${program} PRIVATE robincar::core)
+  add_test(NAME ${program}_runs COMMAND ${program} ${ROBINCAR_TRIAL})
   if(ROBINCAR_PYTHON)
-    add_test(NAME logistic_${language}_equals_python COMMAND ${ROBINCAR_PYTHON}
-             ${CMAKE_CURRENT_SOURCE_DIR}/compare_logistic.py $<TARGET_FILE:logistic_${language}>
+    add_test(NAME ${program}_equals_python COMMAND ${ROBINCAR_PYTHON}
+             ${CMAKE_CURRENT_SOURCE_DIR}/compare_logistic.py $<TARGET_FILE:${program}>
              ${ROBINCAR_TRIAL})
   endif()
 endforeach()

@@ -32,10 +32,10 @@ print(means)
 # The same means, and the paper's variance, from R's own linear model.
 model <- lm(status ~ rx * (age + extent + factor(node4)), trial)
 for (a in seq_len(nrow(means))) {
-  own <- trial$rx == means$arm[a]
+  in_arm <- trial$rx == means$arm[a]
   mu <- predict(model, transform(trial, rx = means$arm[a]))
-  q <- cov(trial$status[own], mu[own])
-  v <- (var(trial$status[own]) - 2 * q + var(mu)) / mean(own) + 2 * q - var(mu)
+  q <- cov(trial$status[in_arm], mu[in_arm])
+  v <- (var(trial$status[in_arm]) - 2 * q + var(mu)) / mean(in_arm) + 2 * q - var(mu)
   stopifnot(abs(means$estimate[a] - mean(mu)) < 1e-12, abs(means$se[a]^2 - v / nrow(trial)) < 1e-14)
 }
 refusal <- try(with(trial, joint_calibration(status, nodes, rx, node4)), silent = TRUE)

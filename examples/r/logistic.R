@@ -16,11 +16,11 @@ dyn.load(paste0("logistic_glue", .Platform$dynlib.ext))
 
 logistic_differences <- function(data, outcome, arm, strata, covariates) {
   column <- function(x) if (is.numeric(x)) as.double(x) else factor(x)
-  found <- .Call(
+  rows <- .Call(
     "logistic_differences", as.double(data[[outcome]]), factor(data[[arm]]),
     lapply(data[strata], factor), lapply(data[covariates], column)
   )
-  setNames(data.frame(t(found)), c("estimate", "se", "lower", "upper", "statistic", "p_value"))
+  setNames(data.frame(t(rows)), c("estimate", "se", "lower", "upper", "statistic", "p_value"))
 }
 
 trial$arm <- factor(trial$arm, c("placebo", "drug"))

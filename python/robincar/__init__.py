@@ -10,22 +10,22 @@ from ._designs import BiasedCoin, Design, Minimization, PermutedBlock, Simple, U
 from ._embedding import get_cmake_dir, get_include
 from ._endpoints.means import aipw, glm, linear, unadjusted
 from ._errors import InputError, RobinCarError, RobinCarWarning
+from ._loading import load
 from ._results.arm_means import ArmMeans
 from ._results.effects import Contrast
-from ._saving import load
 from ._threads import get_threads, set_threads
 
 # These load on first use, which keeps the import quick.
 _LAZY = {
     "check_against_r": "_r.parity",
     "cmh_test": "_endpoints.mantel_haenszel",
-    "cox_score": "_endpoints.cox_score",
-    "hazard_ratio": "_endpoints.hazard_ratio",
-    "logrank": "_endpoints.logrank",
+    "cox_score": "_endpoints.hazards",
+    "hazard_ratio": "_endpoints.hazards",
+    "logrank": "_endpoints.hazards",
     "mantel_haenszel": "_endpoints.mantel_haenszel",
     "rate": "_endpoints.rate",
     "restricted_mean": "_endpoints.kaplan_meier",
-    "survival_curves": "_endpoints.survival_curves",
+    "survival_curves": "_endpoints.kaplan_meier",
     "mann_whitney": "_endpoints.mann_whitney",
     "subgroups": "_endpoints.subgroups",
     "repeated": "_endpoints.repeated",
@@ -40,17 +40,14 @@ _LAZY = {
 }
 
 if _TYPE_CHECKING:
-    from ._endpoints.cox_score import cox_score
     from ._endpoints.crossfit import crossfit
-    from ._endpoints.hazard_ratio import hazard_ratio
-    from ._endpoints.kaplan_meier import restricted_mean
-    from ._endpoints.logrank import logrank
+    from ._endpoints.hazards import cox_score, hazard_ratio, logrank
+    from ._endpoints.kaplan_meier import restricted_mean, survival_curves
     from ._endpoints.mann_whitney import mann_whitney
     from ._endpoints.mantel_haenszel import cmh_test, mantel_haenszel
     from ._endpoints.rate import rate
     from ._endpoints.repeated import repeated
     from ._endpoints.subgroups import subgroups
-    from ._endpoints.survival_curves import survival_curves
     from ._files.read_trial import read_trial
     from ._planning.size import power, sample_size
     from ._r.parity import check_against_r

@@ -20,7 +20,7 @@ from ._messages import counted
 from ._types import Array, Label, Scheme
 
 
-class Plan(NamedTuple):
+class Rule(NamedTuple):
     """A design's settings, as the core reads them."""
 
     scheme: Scheme
@@ -49,11 +49,17 @@ class Enrolment:
             check_discrete(name, levels.present, batch.size)
         marginal = scheme == "minimization" or not strata
         factors = [batch.factor(name) for name in strata] if marginal else [batch.factor(*strata)]
-        self.factors = [(codes, max(len(levels.present), 1)) for codes, levels in factors]
+        self._factors = [(codes, max(len(levels.present), 1)) for codes, levels in factors]
         self._size = batch.size
 
-    def assign(self, plan: Plan, seed: int) -> Array:
-        return _core.assign(plan, self.factors, self._size, seed)
+    def assign(self, rule: Rule, seed: int) -> Array:
+        return self.under(rule).assign(seed)
+
+    def under(
+        self, rule: Rule, arms: Sequence[int] = (), analysed: Array | None = None
+    ) -> _core.Enrolment:
+        """For an analysis: its code for each of the rule's arms, and whom it did not drop."""
+        return _core.Enrolment(rule, self._factors, self._size, list(arms), analysed)
 
 
 @lru_cache(maxsize=64)

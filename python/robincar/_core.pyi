@@ -4,44 +4,35 @@ from typing import Any, TypeAlias
 from ._types import Array, Floats, Scheme, State
 
 version: str
-variances: list[str]
 contrasts: list[str]
 distributions: list[str]
 max_arms: int
 absorb_above: int
+most_curve_times: int
+# By method: what it gives, whether it streams, its number of columns, and its options' fields.
+endpoints: dict[str, tuple[str, bool, int, list[tuple[Any, ...]]]]
 
 # A code, a message, and the positions of what it is about.
 Warning: TypeAlias = tuple[str, str, list[int]]
-# Estimates, their covariance, and warnings.
-Findings: TypeAlias = tuple[Floats, Floats, list[Warning]]
 _Values: TypeAlias = Sequence[float] | Floats
+_Pairs: TypeAlias = Sequence[tuple[int, ...]]
+_JointTest: TypeAlias = tuple[float, int, float]
 
-def assign(plan: Any, factors: list[tuple[Array, int]], count: int, seed: int, /) -> Array: ...
-def replayed_statistics(
-    analysis: Analysis,
-    rows: Rows,
-    model: tuple[Any, ...] | None,
-    kind: str,
-    pairs: list[tuple[int, int]],
-    assignment: tuple[Any, list[tuple[Array, int]], list[int]],
-    seeds: list[int],
-    threads: int,
-    /,
-) -> Floats: ...
+# ---- Columns ----
+
+class Fingerprint:
+    ordered: int
+    unordered: int
+    def __add__(self, later: Fingerprint, /) -> Fingerprint: ...
 
 class Summary:
-    @property
-    def finite(self) -> int: ...
-    @property
-    def missing(self) -> int: ...
-    @property
-    def infinite(self) -> int: ...
-    @property
-    def sum(self) -> float: ...
-    @property
-    def lowest(self) -> float: ...
-    @property
-    def highest(self) -> float: ...
+    finite: int
+    missing: int
+    infinite: int
+    sum: float
+    lowest: float
+    highest: float
+    fingerprint: Fingerprint
     def __add__(self, other: Summary, /) -> Summary: ...
 
 def summarize(columns: Sequence[Array], rows: int, threads: int, /) -> list[Summary]: ...
@@ -49,203 +40,134 @@ def majorities(values: Array, arm: Array, arms: int, /) -> list[tuple[float, int
 def encode_integers(values: Array, threads: int, /) -> tuple[Array, list[int] | None]: ...
 def encode_strings(content: Array, offsets: Array, /) -> tuple[Array, list[int] | None]: ...
 def encode_elements(values: Array, /) -> tuple[Array, list[int] | None]: ...
-
-class Rows:
-    def __init__(
-        self,
-        outcome: Array,
-        features: Sequence[Array],
-        arm: Array | None,
-        stratum: Array | None,
-        leverage: Floats | None,
-        /,
-    ) -> None: ...
+def fingerprint(codes: Array, keys: _Values, threads: int, /) -> Fingerprint: ...
 
 class CellTable:
     def __init__(self, strata: int, arms: int, features: int, /) -> None: ...
-    @property
-    def counts(self) -> Floats: ...
     def state(self) -> tuple[Floats, Floats, Floats]: ...
     def __add__(self, other: CellTable, /) -> CellTable: ...
-    def without_strata(self) -> CellTable: ...
 
-class TablePass:
-    def __init__(self, strata: int, arms: int, inputs: int, /) -> None: ...
-    def answer(self, rows: Rows, threads: int, /) -> CellTable: ...
-
-def cross_fitted_means(by_fold: CellTable, /) -> Floats: ...
-
-_Tables: TypeAlias = Rows | Callable[[TablePass], CellTable]
-
-class Analysis:
-    def __init__(self, state: State, scheme: Scheme, variance: str, /) -> None: ...
-    @property
-    def variance(self) -> str: ...
-    def leaving_out(self, source: _Tables, threads: int, /) -> Analysis: ...
-    def state(self) -> State: ...
-    def describe(self, has_strata: bool, /) -> dict[str, Any]: ...
-    def findings(self) -> Findings: ...
-    def by_patient(self, rows: Rows, influence: bool, threads: int, /) -> Floats: ...
-    def calibrated(
-        self, kind: str, added: int, variance: str, source: _Tables, threads: int, /
-    ) -> Analysis: ...
-    def again(
-        self, scheme: Scheme, variance: str, with_model: bool, source: _Tables, threads: int, /
-    ) -> Analysis: ...
-    def require_unchanged(self, source: _Tables, threads: int, /) -> None: ...
-
-def needs_leverage(table: CellTable, parameters: int, variance: str, /) -> bool: ...
-def analyse(
-    first: CellTable,
-    traits: tuple[int, bool, bool],
-    scheme: Scheme,
-    variance: str,
-    levels: Floats | None,
-    cross_fitted: _Values,
-    conditional: Floats | None,
-    source: _Tables,
+def tabulate(
+    outcome: Array,
+    features: Sequence[Array],
+    arm: Array,
+    arms: int,
+    stratum: Array | None,
+    strata: int,
     threads: int,
     /,
-) -> Analysis: ...
+) -> CellTable: ...
 
-_Regressor: TypeAlias = tuple[Array | None, float]
+# ---- Requests. _engine/inputs.py names the arguments of these three. ----
 
-class ModelRows:
-    def __init__(
-        self,
-        outcome: Array,
-        arm: Array | None,
-        arms: int,
-        offset: Array | None,
-        dense: list[_Regressor],
-        blocks: list[tuple[Array, int, _Regressor]],
-        absorb_last: bool,
-        /,
-    ) -> None: ...
+class Layout:
+    def __init__(self, *fields: Any) -> None: ...
 
-class ModelSums:
-    def __add__(self, other: ModelSums, /) -> ModelSums: ...
+class Contents:
+    def __init__(self, *fields: Any) -> None: ...
+
+class Part:
+    def __init__(self, *fields: Any) -> None: ...
+
+class FeaturePass:
+    def answer(self, part: Part, threads: int, /) -> CellTable: ...
 
 class ModelPass:
-    @property
-    def needs_one_part(self) -> bool: ...
-    def answer(self, rows: ModelRows, threads: int, /) -> ModelSums: ...
+    needs_one_part: bool
+    def answer(self, part: Part, threads: int, /) -> Any: ...
 
-_Sums: TypeAlias = ModelRows | Callable[[ModelPass], ModelSums]
+class Findings:
+    estimates: Floats
+    covariance: Floats
+    is_ratio: bool
+    warnings: list[Warning]
+    constants: list[float] | None
+    bounds: tuple[float, float] | None
+    joint_test: _JointTest | None
+    by_patient: Floats
+    def __init__(self, state: State, scheme: Scheme, /) -> None: ...
+    def details(self) -> State: ...
+    def state(self) -> State | None: ...
 
-class FittedGlm:
-    def describe(self, has_offset: bool, /) -> dict[str, Any]: ...
-    def weighed(self, source: _Sums, threads: int, /) -> FittedGlm: ...
-    def predict(self, rows: ModelRows, threads: int, /) -> Floats: ...
-    def leverage(self, rows: ModelRows, threads: int, /) -> Floats: ...
-    def influence(
-        self, rows: ModelRows, weights: Floats, everyone: ModelRows | None, threads: int, /
-    ) -> Floats: ...
-    def conditional_covariance(self, form: str, source: _Sums, threads: int, /) -> Floats: ...
+_Open: TypeAlias = Callable[[], tuple[Contents, Any]]
 
+def estimate(
+    fields: State, shape: tuple[Any, ...], open: _Open, earlier: Findings | None, threads: int, /
+) -> Findings: ...
 def links_of(distribution: str, /) -> list[str]: ...
-def fit_glm(
-    layout: Any,
-    distribution: str,
-    link: str,
-    theta: float | None,
-    outcome: Summary,
-    source: _Sums,
+def has_patients_for_each_level(smallest_arm: float, levels: Floats, /) -> bool: ...
+def evenly_spread(times: _Values, most: int, /) -> list[float]: ...
+def require_followed(ends: _Values, time: float, /) -> None: ...
+def warnings_at(time: float, events: _Values, at_risk: _Values, /) -> list[Warning]: ...
+def bands(estimates: Floats, variances: Floats, level: float, /) -> tuple[Floats, ...]: ...
+
+# ---- Assignment ----
+
+class Enrolment:
+    def __init__(
+        self,
+        rule: Any,
+        factors: list[tuple[Array, int]],
+        count: int,
+        arms: list[int],
+        analysed: Array | None,
+        /,
+    ) -> None: ...
+    def assign(self, seed: int, /) -> Array: ...
+
+def are_implausible(sizes: _Values, ratios: _Values, /) -> bool: ...
+def replicate_statistics(
+    fields: State,
+    shape: tuple[Any, ...],
+    open: _Open,
+    enrolment: Enrolment,
+    statistics: int,
+    seed: int,
+    first: int,
+    count: int,
     threads: int,
     /,
-) -> FittedGlm: ...
-def restore_glm(
-    layout: Any,
-    distribution: str,
-    link: str,
-    theta: float,
-    coefficients: Floats,
-    drifting: bool,
-    weigh: bool,
-    source: _Sums,
-    threads: int,
-    /,
-) -> FittedGlm: ...
+) -> Floats: ...
+def randomization_p_values(
+    observed: _Values, replicates: Floats, alternative: str, /
+) -> list[float]: ...
+
+# ---- Inference ----
+
 def delta_method(covariance: Floats, jacobian: Floats, /) -> Floats: ...
+def degrees_of_freedom(test: str, residual_df: float | None, /) -> float: ...
 def compare_means(
-    means: _Values,
-    covariance: Floats,
-    constants: _Values,
-    kind: str,
-    pairs: list[tuple[int, int]],
-    /,
+    means: _Values, covariance: Floats, constants: _Values, kind: str, pairs: _Pairs, /
 ) -> tuple[Floats, Floats, bool]: ...
 def standard_errors(covariance: Floats, /) -> Floats: ...
 def intervals(values: _Values, covariance: Floats, level: float, df: float, /) -> Floats: ...
-def tested_covariance(values: _Values, covariance: Floats, is_ratio: bool, /) -> Floats: ...
-def wald_table(
-    values: _Values,
-    covariance: Floats,
-    is_ratio: bool,
-    level: float,
-    null: _Values,
-    alternative: str,
-    multiplicity: str,
-    df: float,
-    critical: float | None,
-    /,
-) -> Floats: ...
-def score_table(
-    means: _Values,
-    covariance: Floats,
-    sizes: _Values,
-    kind: str,
-    pairs: list[tuple[int, int]],
-    level: float,
-    null: _Values,
-    alternative: str,
-    multiplicity: str,
-    /,
-) -> Floats: ...
-def joint_test(
-    values: _Values, covariance: Floats, is_ratio: bool, null: _Values, /
-) -> tuple[float, int, float]: ...
-def compare_survival(
-    method: str,
-    times: Rows,
-    event: Array,
-    arms: int,
-    strata: int,
-    scheme: Scheme,
-    stratified: bool,
-    reference: int,
-    variance: str,
-    levels: Floats,
-    share: float | None,
-    threads: int,
-    /,
-) -> tuple[Findings, Floats, bool, bool]: ...
-def automatic_risk_variance(table: CellTable, published: str, /) -> str: ...
-def risk_differences(table: CellTable, reference: int, form: str, /) -> Findings: ...
-def excess_events(table: CellTable, reference: int, /) -> Findings: ...
-def common_ratios(table: CellTable, reference: int, of_odds: bool, /) -> Findings: ...
-def adjusted_means(
-    table: CellTable,
-    calibration: str | None,
-    scheme: Scheme,
-    variance: str,
-    levels: Floats,
-    with_variance: bool,
-    source: _Tables,
-    threads: int,
-    /,
-) -> Analysis: ...
-def with_combined_outcome(table: CellTable, weights: Floats, /) -> CellTable: ...
-def covariance_from(errors: _Values, influence: Floats, /) -> Floats: ...
-def placements(rows: Rows, arms: int, reference: int, /) -> Floats: ...
-def logrank_of_all_arms(
-    times: Rows, event: Array, arms: int, strata: int, /
-) -> tuple[float, int, float]: ...
 
-class KaplanMeier:
-    def __init__(self, times: Rows, event: Array, arms: int, /) -> None: ...
-    def curve(self, arm: int, /) -> tuple[Floats, Floats, Floats, Floats]: ...
-    def values(self, time: float, restricted_mean: bool, /) -> Floats: ...
-    def survival_tables(
-        self, times: _Values, rows: Rows, strata: int, threads: int, /
-    ) -> list[CellTable]: ...
+class Proportions:
+    def __init__(
+        self, sizes: _Values, kind: str, pairs: _Pairs, means: tuple[_Values, Floats] | None, /
+    ) -> None: ...
+
+class Tested:
+    def __init__(
+        self,
+        values: _Values,
+        covariance: Floats,
+        is_ratio: bool,
+        bounds: tuple[float, float] | None,
+        classical: _JointTest | None,
+        residual_df: float | None,
+        proportions: Proportions | None,
+        /,
+    ) -> None: ...
+    def table(
+        self,
+        level: float,
+        null: _Values,
+        alternative: str,
+        multiplicity: str,
+        test: str,
+        critical: float | None,
+        /,
+    ) -> Floats: ...
+    def joint_test(self, null: _Values, /) -> _JointTest: ...
+    def on_test_scale(self) -> tuple[Floats, Floats]: ...

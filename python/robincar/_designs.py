@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from ._arguments import choice, column_names, number_between, whole_number
-from ._assignment import Enrolment, Plan, as_arms, whole_ratios
+from ._assignment import Enrolment, Rule, as_arms, whole_ratios
 from ._errors import InputError
 from ._messages import first_few
 from ._random import Seed, resolve_seed
@@ -89,12 +89,12 @@ class Design:
         """
         arms = list(self.allocation or (0, 1))
         enrolment = Enrolment(data, self.strata, self._scheme)
-        return as_arms(enrolment.assign(self._plan(arms), resolve_seed(seed)), arms)
+        return as_arms(enrolment.assign(self._rule(arms), resolve_seed(seed)), arms)
 
-    def _plan(self, arms: Sequence[Label]) -> Plan:
+    def _rule(self, arms: Sequence[Label]) -> Rule:
         ratios = tuple(self.allocation[arm] if self.allocation else 1 for arm in arms)
         exact = self._scheme != "simple"
-        return Plan(self._scheme, whole_ratios(ratios, exact=exact))
+        return Rule(self._scheme, whole_ratios(ratios, exact=exact))
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
@@ -183,9 +183,9 @@ class PermutedBlock(Design):
             sizes = whole_number("block_size", block_size, 2, 10**6)
         self._set(block_size=sizes)
 
-    def _plan(self, arms: Sequence[Label]) -> Plan:
+    def _rule(self, arms: Sequence[Label]) -> Rule:
         sizes = [self.block_size] if isinstance(self.block_size, int) else self.block_size
-        return super()._plan(arms)._replace(block_sizes=sizes or ())
+        return super()._rule(arms)._replace(block_sizes=sizes or ())
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -237,9 +237,9 @@ class Minimization(Design):
             weights=None if weights is None else _checked_weights(weights, self.strata),
         )
 
-    def _plan(self, arms: Sequence[Label]) -> Plan:
-        plan = super()._plan(arms)
-        return plan._replace(
+    def _rule(self, arms: Sequence[Label]) -> Rule:
+        rule = super()._rule(arms)
+        return rule._replace(
             probability=self.probability, imbalance=self.imbalance, weights=self.weights or ()
         )
 
@@ -276,8 +276,8 @@ class BiasedCoin(Design):
         super().__init__(strata, allocation)
         self._set(probability=_checked_probability(probability))
 
-    def _plan(self, arms: Sequence[Label]) -> Plan:
-        return super()._plan(arms)._replace(probability=self.probability)
+    def _rule(self, arms: Sequence[Label]) -> Rule:
+        return super()._rule(arms)._replace(probability=self.probability)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -318,7 +318,7 @@ for _kind in (Simple, PermutedBlock, Minimization, BiasedCoin, Urn):
 
 
 def design_state(design: Design) -> State:
-    state = {own.name: getattr(design, own.name) for own in fields(BY_SCHEME[design._scheme])}
+    state = {field.name: getattr(design, field.name) for field in fields(BY_SCHEME[design._scheme])}
     # As pairs, since JSON's keys are text and have no order.
     pairs = design.allocation and list(design.allocation.items())
     return {"scheme": design._scheme, **state, "allocation": pairs}
@@ -326,7 +326,7 @@ def design_state(design: Design) -> State:
 
 def design_from(state: Mapping[str, Any]) -> Design:
     kind, pairs = BY_SCHEME[state["scheme"]], state["allocation"]
-    settings = {own.name: state[own.name] for own in fields(kind)}
+    settings = {field.name: state[field.name] for field in fields(kind)}
     return kind(**settings | {"allocation": pairs and {as_label(arm): n for arm, n in pairs}})
 
 

@@ -5,10 +5,12 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Sequence
+from contextvars import ContextVar, copy_context
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -32,10 +34,14 @@ class NonFiniteError(InputError):
 class Refusal(InputError):
     """An error of the core that callers put in their own words, with the data's labels."""
 
-    def __init__(self, message: str, code: str = "", about: Sequence[int] = ()) -> None:
+    def __init__(
+        self, message: str, code: str = "", about: Sequence[int] = (), pattern: str = ""
+    ) -> None:
         super().__init__(message)
         # The cause, and the positions of the arms, columns or contrasts that it concerns.
         self.code, self.about = code, about
+        # The message, with placeholders for the data's labels.
+        self.pattern = pattern
 
 
 def needs_rows(what: str) -> InputError:
@@ -72,6 +78,12 @@ class Note(str):
 
 # Replicates count their warnings instead. Unlike a warnings filter, this is safe in threads.
 silenced = ContextVar("silenced", default=False)
+
+
+def quietly(work: Callable[[], T]) -> T:
+    context = copy_context()
+    context.run(silenced.set, True)
+    return context.run(work)
 
 
 def announce(notes: Iterable[str]) -> None:

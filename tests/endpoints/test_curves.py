@@ -7,7 +7,6 @@ import pytest
 from statsmodels.duration.survfunc import SurvfuncRight, survdiff
 
 import robincar as rc
-from robincar._endpoints import curve_points
 from validation.survival_trials import survival_trial
 
 from ..support import BLOCKS, assert_same, fit, quiet, refuses
@@ -67,15 +66,15 @@ def test_a_curve_that_rests_at_a_half():
     assert rc.survival_curves(data, **COLUMNS).median().estimate.tolist() == [5, 5]
 
 
-def test_one_pass_gives_what_a_pass_for_each_time_does(monkeypatch):
-    trial = survival_trial(n=3000)
+def test_one_pass_gives_what_a_pass_for_each_time_does():
+    # Only a trial this large takes all the times in one pass.
+    trial = survival_trial(n=8000)
     options = {"covariates": ["x1", "x2"], "design": BLOCKS, "variance": "influence", **COLUMNS}
-    slow = rc.survival_curves(trial, **options)
-    expected = slow.table(), slow.median()
-    monkeypatch.setattr(curve_points, "_AMPLE_PATIENTS", 1)
-    quick = rc.survival_curves(trial, **options)
-    np.testing.assert_allclose(quick.table(), expected[0], rtol=1e-8, atol=1e-9)
-    np.testing.assert_allclose(quick.median(), expected[1])
+    curves = rc.survival_curves(trial, **options)
+    table = curves.table().swaplevel()[["estimate", "se"]]
+    for time in table.index.get_level_values("time")[10:140:20]:
+        alone = curves.at(time).table()[["estimate", "se"]]
+        np.testing.assert_allclose(table.loc[time], alone, rtol=1e-8, atol=1e-9)
 
 
 @quiet

@@ -58,8 +58,7 @@ def test_median_rule(trial, kind):
     result = crossfit(trial, "knn", repeats=5)
     y, arm, site = arrays(trial)
     estimates = []
-    for repeat in result._analysis.repeats:
-        model = repeat.predictions.model
+    for model in result._run.cohort.kept["repeats"]:
         mu, folds = model.predictions.to_numpy(), model.folds.to_numpy()
         # These folds have equal arms, so equation 5 is the pooled estimate.
         assert set(np.bincount(folds * 3 + arm)) == {60}

@@ -120,8 +120,8 @@ def test_tables_of_any_width_hold_each_cells_moments(features, strata):
     rng = np.random.default_rng(features)
     values = rng.normal(1e6, 1, (1 + features, 40_001))
     arm, stratum = rng.integers(2, size=40_001), rng.integers(strata, size=40_001)
-    rows = rc._core.Rows(values[0], list(values[1:]), arm, stratum, None)
-    counts, means, products = rc._core.TablePass(strata, 2, features).answer(rows, 2).state()
+    table = rc._core.tabulate(values[0], list(values[1:]), arm, 2, stratum, strata, 2)
+    counts, means, products = table.state()
     for z, a in [(0, 0), (strata - 1, 1)]:
         own = values[:, (stratum == z) & (arm == a)]
         assert counts[z, a] == own.shape[1]

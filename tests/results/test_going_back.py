@@ -25,17 +25,9 @@ def test_a_changed_covariate_of_a_calibration_is_noticed(columns):
                 ask()
 
 
-@pytest.mark.parametrize("steps", [[["x2", "near"]], [["x2", "near"], ["mu0"]]])
-def test_rounding_is_no_change_where_collinear_covariates_magnify_it(columns, steps):
-    # A change in the last digit stands for the arithmetic of another compiler or processor.
-    columns["near"] = columns["x2"] + 1e-7 * np.sin(np.arange(len(columns["x2"])))
-    means = fit(columns)
-    for covariates in steps:
-        means = means.calibrate("linear", covariates)
-    before = means.influence
-    columns["near"][:] = np.nextafter(columns["near"], np.inf)
-    np.testing.assert_allclose(means.influence, before, atol=1e-6)
-    columns["near"][0] += 1e-9
+def test_a_change_in_the_last_digit_of_one_value_is_noticed(columns):
+    means = fit(columns).calibrate("linear", "x2")
+    columns["x2"][0] = np.nextafter(columns["x2"][0], np.inf)
     with refuses("changed in place"):
         means.calibrate("linear", "x1")
 

@@ -1,5 +1,9 @@
 #pragma once
 
+// AIPW. With mu_a the prediction under arm a, that arm's estimate is
+//
+//     mean over everyone of mu_a  +  mean over arm a of (y - mu_a).
+
 #include <vector>
 
 #include "robincar/estimate.hpp"

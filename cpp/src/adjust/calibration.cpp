@@ -1,3 +1,7 @@
+// Calibration replaces the predictions mu under arm a by alpha_a(z) + beta_a' mu, fitted by least
+// squares to the outcomes of arm a. A strata calibration fits only the intercepts, one for each
+// stratum z; a linear one, the slopes and one intercept; a joint one, both.
+
 #include "robincar/calibration.hpp"
 
 #include "adjust/leave_one_out.hpp"

@@ -56,9 +56,9 @@ struct ArmBlock {
     }
     for (std::size_t i = 0; i < count; ++i) strata[i] = block.strata[rows[i]];
     for (std::size_t j = 0; j < features.size(); ++j) {
-      double* own = values.row(j);
-      for (std::size_t i = 0; i < count; ++i) own[i] = block.features[j][rows[i]];
-      features[j] = own;
+      double* gathered = values.row(j);
+      for (std::size_t i = 0; i < count; ++i) gathered[i] = block.features[j][rows[i]];
+      features[j] = gathered;
     }
   }
 
@@ -82,10 +82,10 @@ void add_move(const Regression& regression, const Block& block, double* residual
     }
     map_block(regression.map, a, arm.features.data(), arm.strata.data(), arm.count, mapped.data());
     for (std::size_t i = 0; i < arm.count; ++i) {
-      const double own = block.outcome[arm.rows[i]] - mapped[i];
+      const double residual = block.outcome[arm.rows[i]] - mapped[i];
       const double of_intercept = regression.intercept_leverage(arm.strata[i], a);
       residuals[arm.rows[i]] +=
-          left_out(own, of_intercept + leverage[i]) - left_out(own, of_intercept);
+          left_out(residual, of_intercept + leverage[i]) - left_out(residual, of_intercept);
     }
   }
 }

@@ -1,6 +1,8 @@
 #pragma once
 
-// The leave-one-out variance: one more pass, with each residual as if its patient were left out.
+// The leave-one-out variance is the influence form, with each residual e as if its patient were
+// left out of the fit: e / (1 - h), where h is their leverage. The moves of the working model and
+// of each calibration are added up, in one more pass.
 
 #include "adjust/adjustment.hpp"
 #include "table/tabulate.hpp"

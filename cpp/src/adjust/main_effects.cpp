@@ -124,12 +124,12 @@ double MainEffects::effect(const Matrix& coefficients, std::size_t stratum) cons
 
 AffineMap MainEffects::fitted(const CellTable& table) const {
   const std::size_t arms = table.arms();
-  const Matrix found = coefficients(table);
+  const Matrix solution = coefficients(table);
   const Vector shift = Aipw(table).shift;
   AffineMap map{identity(arms, arms), Vector(arms), Matrix(table.strata(), arms)};
   for (std::size_t z = 0; z < table.strata(); ++z) {
     for (std::size_t a = 0; a < arms; ++a)
-      map.intercepts(z, a) = shift[a] + found(a, 0) + effect(found, z);
+      map.intercepts(z, a) = shift[a] + solution(a, 0) + effect(solution, z);
   }
   return map;
 }

@@ -1,7 +1,9 @@
 #pragma once
 
 // Small strata. An intercept for each stratum and arm would absorb noise, so calibration uses the
-// main effects of the factors that make the strata, common to all arms.
+// main effects of the factors that make the strata, common to all arms. It is a ridge fit of
+//
+//     y - mu_a = alpha_a + the sum over the factors f of gamma_f(the patient's level of f).
 
 #include "adjust/adjustment.hpp"
 #include "glm/solver.hpp"

@@ -1,4 +1,5 @@
-// What an adjustment gives each patient.
+// What an adjustment gives each patient: their final predictions mu, and their influence on the
+// mean theta_a of each arm, which is [in arm a] (y - mu_a) / pi_a + mu_a - theta_a.
 
 #include <array>
 

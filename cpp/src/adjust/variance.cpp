@@ -1,4 +1,9 @@
-// V-hat. The notation is that of docs/methods.md.
+// The covariance of the arm means is V / n. With pi the arms' shares, under simple randomization
+//
+//     V_ab = Cov(y_a, mu_b) + Cov(y_b, mu_a) - Cov(mu_a, mu_b) + [a = b] Var(y_a - mu_a) / pi_a.
+//
+// A design takes away (1 - omega) sum_z p_z m_a(z) m_b(z) ([a = b] / pi_a - 1), where p_z is a
+// stratum's share, m_a(z) is a cell's mean residual, and design/omega.hpp gives omega.
 
 #include "adjust/aipw.hpp"
 #include "design/omega.hpp"

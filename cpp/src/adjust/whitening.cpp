@@ -92,9 +92,9 @@ Matrix inverse_root(const Whitening& whitening, const Matrix& comoment, double c
 std::optional<Sharpening> sharpen_further(const CellTable& table,
                                           const std::optional<AffineMap>& earlier,
                                           const Vector& noise) {
-  std::optional<Sharpening> found = sharpen(table, noise);
-  if (found && earlier) found->map = compose(*earlier, found->map);
-  return found;
+  std::optional<Sharpening> sharpening = sharpen(table, noise);
+  if (sharpening && earlier) sharpening->map = compose(*earlier, sharpening->map);
+  return sharpening;
 }
 
 }  // namespace detail

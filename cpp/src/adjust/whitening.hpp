@@ -1,5 +1,8 @@
 #pragma once
 
+// A regression on nearly collinear features loses digits. It is made on W (x - mean) in their
+// place, where W Cov(x) W' is the identity.
+
 #include <optional>
 
 #include "robincar/calibration.hpp"

@@ -8,29 +8,21 @@ namespace robincar {
 namespace detail {
 namespace {
 
-// `asked` is the request before its defaults were filled in.
-void refuse_unread_fields(const Fields& asked) {
-  if (asked.text("method") == "mantel-haenszel" && !asked.flag("unadjusted")) {
-    require(!asked.flag("naive"), "for mantel-haenszel, naive needs unadjusted");
+void refuse_unread_fields(const Fields& request) {
+  if (request.text("method") == "mantel-haenszel" && !request.flag("unadjusted")) {
+    require(!request.flag("naive"), "for mantel-haenszel, naive needs unadjusted");
   }
-  if (asked.has("share") && asked.text("variance") == "leave-one-out")
+  if (request.has("share") && request.text("variance") == "leave-one-out")
     throw Error("share is for the published variance");
 }
 
+// `asked` is the request before its defaults were filled in.
 void refuse_comparison_fields(const Fields& asked) {
   for (const char* field : {"contrast", "reference", "pairs", "contrast_weights", "null", "test",
                             "alternative", "adjust", "by_patient", "rerandomize"}) {
     if (asked.has(field))
       throw Error(std::string(field) + " needs a time, at: whole curves are not compared");
   }
-}
-
-// The endpoints read their calibrations from the request, and their covariates from the parts.
-Fields as_estimated(const Fields& request) {
-  Request fields = request.request();
-  if (request.flag("unadjusted"))
-    fields.unset("calibrate").unset("calibrate_on").unset("calibrate_counts");
-  return Fields(std::move(fields));
 }
 
 void add_comparisons(const Fields& request, Record& record) {
@@ -79,16 +71,16 @@ void add_public_details(const Details& details, const Endpoint& endpoint, Record
 }
 
 Record record_of(const TrialRows& trial, const Request& given) {
-  const Fields asked(given), complete = checked(given), request = as_estimated(complete);
-  refuse_unread_fields(asked);
-  TrialSupply supply(trial, complete);
+  const Fields asked(given), request = checked(given);
+  refuse_unread_fields(request);
+  TrialSupply supply(trial, request);
   std::optional<Replay> replay;
   if (request.has("rerandomize")) replay.emplace(request, trial.shape);
 
   Findings findings = estimated({request, supply.patients()});
   const Details details = findings.details();
   Record record;
-  record.warnings = worded_for_programs(findings.effects.warnings);
+  record.warnings = worded_for_programs(findings.effects.warnings, trial);
   add_public_details(details, endpoint_named(request.text("method")), record);
   if (is_compared(details)) {
     record.tested = ready_to_test(request, findings, details);

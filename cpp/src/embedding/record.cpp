@@ -37,8 +37,9 @@ void Record::add(const std::string& name, const Detail& value) {
   }
 }
 
-std::vector<Warning> worded_for_programs(std::vector<Warning> warnings) {
-  for (Warning& warning : warnings) warning.message = with_codes(warning.message);
+std::vector<Warning> worded_for_programs(std::vector<Warning> warnings, const TrialRows& trial) {
+  for (Warning& warning : warnings)
+    warning.message = with_codes(warning.message, *trial.strata_levels);
   return warnings;
 }
 

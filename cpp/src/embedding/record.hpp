@@ -2,6 +2,7 @@
 
 // What a program's request gives: named arrays and texts.
 
+#include "embedding/trial_rows.hpp"
 #include "request/stages.hpp"
 
 namespace robincar::detail {
@@ -21,7 +22,7 @@ struct Record {
   Vector null;
 };
 
-// The warnings, with codes for the arms and strata that they name.
-std::vector<Warning> worded_for_programs(std::vector<Warning> warnings);
+// The warnings, with the program's codes for the arms and strata that they name.
+std::vector<Warning> worded_for_programs(std::vector<Warning> warnings, const TrialRows& trial);
 
 }  // namespace robincar::detail

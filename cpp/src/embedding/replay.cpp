@@ -78,6 +78,7 @@ Replay::Replay(const Fields& request, const TrialShape& shape)
       seed_(seed_in(request)),
       replicates_(request.position("rerandomize")) {
   require(request.number("rerandomize") >= 1, "rerandomize takes at least one replicate");
+  require(!request.has("null"), "rerandomize tests for no effect, so it does not go with null");
 }
 
 Matrix Replay::statistics(const Fields& request, TrialSupply& supply,

@@ -115,7 +115,6 @@ Roles::Roles(const TrialRows& trial, const Fields& request) {
   // The model of having an outcome stays, so that the weights are those of the adjusted analysis.
   if (request.flag("unadjusted")) {
     adjusted_for.clear();
-    calibrated_on.clear();
     predictions.clear();
     model.reset();
     fold.reset();

@@ -36,7 +36,7 @@ ArmMeans run_means(const TrialData& trial, const Request& asked,
   supply.watch_for_changes(earlier ? earlier->fingerprints : ColumnFingerprints());
   Findings findings =
       estimated({request, supply.patients(), earlier ? earlier->findings.memory.get() : nullptr});
-  findings.effects.warnings = worded_for_programs(findings.effects.warnings);
+  findings.effects.warnings = worded_for_programs(findings.effects.warnings, trial.rows());
   return ArmMeans(std::make_shared<const MeansState>(
       MeansState{trial, request, std::move(findings), supply.fingerprints()}));
 }
@@ -46,7 +46,7 @@ Tested run_comparisons(const TrialData& trial, Request asked, std::size_t refere
   TrialSupply supply(trial.rows(), request);
   const Findings findings = estimated({request, supply.patients()});
   Tested tested = ready_to_test(request, findings, findings.details());
-  tested.effects.warnings = worded_for_programs(findings.effects.warnings);
+  tested.effects.warnings = worded_for_programs(findings.effects.warnings, trial.rows());
   return tested;
 }
 

@@ -1,4 +1,5 @@
-// Newton's method for the Cox model of the covariates alone.
+// Newton's method for the Cox model of the covariates alone. It maximizes Breslow's log likelihood:
+// the sum over the events of x'b - log(the sum of exp(x'b) over those at risk).
 
 #include <algorithm>
 #include <cmath>
@@ -30,9 +31,9 @@ Matrix orthonormal_basis(const std::vector<Vector>& covariates, std::size_t coun
       remove(ones);
       for (const Vector& unit : basis) remove(unit);
     }
-    const double own = spread();
-    if (own <= 1e-7 * whole) continue;
-    for (double& value : column) value /= own;
+    const double unexplained = spread();
+    if (unexplained <= 1e-7 * whole) continue;
+    for (double& value : column) value /= unexplained;
     basis.push_back(std::move(column));
   }
   return transposed(from_rows(basis, count));

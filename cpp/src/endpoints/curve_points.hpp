@@ -1,6 +1,7 @@
 #pragma once
 
-// Adjusted survival curves at many times, and the times at which they come to a half.
+// Adjusted survival curves at many times, and the times at which they come to a half. Each time is
+// adjusted by itself. Its limits are S to the power exp(+-z se / (S log S)).
 
 #include "endpoints/kaplan_meier.hpp"
 #include "request/findings.hpp"

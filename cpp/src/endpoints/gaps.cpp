@@ -25,11 +25,11 @@ Matrix row_products(const Matrix& first, const Matrix& second) {
 
 StandIns stand_ins(Vector outcomes, Matrix influence, const std::vector<std::uint32_t>& arm) {
   const Vector sizes = code_counts(arm, influence.rows());
-  Vector on_own_arm(arm.size());
-  for (std::size_t i = 0; i < arm.size(); ++i) std::swap(on_own_arm[i], influence(arm[i], i));
-  const Vector centre = means_by_arm(on_own_arm, arm, sizes);
+  Vector on_assigned_arm(arm.size());
+  for (std::size_t i = 0; i < arm.size(); ++i) std::swap(on_assigned_arm[i], influence(arm[i], i));
+  const Vector centre = means_by_arm(on_assigned_arm, arm, sizes);
   for (std::size_t i = 0; i < arm.size(); ++i)
-    outcomes[i] += sizes[arm[i]] * (on_own_arm[i] - centre[arm[i]]);
+    outcomes[i] += sizes[arm[i]] * (on_assigned_arm[i] - centre[arm[i]]);
   return {std::move(outcomes), std::move(influence)};
 }
 

@@ -187,7 +187,9 @@ Findings compare_hazards(const Call& call) {
       answer({patients.strata, patients.arms, 0},
              {rows.count, follow_up.event, {}, rows.arm, rows.stratum}, {}, patients.execution);
   const auto asked = call.request.choice<SurvivalVariance>("variance");
-  const bool is_small = follow_up.uses_strata() && has_small_strata(events);
+  // A naive analysis keeps the form of the variance that the real design calls for.
+  const bool has_design = follow_up.stratified || patients.scheme != Scheme::simple;
+  const bool is_small = has_design && has_small_strata(events);
   const bool is_corrected = asked == SurvivalVariance::automatic && is_small;
   const bool leaves_out = asked == SurvivalVariance::leave_one_out || is_corrected;
   if (leaves_out) require_two_in_each_arm(events);
@@ -204,7 +206,7 @@ Findings compare_hazards(const Call& call) {
   const Vector event_totals = event_counts(events.without_strata());
   std::vector<Warning> warnings;
   if (const auto warning = few_events_warning(event_totals, {})) warnings.push_back(*warning);
-  if (is_small && !leaves_out) {
+  if (is_small && follow_up.uses_strata() && !leaves_out) {
     warnings.push_back(
         {"small_sample", "The smallest arm has " +
                              std::to_string(static_cast<std::size_t>(smallest_arm(events))) +

@@ -47,9 +47,9 @@ KaplanMeier::KaplanMeier(const Rows& rows, const Column& event, std::size_t arms
   }
   for (std::size_t i = 0; i < rows.count; ++i) ordered[i] = status[timed.rows[i]];
   for (std::size_t a = 0; a < arms; ++a) {
-    for (Vector* own : {&curves_[a].time, &curves_[a].events_so_far, &curves_[a].survival,
-                        &curves_[a].drift, &curves_[a].follow_up})
-      own->reserve(static_cast<std::size_t>(at_risk[a]) + 1);
+    for (Vector* column : {&curves_[a].time, &curves_[a].events_so_far, &curves_[a].survival,
+                           &curves_[a].drift, &curves_[a].follow_up})
+      column->reserve(static_cast<std::size_t>(at_risk[a]) + 1);
   }
 
   Vector events(arms), jump(arms);
@@ -104,17 +104,17 @@ void KaplanMeier::restricted_mean_values(double horizon, double* out) const {
     std::vector<Weights>& steps = by_arm.emplace_back(curve.step_at(horizon) + 2);
     // One more, at the horizon, serves the patients who pass it.
     const std::size_t last = steps.size() - 1;
-    const auto own_area = [&](std::size_t s) {
+    const auto step_area = [&](std::size_t s) {
       return curve.survival[s] * ((s + 1 < last ? curve.time[s + 1] : horizon) - curve.time[s]);
     };
-    for (std::size_t s = last; s-- > 0;) steps[s].area = steps[s + 1].area + own_area(s);
+    for (std::size_t s = last; s-- > 0;) steps[s].area = steps[s + 1].area + step_area(s);
     for (std::size_t s = 0; s < last; ++s)
-      steps[s + 1].drift = steps[s].drift + curve.drift[s] * own_area(s);
+      steps[s + 1].drift = steps[s].drift + curve.drift[s] * step_area(s);
   }
   for (std::size_t i = 0; i < size(); ++i) {
     const std::vector<Weights>& steps = by_arm[arm_[i]];
-    const Weights& own = steps[std::min<std::size_t>(step_[i], steps.size() - 1)];
-    const double martingale = martingale_[i] * own.area - own.drift;
+    const Weights& on_leaving = steps[std::min<std::size_t>(step_[i], steps.size() - 1)];
+    const double martingale = martingale_[i] * on_leaving.area - on_leaving.drift;
     out[i] = steps[0].area - static_cast<double>(curves_[arm_[i]].follow_up.size()) * martingale;
   }
 }

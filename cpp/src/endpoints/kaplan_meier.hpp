@@ -1,7 +1,9 @@
 #pragma once
 
-// Each arm's Kaplan-Meier curve, and for each patient the arm's estimate plus their influence on
-// it.
+// Kaplan and Meier's curve: with d events among Y at risk, S(t) is the product of 1 - d / Y over
+// the times up to t. In an arm of n, a patient's number is that plus their influence on it:
+//
+//     S(t) (1 - n M(t)),  where M(t) sums ([their event] - d / Y) / (Y - d) while they are at risk.
 
 #include <cstdint>
 

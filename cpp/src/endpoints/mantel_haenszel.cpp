@@ -1,5 +1,5 @@
 // A binary outcome within strata: the Mantel-Haenszel estimates and the Cochran-Mantel-Haenszel
-// test. stratified_risks.cpp has the formulas.
+// test. stratified_risks.hpp has the formulas.
 
 #include "adjust/aipw.hpp"
 #include "adjust/main_effects.hpp"
@@ -49,9 +49,8 @@ Findings unadjusted_risks(const Call& call, const CellTable& table, bool of_diff
     effects.warnings.clear();
     return with_counts(effects, table, variance_title(form));
   }
-  const char* of_differences = form == RiskVariance::leave_one_out ? "leave-one-out" : "decomposed";
   Request of_means("unadjusted");
-  of_means.set("variance", of_difference ? of_differences : "influence");
+  of_means.set("variance", form == RiskVariance::leave_one_out ? "leave-one-out" : "decomposed");
   of_means.set("naive", request.flag("naive")).set("by_patient", request.text("by_patient"));
   return arm_means({Fields(of_means), call.patients, nullptr, call.is_replicate});
 }

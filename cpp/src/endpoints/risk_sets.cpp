@@ -142,11 +142,12 @@ CoxStep RiskSets::cox_step(const Matrix& covariates, const double* log_risks,
   for (const Group& group : groups_) {
     if (group.latest) total = 0, spread = Matrix(width, width);
     for (std::size_t i = group.begin; i < group.end; ++i) {
-      const double own = risk[order_[i]], weight = own * (total / (total + own));
-      total += own;
+      const double patient_risk = risk[order_[i]],
+                   weight = patient_risk * (total / (total + patient_risk));
+      total += patient_risk;
       for (std::size_t j = 0; j < width; ++j) {
         deviation[j] = covariates(order_[i], j) - mean[j];
-        mean[j] += own / total * deviation[j];
+        mean[j] += patient_risk / total * deviation[j];
         for (std::size_t k = 0; k <= j; ++k) spread(j, k) += weight * deviation[j] * deviation[k];
       }
       if (execution.poll && i % 1024 == 0) execution.poll();

@@ -1,6 +1,8 @@
 #pragma once
 
 // Two arms' times to an event. Arm 0 is the reference, and tied events share a risk set (Breslow).
+// At the log hazard ratio b, arm 1 expects the share p = Y_1 e^b / (Y_0 + Y_1 e^b) of a time's d
+// events. The score is the sum of d_1 - d p, and the information is the sum of d p (1 - p).
 
 #include <cstdint>
 #include <vector>

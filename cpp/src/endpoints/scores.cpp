@@ -125,11 +125,12 @@ Scored adjust_leaving_out(const ArmPair& pair, Vector shares, std::vector<Vector
   };
   // With few events the model's variance is steadier than the shares' own spread. So the engine
   // says only by what factor the adjustment and the design change it.
-  const double own = variance_of_difference(plain);
-  const double factor = variance > 0 ? variance / own : squared(scale);
-  const double found = own > 0 ? factor * variance_of_difference(adjusted.estimate) : variance;
-  require_comparable(pair, found);
-  return {score_of(plain) - score_of(adjusted.estimate), found, std::move(shares),
+  const double plain_variance = variance_of_difference(plain);
+  const double factor = variance > 0 ? variance / plain_variance : squared(scale);
+  const double adjusted_variance =
+      plain_variance > 0 ? factor * variance_of_difference(adjusted.estimate) : variance;
+  require_comparable(pair, adjusted_variance);
+  return {score_of(plain) - score_of(adjusted.estimate), adjusted_variance, std::move(shares),
           adjusted.main_effects.has_value()};
 }
 

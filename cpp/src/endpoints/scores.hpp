@@ -1,6 +1,13 @@
 #pragma once
 
-// The score of one arm against the reference, and what covariates and the design do to it.
+// The score U of one arm against the reference is a sum of its patients' shares. In each arm a,
+// those are regressed on the covariates and strata, which gives centred predictions f_a. The
+// adjusted score and its variance are, with pi the arm's share of the n patients,
+//
+//     U - the sum of each patient's f in their arm,   Var(U) - n pi (1 - pi) Var(f_1 - f_0).
+//
+// The log hazard ratio is the value at which that score is 0. The Cox score test takes its shares
+// from a Cox model of the covariates, and its variance from their spread in each stratum and arm.
 
 #include "adjust/adjusted_means.hpp"
 #include "endpoints/risk_sets.hpp"

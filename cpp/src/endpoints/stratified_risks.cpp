@@ -271,14 +271,14 @@ Effects common_ratios(const CellTable& table, std::size_t reference, bool of_odd
   Matrix& covariance = result.estimate.covariance;
   std::vector<RatioSums> sums;
   for (const Pair& pair : pairs) {
-    const RatioSums& own = sums.emplace_back(pair, of_odds);
-    if (own.above == 0 || own.below == 0) {
+    const RatioSums& of_pair = sums.emplace_back(pair, of_odds);
+    if (of_pair.above == 0 || of_pair.below == 0) {
       throw Refusal("ratio_not_finite",
                     "The common ratio of " + comparison_named(pair.arm, reference, "vs") +
                         " is zero or infinite, as when an arm has no events. Use the difference.",
                     {pair.arm});
     }
-    ratios.push_back(own.above / own.below);
+    ratios.push_back(of_pair.above / of_pair.below);
   }
   // Of the logarithm, by the reference's risk in a stratum.
   const auto slope = [&](const Stratum& s, std::size_t i) {

@@ -1,7 +1,12 @@
 #pragma once
 
 // Analyses of a table whose outcome is 0 or 1. Each compares every other arm, in order, with the
-// reference, over the strata that hold both.
+// reference, over the strata that hold both. With p a cell's risk and w = n_1 n_0 / (n_1 + n_0):
+//
+//     risk difference   sum w (p_1 - p_0) / sum w
+//     risk ratio        sum w p_1 / sum w p_0
+//     odds ratio        sum w p_1 (1 - p_0) / sum w p_0 (1 - p_1)
+//     CMH score         sum w (p_1 - p_0), with the hypergeometric variance
 
 #include "robincar/cell_table.hpp"
 #include "robincar/endpoints.hpp"

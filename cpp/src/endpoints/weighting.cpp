@@ -36,7 +36,8 @@ struct ChanceModel {
   Vector chance;
 };
 
-Vector in_own_arm(const std::vector<Column>& by_arm, const std::vector<std::uint32_t>& arm) {
+Vector under_assigned_arm(const std::vector<Column>& by_arm,
+                          const std::vector<std::uint32_t>& arm) {
   Vector chosen(arm.size());
   for (std::size_t a = 0; a < by_arm.size(); ++a) {
     for_each_row(by_arm[a], by_arm[a], arm.size(), [&](std::size_t i, double value, double) {
@@ -164,7 +165,7 @@ Gaps weighted_gaps(const Patients& patients, const Part& part, std::optional<Obs
 
   Gaps gaps{{}, {}, observed_details(model, outcome, arm, patients.arms), weight_warnings(model)};
   for (const GivenPredictions& given : part.given) {
-    Vector weighted = in_own_arm(given.by_arm, arm);
+    Vector weighted = under_assigned_arm(given.by_arm, arm);
     // The derivatives of an arm's estimate by each patient's chance, and by their prediction.
     Vector by_chance(part.count), by_prediction(part.count);
     for (std::size_t i = 0; i < part.count; ++i) {

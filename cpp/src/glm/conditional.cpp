@@ -1,4 +1,5 @@
-// The variance of g-computation with the covariates held fixed.
+// The variance of g-computation with the covariates held fixed: G C G', where G is the gradient of
+// the arms' mean predictions by the coefficients, and C is the coefficients' covariance.
 
 #include "glm/fitting.hpp"
 #include "rows/checks.hpp"
@@ -18,11 +19,11 @@ void require_estimable(const FittedGlm& glm, const std::vector<Matrix>& gradient
     for (std::size_t a = 0; a < equations.arms; ++a) spread[j] += equations.diagonal(a, j);
     spread[j] = std::sqrt(spread[j] / static_cast<double>(glm.patients));
   }
-  for (std::size_t own = 0; own < gradients.size(); ++own) {
-    const Matrix &gradient = gradients[own], direction = solver.solve(gradient);
+  for (std::size_t arm = 0; arm < gradients.size(); ++arm) {
+    const Matrix &gradient = gradients[arm], direction = solver.solve(gradient);
     double scale = 0;
     for (std::size_t j = 0; j < spread.size(); ++j) {
-      if (spread[j] > 0) scale = std::max(scale, std::abs(gradient(own, j)) / spread[j]);
+      if (spread[j] > 0) scale = std::max(scale, std::abs(gradient(arm, j)) / spread[j]);
     }
     for (const std::size_t column : aliased) {
       const bool by_arm = glm.unweighted.layout.by_arm[column];
@@ -55,9 +56,9 @@ void influence_through_fit(const ModelRows& rows, const FittedGlm& glm, const do
   }
   const Solver solver = glm.weighted.value().solver(execution);
   for (std::size_t a = 0; a < rows.arms; ++a) {
-    Matrix own(gradients.rows(), gradients.cols());
-    std::copy_n(gradients.row(a), gradients.cols(), own.row(a));
-    scores_along(rows, glm.fit, solver.solve(own), out + a * rows.count, execution);
+    Matrix of_arm(gradients.rows(), gradients.cols());
+    std::copy_n(gradients.row(a), gradients.cols(), of_arm.row(a));
+    scores_along(rows, glm.fit, solver.solve(of_arm), out + a * rows.count, execution);
   }
 }
 

@@ -47,11 +47,11 @@ ROBINCAR_INLINE Discrepancy weigh_with(const double* y, Means means, std::size_t
     const double variance = variance_of(mu, complement);
     const double precision = 1 / variance;
     const double residual = residual_of(y[i], mu, complement);
-    const double own = deviance_of(y[i], mu, complement);
+    const double patient_deviance = deviance_of(y[i], mu, complement);
     weight[i] = slope * (slope * precision);
     score[i] = residual * (slope * precision);
     pearson += residual * residual * precision;
-    deviance += variance > 0 ? own : HUGE_VAL;
+    deviance += variance > 0 ? patient_deviance : HUGE_VAL;
   }
   return {std::isnan(deviance + pearson) ? HUGE_VAL : deviance, pearson};
 }
@@ -259,13 +259,13 @@ void observed_information(const Family& family, const double* eta, const Means& 
 double theta_derivative(const double* y, const double* mu, std::size_t count, double theta) {
   double sum = 0;
   vectorized([&] {
-    double own = 0;
-#pragma omp simd reduction(+ : own)
+    double total = 0;
+#pragma omp simd reduction(+ : total)
     for (std::size_t i = 0; i < count; ++i) {
       const double excess = (y[i] - mu[i]) / (mu[i] + theta);
-      own += vector_log1p(excess) - excess;
+      total += vector_log1p(excess) - excess;
     }
-    sum = own;
+    sum = total;
   });
   const double of_zero = digamma_less_log(theta);
   const auto of_count = [&](double events) { return digamma_less_log(events + theta) - of_zero; };

@@ -1,5 +1,8 @@
 #pragma once
 
+// A GLM's link g, and its variance function V(mu): 1, mu (1 - mu), mu, mu + mu^2 / theta, mu^2 or
+// mu^3, in the order of `Distribution`.
+
 #include <cstddef>
 #include <optional>
 #include <vector>

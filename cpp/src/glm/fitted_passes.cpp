@@ -112,11 +112,11 @@ std::array<double, 2> fitted_range(const ModelRows& rows, const Fit& fit,
   start(0, 0) = start(0, 1) = -HUGE_VAL;
   const Matrix most = fold_blocks(
       rows, start, execution,
-      [&](ModelBlock& block, std::size_t count, Matrix& found) {
+      [&](ModelBlock& block, std::size_t count, Matrix& extremes) {
         block.fit(fit.family, fit.coefficients);
         const auto [low, high] = std::minmax_element(block.means().mu, block.means().mu + count);
-        found(0, 0) = std::max(found(0, 0), -*low);
-        found(0, 1) = std::max(found(0, 1), *high);
+        extremes(0, 0) = std::max(extremes(0, 0), -*low);
+        extremes(0, 1) = std::max(extremes(0, 1), *high);
       },
       [](double x, double y) { return std::max(x, y); });
   return {-most(0, 0), most(0, 1)};
@@ -126,7 +126,7 @@ double theta_score(const ModelRows& rows, const Fit& fit, const Execution& execu
   require_fits(fit.coefficients, rows);
   return fold_blocks(
       rows, Matrix(1, 1), execution, [&](ModelBlock& block, std::size_t count, Matrix& sum) {
-        block.predict_own(fit.family.link, fit.coefficients);
+        block.predict_as_assigned(fit.family.link, fit.coefficients);
         sum(0, 0) += theta_derivative(block.outcome(), block.means().mu, count, fit.family.theta);
       })(0, 0);
 }

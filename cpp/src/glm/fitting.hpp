@@ -1,6 +1,8 @@
 #pragma once
 
-// A generalized linear working model, from its first pass to its predictions.
+// A generalized linear working model, from its first pass to its predictions: g(mu) = x'b + offset.
+// Each step of Fisher scoring adds (X'WX)^-1 X'u to b, where a patient has the weight
+// mu'^2 / V(mu) and the score u = (y - mu) mu' / V(mu), and mu' is the slope of the inverse link.
 
 #include "glm/model_pass.hpp"
 #include "robincar/estimate.hpp"

@@ -57,13 +57,14 @@ std::optional<NewtonStep> newton_step(const ModelSource& source, const Problem& 
   if (solver.rank() < parameters_of(problem.layout, equations.arms)) return {};
   Matrix step = solver.solve(equations.score);
   const double gain = dot(step, equations.score);
-  NewtonStep found{at, gain / dispersion(problem, equations), deviance - gain, solver.kept()};
+  NewtonStep proposal{at, gain / dispersion(problem, equations), deviance - gain, solver.kept()};
   if (problem.estimate_theta)
-    found.length += add_theta(source, solver, equations.score, at, step, found.next.family.theta);
-  if (!std::isfinite(found.length)) return {};
-  add_multiple(1, step, found.next.coefficients);
-  found.next.family.newton = false;
-  return found;
+    proposal.length +=
+        add_theta(source, solver, equations.score, at, step, proposal.next.family.theta);
+  if (!std::isfinite(proposal.length)) return {};
+  add_multiple(1, step, proposal.next.coefficients);
+  proposal.next.family.newton = false;
+  return proposal;
 }
 
 }  // namespace

@@ -80,12 +80,12 @@ class ModelBlock {
         // With one arm, nothing else will fetch the next block.
         const double* next = rows_.arms == 1 ? ahead(prefetched_++) : sum;
         std::size_t i = range.first;
-        for (Quad total, own; i + 4 <= end; i += 4) {
+        for (Quad total, values; i + 4 <= end; i += 4) {
           prefetch(next + i);
           total.load(sum + i);
           for (std::size_t k = 0; k < 4; ++k) {
-            own.load(x[k] + i);
-            total.add(c[k], own);
+            values.load(x[k] + i);
+            total.add(c[k], values);
           }
           total.store(sum + i);
         }
@@ -130,7 +130,7 @@ class ModelBlock {
   }
 
   // Fills them with each row in its own arm.
-  void predict_own(Link link, const Matrix& coefficients) {
+  void predict_as_assigned(Link link, const Matrix& coefficients) {
     std::copy_n(offset(), count_, eta());
     for (std::size_t a = 0; a < rows_.arms; ++a) add_product(coefficients.row(a), of_arm(a), eta());
     invert_link(link, eta(), count_, means());
@@ -138,7 +138,7 @@ class ModelBlock {
 
   // Does that, and fills weight() and score().
   ROBINCAR_OUTLINE Discrepancy fit(const Family& family, const Matrix& coefficients) {
-    predict_own(family.link, coefficients);
+    predict_as_assigned(family.link, coefficients);
     double* y = outcome();
     for (std::size_t i = 0; family.barrier > 0 && i < count_; ++i)
       y[i] += family.barrier * (0.5 - y[i]);
@@ -197,9 +197,9 @@ class ModelBlock {
         s2 += u[i] * x2[i];
         s3 += u[i] * x3[i];
       }
-      const double found[] = {s0, s1, s2, s3};
+      const double products[] = {s0, s1, s2, s3};
       for (std::size_t step = 0; step < 4 && j + step < width; ++step)
-        sums[j + step] += found[step];
+        sums[j + step] += products[step];
     }
   }
 

@@ -27,26 +27,26 @@ ROBINCAR_INLINE void add_dense_part(const ModelRows& rows, ModelBlock& block, st
       const double *u = column(j), *v = column(j + 1);
       const double* x[] = {column(k), column(k + 1), column(k + 2), column(k + 3)};
       const double* next = block.ahead(tiles++);
-      Quad tile[2][4] = {}, own, wu, wv;
+      Quad tile[2][4] = {}, weights, values, wu, wv;
       for (std::size_t i = begin; i < end; i += 4) {
         prefetch(next + i);
-        own.load(weight + i);
+        weights.load(weight + i);
         wu.load(u + i);
         wv.load(v + i);
-        wu.multiply(own);
-        wv.multiply(own);
+        wu.multiply(weights);
+        wv.multiply(weights);
         for (std::size_t c = 0; c < 4; ++c) {
-          own.load(x[c] + i);
-          tile[0][c].add(wu, own);
-          tile[1][c].add(wv, own);
+          values.load(x[c] + i);
+          tile[0][c].add(wu, values);
+          tile[1][c].add(wv, values);
         }
       }
-      const double found[2][4] = {
+      const double products[2][4] = {
           {tile[0][0].sum(), tile[0][1].sum(), tile[0][2].sum(), tile[0][3].sum()},
           {tile[1][0].sum(), tile[1][1].sum(), tile[1][2].sum(), tile[1][3].sum()}};
       for (std::size_t r = j; r < std::min(j + 2, width); ++r) {
         double* row = sums.lower.row(arm * sums.columns + r);
-        for (std::size_t c = k; c < std::min(k + 4, r + 1); ++c) row[c] += found[r - j][c - k];
+        for (std::size_t c = k; c < std::min(k + 4, r + 1); ++c) row[c] += products[r - j][c - k];
         sums.diagonal(arm, r) = row[r];
       }
     }

@@ -1,3 +1,6 @@
+// A contrast f of arm means whose covariance is C has the covariance J C J', where J is the
+// Jacobian of f: the delta method.
+
 #include "robincar/contrast.hpp"
 
 #include "inference/wald.hpp"
@@ -52,15 +55,15 @@ void check_domain(const Estimate& means, const std::vector<double>& constants, C
   const auto is_proportion = [](double mean) { return mean > 0 && mean < 1; };
   const bool odds = kind == Contrast::odds_ratio || kind == Contrast::log_odds_ratio;
   const auto& [arm, reference] = comparison;
-  for (const std::size_t own : {reference, arm}) {
-    if (mean_of(own) == 0) {
+  for (const std::size_t compared : {reference, arm}) {
+    if (mean_of(compared) == 0) {
       throw Refusal("zero_mean",
                     "a ratio has no interval where an arm has no events or a mean of 0",
-                    {own, reference});
+                    {compared, reference});
     }
-    if (odds && !(is_proportion(mean_of(own)) && is_proportion(means.value[own]))) {
+    if (odds && !(is_proportion(mean_of(compared)) && is_proportion(means.value[compared]))) {
       throw Refusal("not_a_proportion", "an odds ratio needs means strictly between 0 and 1",
-                    {own});
+                    {compared});
     }
   }
   if (kind == Contrast::log_ratio && mean_of(arm) * mean_of(reference) < 0) {

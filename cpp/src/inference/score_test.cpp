@@ -37,11 +37,11 @@ std::vector<Inference> score_table(const Estimate& means, const Vector& sizes, C
       Effects{contrast(means, kind, comparisons), is_ratio(kind)}.table(hypothesis);
   const double z = critical_value(hypothesis, table.size());
   for (std::size_t i = 0; i < table.size(); ++i) {
-    const auto [own, base] = comparisons[i];
+    const auto [arm, base] = comparisons[i];
     const Matrix& v = means.covariance;
-    const TwoMeans two{means.value[own], means.value[base], v(own, own), v(base, base),
-                       v(own, base)};
-    const double patients = sizes.at(own) + sizes.at(base);
+    const TwoMeans two{means.value[arm], means.value[base], v(arm, arm), v(base, base),
+                       v(arm, base)};
+    const double patients = sizes.at(arm) + sizes.at(base);
     const double fallback = kind == Contrast::ratio ? 1 : 0;
     const double null =
         hypothesis.null.empty() ? fallback : hypothesis.null[i % hypothesis.null.size()];

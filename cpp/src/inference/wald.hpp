@@ -1,5 +1,8 @@
 #pragma once
 
+// Wald's test z = (estimate - null) / se, and the interval estimate +- critical se. A ratio has
+// both on the log scale. The joint test is z' R^+ z, with the correlations' pseudo-inverse.
+
 #include <optional>
 
 #include "robincar/contrast.hpp"

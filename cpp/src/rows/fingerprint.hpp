@@ -17,11 +17,14 @@ struct Fingerprint {
   void merge(const Fingerprint& later) {
     sum += power * later.sum;
     power *= later.power;
+    unordered += later.unordered;
   }
 
   std::uint64_t sum = 0;
   // g to the number of values.
   std::uint64_t power = 1;
+  // The plain sum of m(x_i), for rows that may come in any order.
+  std::uint64_t unordered = 0;
 };
 
 constexpr std::array<std::uint64_t, block_rows + 1> fingerprint_powers() {
@@ -33,15 +36,17 @@ constexpr std::array<std::uint64_t, block_rows + 1> fingerprint_powers() {
 // Of at most a block of values.
 ROBINCAR_INLINE Fingerprint fingerprint_of(const double* values, std::size_t count) {
   static constexpr auto powers = fingerprint_powers();
-  std::uint64_t sum = 0;
-#pragma omp simd reduction(+ : sum)
+  std::uint64_t sum = 0, unordered = 0;
+#pragma omp simd reduction(+ : sum, unordered)
   for (std::size_t i = 0; i < count; ++i) {
     std::uint64_t bits;
     std::memcpy(&bits, values + i, sizeof bits);
     // Round numbers differ only in their high bits, which a product would lose.
-    sum += (bits ^ (bits >> 32) ^ (bits >> 52)) * powers[i];
+    const std::uint64_t mixed = bits ^ (bits >> 32) ^ (bits >> 52);
+    sum += mixed * powers[i];
+    unordered += mixed;
   }
-  return {sum, powers[count]};
+  return {sum, powers[count], unordered};
 }
 
 }  // namespace robincar::detail

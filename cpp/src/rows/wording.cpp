@@ -12,7 +12,15 @@ std::string placeholder(const char* kind, const std::vector<std::size_t>& codes)
   return text + "}";
 }
 
-std::string filled_with_codes(const std::string& content) {
+// "2" for one factor, and "(2, 0)" for more.
+std::string levels_text(const Matrix& levels, std::size_t stratum) {
+  std::string text;
+  for (std::size_t f = 0; f < levels.cols(); ++f)
+    text += (f > 0 ? ", " : "") + number_text(levels(stratum, f), 15);
+  return levels.cols() > 1 ? "(" + text + ")" : text;
+}
+
+std::string filled_with_codes(const std::string& content, const Matrix& levels) {
   std::istringstream stream(content);
   std::vector<std::string> words;
   for (std::string word; stream >> word;) words.push_back(word);
@@ -23,6 +31,10 @@ std::string filled_with_codes(const std::string& content) {
   if (kind == "option" && words.back() == "True") return words[1] + "=1";
   if (kind == "option") return words[1] + (words.size() > 2 ? "=\"" + words[2] + "\"" : "");
   if (kind == "comparison") return "'" + words.at(1) + " " + words.at(3) + " " + words.at(2) + "'";
+  if (kind == "strata" && levels.cols() > 0) {
+    for (std::size_t i = 1; i < words.size(); ++i)
+      words[i] = levels_text(levels, std::stoul(words[i]));
+  }
   std::string list = words[1];
   for (std::size_t i = 2; i < words.size(); ++i) {
     if (i > 5) return list + " and " + std::to_string(words.size() - i) + " more";
@@ -53,14 +65,14 @@ std::string option_named(const char* name, const char* value) {
   return std::string("{option ") + name + (*value ? " " : "") + value + "}";
 }
 
-std::string with_codes(const std::string& message) {
+std::string with_codes(const std::string& message, const Matrix& levels) {
   std::string text;
   std::size_t done = 0;
   while (true) {
     const std::size_t open = message.find('{', done), close = message.find('}', open);
     if (close == std::string::npos) return text + message.substr(done);
     text += message.substr(done, open - done);
-    text += filled_with_codes(message.substr(open + 1, close - open - 1));
+    text += filled_with_codes(message.substr(open + 1, close - open - 1), levels);
     done = close + 1;
   }
 }

@@ -6,6 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "robincar/matrix.hpp"
+
 namespace robincar::detail {
 
 std::string arms_named(const std::vector<std::size_t>& arms);
@@ -19,7 +21,8 @@ std::string column_named(const char* role);
 // An option as the reader would type it.
 std::string option_named(const char* name, const char* value = "");
 
-std::string with_codes(const std::string& message);
+// Given each stratum's `levels` of the design's factors, it names strata by those.
+std::string with_codes(const std::string& message, const Matrix& levels = {});
 
 std::string number_text(double value, int digits = 6);
 // With commas between the thousands.

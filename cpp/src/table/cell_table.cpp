@@ -1,3 +1,6 @@
+// Two groups of sizes m and n, whose means differ by d, merge exactly: their co-moments add, with
+// d d' m n / (m + n) besides.
+
 #include "robincar/cell_table.hpp"
 
 #include <string>
@@ -33,19 +36,19 @@ void CellTable::add(std::size_t stratum, std::size_t arm, double count, const do
   require(stratum < strata_ && arm < arms_, "the cell is outside the table");
   require(count >= 0 && mean && comoment, "a group needs a count, means and co-moments");
   if (count == 0) return;
-  double* own_count = values_.data() + (stratum * arms_ + arm) * cell_size();
-  double* own_mean = own_count + 1;
-  double* own_comoment = own_mean + width_;
-  const double share = count / (*own_count + count);
-  const double weight = *own_count * share;
+  double* cell_count = values_.data() + (stratum * arms_ + arm) * cell_size();
+  double* cell_mean = cell_count + 1;
+  double* cell_comoment = cell_mean + width_;
+  const double share = count / (*cell_count + count);
+  const double weight = *cell_count * share;
   for (std::size_t i = 0; i < width_; ++i) {
     for (std::size_t j = 0; j < width_; ++j) {
-      const double between = (mean[i] - own_mean[i]) * (mean[j] - own_mean[j]);
-      own_comoment[i * width_ + j] += comoment[i * width_ + j] + weight * between;
+      const double between = (mean[i] - cell_mean[i]) * (mean[j] - cell_mean[j]);
+      cell_comoment[i * width_ + j] += comoment[i * width_ + j] + weight * between;
     }
   }
-  for (std::size_t i = 0; i < width_; ++i) own_mean[i] += share * (mean[i] - own_mean[i]);
-  *own_count += count;
+  for (std::size_t i = 0; i < width_; ++i) cell_mean[i] += share * (mean[i] - cell_mean[i]);
+  *cell_count += count;
 }
 
 void CellTable::merge(const CellTable& other) {

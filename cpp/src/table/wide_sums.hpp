@@ -90,21 +90,21 @@ class WideSums {
           for (std::size_t line = 0; line < cell_size_; line += 8) prefetch(later + line);
         }
         double *origin = cell_of(cells[i], row), *sums = origin + 4 * Quads;
-        Quad deviation[Quads], own;
+        Quad deviation[Quads], centre, products;
 #pragma GCC unroll 4
         for (std::size_t q = 0; q < Quads; ++q) {
           deviation[q].load(row + 4 * q);
-          own.load(origin + 4 * q);
-          deviation[q].add(-1, own);
+          centre.load(origin + 4 * q);
+          deviation[q].add(-1, centre);
         }
 #pragma GCC unroll 16
         for (std::size_t s = 0; s < 4 * Quads; ++s) {
           if (s > 4 * Quads - 4 && s > width) break;
 #pragma GCC unroll 4
           for (std::size_t q = 0; q <= s / 4; ++q) {
-            own.load(sums + place(s, 4 * q));
-            own.add(deviation[s / 4].lanes[s % 4], deviation[q]);
-            own.store(sums + place(s, 4 * q));
+            products.load(sums + place(s, 4 * q));
+            products.add(deviation[s / 4].lanes[s % 4], deviation[q]);
+            products.store(sums + place(s, 4 * q));
           }
         }
       }
@@ -129,13 +129,13 @@ class WideSums {
     std::size_t row = first_[cell], size = 0;
     double *origin = cell_of(cell, rows_ + row * padded), *sums = origin + padded;
     const double* group[group_rows];
-    Quad x, own[4];
+    Quad x, centre, products[4];
     for (; size < group_rows && row != none; row = next_[row]) {
       double* values = rows_ + row * padded;
       for (std::size_t s = 0; s < padded; s += 4) {
         x.load(values + s);
-        own[0].load(origin + s);
-        x.add(-1, own[0]);
+        centre.load(origin + s);
+        x.add(-1, centre);
         x.store(values + s);
       }
       group[size++] = values;
@@ -143,12 +143,12 @@ class WideSums {
     first_[cell] = static_cast<std::uint16_t>(row);
     for (std::size_t s = 0; s < padded; s += 4) {
       for (std::size_t t = 0; t <= s; t += 4, sums += 16) {
-        for (std::size_t r = 0; r < 4; ++r) own[r].load(sums + 4 * r);
+        for (std::size_t r = 0; r < 4; ++r) products[r].load(sums + 4 * r);
         for (std::size_t i = 0; i < size; ++i) {
           x.load(group[i] + t);
-          for (std::size_t r = 0; r < 4; ++r) own[r].add(group[i][s + r], x);
+          for (std::size_t r = 0; r < 4; ++r) products[r].add(group[i][s + r], x);
         }
-        for (std::size_t r = 0; r < 4; ++r) own[r].store(sums + 4 * r);
+        for (std::size_t r = 0; r < 4; ++r) products[r].store(sums + 4 * r);
       }
     }
   }

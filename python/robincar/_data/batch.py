@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -10,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .. import _core
 from .._threads import threads_for
 from .._types import Array, Label, State
-from .columns import Column, same_values
+from .columns import Column, Labels
 from .factors import Factor, as_factor, crossed
 from .frames import Frame
 from .parts import Parts
@@ -22,15 +25,16 @@ class Batch:
     """A frame less the rows that miss a value in `complete`. Each column is converted once."""
 
     def __init__(self, complete: Sequence[str], frame: Frame) -> None:
-        self._frame = frame
+        self.frame = frame
         self._columns = {name: frame.column(name) for name in complete}
         self._factors: dict[tuple[str, ...], Factor] = {}
-        self._keep: Array | None = None
+        self._summaries: dict[str, _core.Summary] = {}
+        self.keep: Array | None = None
         gaps = [gap for c in self._columns.values() if (gap := c.missing()) is not None]
         if gaps := [gap for gap in gaps if gap.any()]:
-            self._keep = keep = ~np.logical_or.reduce(gaps)
+            self.keep = keep = ~np.logical_or.reduce(gaps)
             self._columns = {name: column.take(keep) for name, column in self._columns.items()}
-        self.size = frame.height if self._keep is None else int(np.count_nonzero(self._keep))
+        self.size = frame.height if self.keep is None else int(np.count_nonzero(self.keep))
 
     @classmethod
     def of_parts(cls, frames: Parts[Frame], columns: Sequence[str], drop: bool) -> Parts[Batch]:
@@ -40,18 +44,14 @@ class Batch:
     def of_rows(cls, frame: Frame, keep: Array | None) -> Batch:
         batch = cls((), frame)
         if keep is not None:
-            batch._keep, batch.size = keep, int(np.count_nonzero(keep))
+            batch.keep, batch.size = keep, int(np.count_nonzero(keep))
         return batch
 
     def state(self) -> State:
-        return self._frame.state() | {"keep": self._keep}
+        return self.frame.state() | {"keep": self.keep}
 
     def read_again(self) -> Batch:
-        return Batch.of_rows(self._frame, self._keep)
-
-    def has_same_values(self, other: Batch) -> bool:
-        """In the columns that have been read."""
-        return all(same_values(own, other.column(name)) for name, own in self._columns.items())
+        return Batch.of_rows(self.frame, self.keep)
 
     @property
     def threads(self) -> int:
@@ -59,15 +59,31 @@ class Batch:
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
-            column = self._frame.column(name)
-            self._columns[name] = column if self._keep is None else column.take(self._keep)
+            column = self.frame.column(name)
+            self._columns[name] = column if self.keep is None else column.take(self.keep)
         return self._columns[name]
 
+    def summary(self, name: str) -> _core.Summary:
+        """Of a column of numbers."""
+        if name not in self._summaries:
+            values = [self.column(name)[0]]
+            self._summaries[name] = _core.summarize(values, self.size, self.threads)[0]
+        return self._summaries[name]
+
+    def fingerprint(self, name: str) -> _core.Fingerprint:
+        """It changes with any of the column's values, but not with the type that holds them."""
+        column = self.column(name)
+        if not isinstance(column, Labels):
+            return self.summary(name).fingerprint
+        # Python's own hash of a label differs from one process to the next.
+        keys = [float(zlib.crc32(ascii(label).encode())) for label in column.levels]
+        return _core.fingerprint(column.codes, [*keys, math.nan], self.threads)
+
     def labels(self) -> Mapping[str, str]:
-        return self._frame.labels()
+        return self.frame.labels()
 
     def dtype(self, name: str) -> Any:
-        return self._frame.dtype(name)
+        return self.frame.dtype(name)
 
     def factor(self, *names: str) -> Factor:
         """One column as a factor, or the combinations of several."""
@@ -81,15 +97,15 @@ class Batch:
 
     def dropped(self, by: str) -> Counter[Label]:
         """The rows left out, by their label in a column. None stands for a missing label."""
-        if self._keep is None:
+        if self.keep is None:
             return Counter()
-        codes, levels = as_factor(self._frame.column(by).take(~self._keep))
+        codes, levels = as_factor(self.frame.column(by).take(~self.keep))
         counts = np.bincount(codes + 1, minlength=len(levels.present) + 1).tolist()
         return +Counter(dict(zip([None, *levels.present], counts, strict=True)))
 
     def index(self) -> pd.Index[Any]:
-        index = self._frame.index()
-        return index if self._keep is None else index[self._keep]
+        index = self.frame.index()
+        return index if self.keep is None else index[self.keep]
 
 
 class Patients(NamedTuple):

@@ -80,14 +80,6 @@ def as_values(column: Column) -> Any:
     return np.where(gaps, None, exact.astype(object)) if gaps.any() else exact  # type: ignore[call-overload]
 
 
-def same_values(first: Column, second: Column) -> bool:
-    if isinstance(first, Labels) and isinstance(second, Labels):
-        position = {label: code for code, label in enumerate(first.levels)}
-        recoded = np.array([*(position.get(label, -2) for label in second.levels), -1])
-        return np.array_equal(first.codes, recoded[second.codes])
-    return np.array_equal(first[0], second[0], equal_nan=True)
-
-
 def from_numpy(name: str, values: Array) -> Column:
     if values.ndim != 1:
         raise InputError(f"Column {name!r} must be one-dimensional; its shape is {values.shape}.")

@@ -15,6 +15,8 @@ _MERGED_AT_ONCE = 8
 
 class DaskReader:
     kind = "a Dask frame"
+    # A shuffle or a join may deliver its rows in another order each time.
+    keeps_order = False
 
     def __init__(self, data: Any) -> None:
         # Assigning a column changes a Dask frame in place, and a result must keep its own.

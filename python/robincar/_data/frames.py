@@ -37,7 +37,7 @@ class Frame(ABC):
         return pd.RangeIndex(self.height)
 
     def state(self) -> State:
-        return {"frame": self._data, "added": {}}
+        return {"frame": self._data}
 
     def with_column(self, name: str, values: Any) -> Frame:
         return _Extended(self, name, values)
@@ -59,10 +59,6 @@ class _Extended(Frame):
 
     def index(self) -> pd.Index[Any]:
         return self._frame.index()
-
-    def state(self) -> State:
-        state = self._frame.state()
-        return state | {"added": state["added"] | {self._name: self._values}}
 
 
 class PandasFrame(Frame):

@@ -27,6 +27,7 @@ _HELD_VALUES = 4 * _BATCH_VALUES
 
 class ParquetReader:
     kind = "files read in batches"
+    keeps_order = True
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, str | os.PathLike):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from functools import cached_property
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -13,6 +12,9 @@ U = TypeVar("U")
 
 
 class Parts(ABC, Generic[T]):
+    # Whether every pass meets the rows in the same order.
+    keeps_order = True
+
     @abstractmethod
     def map(self, function: Callable[[T], U]) -> Parts[U]: ...
 
@@ -32,6 +34,11 @@ class Parts(ABC, Generic[T]):
     def whole(self, purpose: str) -> T:
         """The only part, for work that needs all rows in memory; else an error naming it."""
 
+    @property
+    def in_memory(self) -> T:
+        """The only part, where that has been made sure of."""
+        return self.whole("This analysis")
+
 
 class InMemory(Parts[T]):
     """One part. A map runs at once, so later passes reuse what it made."""
@@ -50,26 +57,3 @@ class InMemory(Parts[T]):
 
     def whole(self, purpose: str) -> T:
         return self._part
-
-
-class Deferred(Parts[T]):
-    """Parts whose making reads the data, and so waits for the first pass."""
-
-    def __init__(self, make: Callable[[], Parts[T]]) -> None:
-        self._make = make
-
-    @cached_property
-    def _parts(self) -> Parts[T]:
-        return self._make()
-
-    def map(self, function: Callable[[T], U]) -> Parts[U]:
-        return Deferred(lambda: self._parts.map(function))
-
-    def reduce(self, summarize: Callable[[T], U], merge: Callable[[U, U], U] = operator.add) -> U:
-        return self._parts.reduce(summarize, merge)
-
-    def reading(self, columns: Iterable[str]) -> Parts[T]:
-        return Deferred(lambda: self._parts.reading(columns))
-
-    def whole(self, purpose: str) -> T:
-        return self._parts.whole(purpose)

@@ -17,25 +17,24 @@ from .parts import InMemory, Parts
 from .streams import Reader, Streamed
 from .trial import Trial, coded_patients
 
-_PLAIN = [own.name for own in fields(Trial) if own.name not in ("patients", "column_names")]
+_PLAIN = [field.name for field in fields(Trial) if field.name not in ("patients", "column_names")]
 
 
 def trial_state(trial: Trial) -> State:
     state = {name: getattr(trial, name) for name in _PLAIN} | {"dropped": dict(trial.dropped)}
     if isinstance(parts := trial.patients, Streamed):
-        return state | {"columns": parts.columns, **parts.reader.state()}
+        return state | parts.reader.state()
     batch, arm, stratum = parts.whole("A pickle")
     return state | {"arm": arm, "stratum": stratum, **batch.state()}
 
 
 def trial_from(state: Mapping[str, Any]) -> Trial:
     """It reads no file."""
-    plain: State = {name: state[name] for name in _PLAIN} | {"dropped": Counter(state["dropped"])}
+    plain: State = {name: state[name] for name in _PLAIN if name in state}
+    plain["dropped"] = Counter(state["dropped"])
     patients: Parts[Patients]
     if "frame" in state:
         frame = as_frame(state["frame"])
-        for name, values in state["added"].items():
-            frame = frame.with_column(name, values)
         batch = Batch.of_rows(frame, state["keep"])
         patients = InMemory(Patients(batch, state["arm"], state["stratum"]))
         return Trial(patients, frame.names, **plain)

@@ -50,6 +50,7 @@ class Pass:
 
 class Reader(Protocol):
     kind: str
+    keeps_order: bool
     names: list[str]
 
     def run(self, columns: list[str], work: Pass) -> Any: ...
@@ -63,6 +64,10 @@ class Streamed(Parts[T]):
     columns: tuple[str, ...] = ()
     stages: tuple[Callable[[Any], Any], ...] = ()
     is_brief: bool = False
+
+    @property
+    def keeps_order(self) -> bool:  # type: ignore[override]
+        return self.reader.keeps_order
 
     def map(self, function: Callable[[T], U]) -> Parts[U]:
         return Streamed(self.reader, self.columns, (*self.stages, function), self.is_brief)
@@ -91,6 +96,7 @@ class BlockReader:
     """Frames that a function gives again for each pass, as the command's large files are."""
 
     kind = "a file read in blocks"
+    keeps_order = True
 
     def __init__(self, names: list[str], blocks: Callable[[list[str]], Iterable[Any]]) -> None:
         self.names, self._blocks = names, blocks

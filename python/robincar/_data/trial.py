@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import _core
-from .._arguments import arm_position, choice, column_name
+from .._arguments import arm_position
 from .._errors import InputError, Note
 from .._messages import argument, counted, first_few
 from .._types import Floats, Label
@@ -22,7 +23,7 @@ from .frames import require_columns
 from .parts import InMemory, Parts
 from .source import Source
 
-MISSING = ("raise", "drop", "indicator")
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,23 @@ class Trial:
     size: int
     missing: str
     dropped: Counter[Label]
+    # Those that the analysis reads, with the treatment and the strata.
+    columns: tuple[str, ...] = ()
+    # The columns of an outcome whose gaps are made up for by weighting.
+    may_miss: tuple[str, ...] = ()
+    # Of each column, as it was when it was first analysed.
+    fingerprints: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def is_in_memory(self) -> bool:
+        return isinstance(self.patients, InMemory)
 
     @cached_property
     def strata_levels(self) -> Floats:
         """A row for each stratum, with the code of its level of each of the strata's columns."""
-        if len(self.strata_columns) < 2:
+        if not self.strata_columns:
+            return np.empty((1, 0))
+        if len(self.strata_columns) == 1:
             return np.arange(len(self.strata), dtype=np.float64)[:, None]
         columns = []
         for labels in zip(*self.strata, strict=True):
@@ -52,28 +65,35 @@ class Trial:
     def arm_position(self, argument: str, label: object) -> int:
         return arm_position(argument, label, self.arms, self.treatment)
 
-    def reference_position(self, reference: object) -> int:
-        return 0 if reference is None else self.arm_position("reference", reference)
+    def require_unchanged(self, columns: Sequence[str]) -> None:
+        """For rows in memory. They are borrowed, so their owner may have changed them."""
+        batch = self.patients.in_memory.batch
+        self._confirm(_Marks.of(columns, batch.read_again() if self.fingerprints else batch))
 
-    def labels_against(self, reference: int, sign: str) -> tuple[str, ...]:
-        others = self.arms[:reference] + self.arms[reference + 1 :]
-        return tuple(f"{arm} {sign} {self.arms[reference]}" for arm in others)
-
-    def require_same_rows(self) -> None:
-        """Before another column is read: its rows must still be those of the patients analysed."""
-        if not isinstance(self.patients, InMemory):
-            return
-        batch, arm, _ = self.patients.whole("")
-        again = batch.read_again()
-        codes, levels = again.factor(self.treatment)
-        same_arms = set(levels.present) == set(self.arms) and np.array_equal(
-            Factor(codes, levels).coded(self.arms), arm
+    def checked_pass(
+        self,
+        columns: Sequence[str],
+        summarize: Callable[[Patients], T],
+        merge: Callable[[T, T], T] = operator.add,
+    ) -> T:
+        """A pass over the patients, which fails if one of these columns has changed."""
+        if self.is_in_memory:
+            self.require_unchanged(columns)
+            return summarize(self.patients.in_memory)
+        summary: T
+        summary, marks = self.patients.reading(columns).reduce(
+            partial(_with_marks, columns, summarize), partial(_merge_with_marks, merge)
         )
-        if not (same_arms and batch.has_same_values(again)):
-            raise InputError(
-                "The data were changed in place after this result was made. Analyse them again, "
-                "or pass a copy."
-            )
+        self._confirm(marks)
+        return summary
+
+    def _confirm(self, marks: _Marks) -> None:
+        is_same = marks.size == self.size
+        for name, fingerprint in marks.by_column.items():
+            value = fingerprint.ordered if self.patients.keeps_order else fingerprint.unordered
+            is_same = is_same and self.fingerprints.setdefault(name, value) == value
+        if not is_same:
+            raise changed_data(in_memory=self.is_in_memory)
 
     def restratified(self, strata: tuple[str, ...]) -> Trial:
         """The same patients in other strata. A missing value there is a level of its own."""
@@ -82,10 +102,50 @@ class Trial:
             pooled = self.patients.map(_pooled)
             return replace(self, patients=pooled, strata_columns=(), strata=[None])
         patients = self.patients.reading(strata)
-        levels = patients.reduce(lambda own: _joint(strata, own.batch).levels, Levels.merge)
+        levels = patients.reduce(lambda part: _joint(strata, part.batch).levels, Levels.merge)
         labels = levels.ordered()
         recoded = patients.map(partial(_recode, strata, labels))
-        return replace(self, patients=recoded, strata_columns=strata, strata=labels)
+        columns = tuple(dict.fromkeys((*self.columns, *strata)))
+        return replace(
+            self, patients=recoded, strata_columns=strata, strata=labels, columns=columns
+        )
+
+
+def changed_data(*, in_memory: bool) -> InputError:
+    if not in_memory:
+        return InputError(
+            "The data changed between two passes over them, as when a file is changed in place. "
+            "Analyse them again."
+        )
+    return InputError(
+        "The data were changed in place after this result was made. Analyse them again, or pass a "
+        "copy."
+    )
+
+
+class _Marks(NamedTuple):
+    """What tells some rows from any others."""
+
+    size: int
+    by_column: dict[str, _core.Fingerprint]
+
+    @classmethod
+    def of(cls, columns: Sequence[str], batch: Batch) -> _Marks:
+        return cls(batch.size, {name: batch.fingerprint(name) for name in columns})
+
+    def merge(self, later: _Marks) -> _Marks:
+        joined = {name: mark + later.by_column[name] for name, mark in self.by_column.items()}
+        return _Marks(self.size + later.size, joined)
+
+
+def _with_marks(
+    columns: Sequence[str], summarize: Callable[[Patients], T], patients: Patients
+) -> tuple[T, _Marks]:
+    return summarize(patients), _Marks.of(columns, patients.batch)
+
+
+def _merge_with_marks(merge: Callable[[Any, Any], Any], first: Any, later: Any) -> Any:
+    return merge(first[0], later[0]), first[1].merge(later[1])
 
 
 class _Survey(NamedTuple):
@@ -98,7 +158,7 @@ class _Survey(NamedTuple):
     @classmethod
     def of(cls, treatment: str, strata: tuple[str, ...], batch: Batch) -> _Survey:
         levels = [batch.factor(name).levels for name in (treatment, *strata)]
-        complete = strata and not any(found.missing for found in levels)
+        complete = strata and not any(column.missing for column in levels)
         joint = batch.factor(*strata).levels if complete else None
         return cls(batch.size, levels, joint, batch.dropped(treatment))
 
@@ -119,12 +179,9 @@ def open_trial(
     columns: Sequence[str],
     missing: str,
     notes: list[Note],
+    may_miss: tuple[str, ...] = (),
 ) -> Trial:
     """Find the arms and strata. `columns` are the others that the analysis reads."""
-    column_name("treatment", treatment)
-    if missing == "weight":
-        raise InputError(f"{argument('missing', 'weight')} is for analyses of a mean outcome only.")
-    choice("missing", missing, MISSING)
     if treatment in strata:
         raise InputError(f"The treatment {treatment!r} cannot also be one of the strata.")
     if treatment in columns:
@@ -164,6 +221,8 @@ def open_trial(
         size=survey.size,
         missing=missing,
         dropped=survey.dropped,
+        columns=used,
+        may_miss=may_miss,
     )
 
 
@@ -194,8 +253,8 @@ def _check_arms(treatment: str, arms: list[Label], dropped: Counter[Label]) -> N
     if lost := [arm for arm in dropped if arm is not None and arm not in arms]:
         raise InputError(
             f"Every patient in arm {first_few(lost)} of {treatment!r} misses a value, so dropping "
-            "them "
-            "leaves the arm empty. Remove that arm from the data, or the column from the analysis."
+            "them leaves the arm empty. Remove that arm from the data, or the column from the "
+            "analysis."
         )
     if len(arms) < 2:
         raise InputError(

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError
 from .._messages import counted
-from .._types import Array, Floats, Label
+from .._types import Floats, Label, State
 from .batch import Batch
 from .columns import Column, Labels, as_values
+from .frames import Frame
+from .trial import changed_data
 
 MOST_VISITS = 30
 _DAYS = {"h": 1 / 24, "d": 1.0, "w": 7.0, "m": 30.4375, "y": 365.25}
@@ -22,20 +25,67 @@ _UNIT = re.compile(
 )
 
 
-class Visits(NamedTuple):
-    # The columns that belong to the patient.
-    patients: pd.DataFrame
-    labels: list[Label]
-    # A row for each patient and a column for each visit. NaN is missing.
-    outcomes: Floats
+class PatientFrame(Frame):
+    """A row for each patient. A column is taken from the visits' rows when it is first read."""
+
+    def __init__(self, visits: Batch, subject: str) -> None:
+        self._visits, self._subject, self._columns = visits, subject, dict[str, Column]()
+        self.person, subjects = visits.factor(subject)
+        if subjects.missing:
+            gaps = counted(subjects.missing, "missing value")
+            raise InputError(f"Column {subject!r} has {gaps}.")
+        self.subjects = subjects.present
+        self.names, self.height = visits.frame.names, len(self.subjects)
+        self._order = visits.fingerprint(subject).ordered
+
+    def column(self, name: str) -> Column:
+        if name not in self._columns:
+            if self._visits.read_again().fingerprint(self._subject).ordered != self._order:
+                raise changed_data(in_memory=True)
+            self._columns[name] = self._at_baseline(name)
+        return self._columns[name]
+
+    def labels(self) -> Mapping[str, str]:
+        return self._visits.labels()
+
+    def index(self) -> pd.Index[Any]:
+        return pd.Index(self.subjects, name=self._subject)
+
+    def state(self) -> State:
+        """With every column that belongs to the patient."""
+        columns = {}
+        for name in self.names:
+            with suppress(InputError):
+                columns[name] = as_values(self.column(name))
+        frame = pd.DataFrame(columns, self.index())
+        frame.attrs["labels"] = dict(self.labels())
+        return {"frame": frame}
+
+    def _at_baseline(self, name: str) -> Column:
+        """A value that only some of a patient's rows give is theirs."""
+        column, person = self._visits.column(name), self.person
+        rows, gaps = np.empty(self.height, np.int64), column.missing()
+        rows[person] = np.arange(len(person))
+        if gaps is not None and gaps.any():
+            rows[person[~gaps]] = np.flatnonzero(~gaps)
+        values = column[0] if isinstance(column, Labels) or column.exact is None else column.exact
+        differs = values[rows][person] != values
+        if gaps is not None:
+            differs &= ~gaps
+        if differs.any():
+            raise InputError(
+                f"Column {name!r} changes within patient "
+                f"{self.subjects[person[differs.argmax()]]!r}. The arm, strata and covariates must "
+                "be those at baseline, the same in every row."
+            )
+        return column.take(rows)
 
 
-def by_patient(
-    batch: Batch, subject: str, visit: str, outcome: Floats, columns: Sequence[str]
-) -> Visits:
-    person, subjects = batch.factor(subject)
-    if subjects.missing:
-        raise InputError(f"Column {subject!r} has {counted(subjects.missing, 'missing value')}.")
+def by_visit(
+    batch: Batch, patients: PatientFrame, visit: str, outcome: Floats
+) -> tuple[list[Label], Floats]:
+    """The visits; and the outcomes, with a row for each patient and a column for each visit."""
+    person, subjects = patients.person, patients.subjects
     factor = batch.factor(visit)
     labels = _in_order(factor.levels.ordered(), batch.column(visit))
     if not 1 <= len(labels) <= MOST_VISITS:
@@ -44,48 +94,23 @@ def by_patient(
             "scheduled visits."
         )
     # A row without a visit goes to a last column, which is dropped.
-    place, count, width = factor.coded(labels), len(subjects.present), len(labels) + 1
+    place, count, width = factor.coded(labels), len(subjects), len(labels) + 1
     cell = person.astype(np.int64) * width + place
     table = np.full((count, width), np.nan)
     if (stray := (place == len(labels)) & ~np.isnan(outcome)).any():
         raise InputError(
-            f"Patient {subjects.present[person[stray.argmax()]]!r} has an outcome without a "
-            f"{visit}."
+            f"Patient {subjects[person[stray.argmax()]]!r} has an outcome without a {visit}."
         )
     rows = np.bincount(cell, minlength=table.size).reshape(table.shape)[:, :-1]
     if rows.max() > 1:
         who, when = np.unravel_index(rows.argmax(), rows.shape)
         raise InputError(
-            f"Patient {subjects.present[who]!r} has {rows.max()} rows for {visit} "
-            f"{labels[when]!r}. "
-            "Keep one row for each visit: those of one parameter, flagged for analysis."
+            f"Patient {subjects[who]!r} has {rows.max()} rows for {visit} "
+            f"{labels[when]!r}. Keep one row for each visit: those of one parameter, flagged for "
+            "analysis."
         )
     table.ravel()[cell] = outcome
-    some_row = np.empty(count, np.int64)
-    some_row[person] = np.arange(batch.size)
-    own = {n: _of_patients(batch.column(n), n, person, some_row, subjects.present) for n in columns}
-    index = pd.Index(subjects.present, name=subject)
-    patients = pd.DataFrame(own, index, copy=False)
-    patients.attrs["labels"] = dict(batch.labels())
-    return Visits(patients, labels, table[:, :-1])
-
-
-def _of_patients(
-    column: Column, name: str, person: Array, rows: Array, subjects: Sequence[Label]
-) -> Any:
-    """A value that only some of a patient's rows give is theirs."""
-    gaps = column.missing()
-    if gaps is not None and gaps.any():
-        rows = rows.copy()
-        rows[person[~gaps]] = np.flatnonzero(~gaps)
-    values = column[0] if isinstance(column, Labels) or column.exact is None else column.exact
-    differs = values[rows][person] != values
-    if (differs := differs if gaps is None else differs & ~gaps).any():
-        raise InputError(
-            f"Column {name!r} changes within patient {subjects[person[differs.argmax()]]!r}. The "
-            "arm, strata and covariates must be those at baseline, the same in every row."
-        )
-    return as_values(column.take(rows))
+    return labels, table[:, :-1]
 
 
 def _in_order(labels: list[Label], column: Column) -> list[Label]:
@@ -99,7 +124,7 @@ def _in_order(labels: list[Label], column: Column) -> list[Label]:
 
 def _when(text: str) -> tuple[int, list[float], str]:
     """Screening and baseline come first, then visits by their numbers, and then those without."""
-    numbers = [float(own) for own in re.findall(r"(?:(?<=\s)-)?\d+(?:\.\d+)?", text)]
+    numbers = [float(number) for number in re.findall(r"(?:(?<=\s)-)?\d+(?:\.\d+)?", text)]
     if len(numbers) == 1 and (unit := _UNIT.search(text)):
         numbers[0] *= _DAYS[unit[0][0]]
     early = next((i for i, word in enumerate(("screen", "base")) if word in text), None)

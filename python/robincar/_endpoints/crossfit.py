@@ -2,28 +2,86 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from functools import partial
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._arguments import whole_number
-from .._data.source import Source
 from .._designs import SIMPLE, Design
-from .._engine.intake import checked_covariates
+from .._engine.inputs import Given, Inputs, held
+from .._engine.options import Option, declared
+from .._engine.run import Run, analyse
 from .._errors import InputError
 from .._extras import optional
-from .._formula.terms import linear_formula
-from .._models.covariates import Covariates
 from .._models.profiles import profile_columns
 from .._random import Seed, resolve_seed
+from .._record.models import CrossFit, WorkingModel
+from .._request import Request
 from .._results.arm_means import ArmMeans
-from .._simulation.origin import replayable
 from .._types import Label
-from .means import arm_means, check_variance_without_glm
-from .weighting import weighted_intake
+from .working_models import Means
 
 
-@replayable
+class CrossFitted(Means):
+    """Python fits the learners, and the core takes their predictions as it would the user's."""
+
+    replays_in_core = False
+
+    def checked(self, fields: Mapping[str, Any]) -> Request:
+        optional("sklearn", "ml", "crossfit")
+        request = super().checked(fields)
+        if "covariates" not in request:
+            raise InputError(
+                "crossfit needs covariates to predict from; without any, use unadjusted."
+            )
+        learner = request["learner"]
+        return request.edited(
+            learner=tuple(learner) if isinstance(learner, list) else learner,
+            folds=whole_number("folds", request["folds"], 2),
+            repeats=whole_number("repeats", request["repeats"], 1, 1000),
+            seed=resolve_seed(request.get("seed")),
+        )
+
+    def predicted(self, run: Run) -> Inputs:
+        profile_columns(run.trial, [run.request["outcome"]])
+        rows = (repeat._rows for repeat in self._repeats(run) if repeat._rows)
+        given = [held(Given(list(predictions), folds)) for _, folds, predictions in rows]
+        return Inputs([self.outcome(run).values], given=given, folds=run.request["folds"])
+
+    def model(self, run: Run, outcome: str) -> WorkingModel:
+        if not self.has_model(run):
+            return super().model(run, outcome)
+        return self._repeats(run)[round(run.details.get("repeat", 0))]
+
+    def _repeats(self, run: Run) -> list[CrossFit]:
+        request, kept = run.request, run.cohort.kept
+        if "repeats" not in kept:
+            from .._learning.out_of_fold import Splitting, cross_fit
+
+            splitting = Splitting(
+                **request.only(("learner", "folds", "repeats", "seed")),
+                n_jobs=request.get("jobs"),
+                progress=request.get("progress"),
+            )
+            outcome, covariates = self.outcome(run), run.covariates(request["covariates"])
+            kept["repeats"] = cross_fit(run.trial, outcome, covariates, splitting)
+        return kept["repeats"]  # type: ignore[no-any-return]
+
+
+_CROSSFIT = CrossFitted(
+    "crossfit",
+    core="aipw",
+    streams=False,
+    adds=[
+        Option("learner", "names", "to cross-fit, such as forest; several are stacked", (), True),
+        declared("anhecova", "covariates"),
+        Option("folds", "whole_number", "of cross-fitting (default: 5)", default=5),
+        Option("repeats", "whole_number", "of cross-fitting (default: 1)", default=1),
+        Option("progress", "whole_number"),
+    ],
+    drops=["predictions"],
+)
+
+
 def crossfit(
     data: Any,
     learner: Any,
@@ -88,26 +146,5 @@ def crossfit(
     placebo     -0.35  0.03  -0.42  -0.28
     drug        -0.64  0.02  -0.69  -0.60
     """
-    optional("sklearn", "ml", "crossfit")
-    from .._learning.out_of_fold import Plan, cross_fit
-
-    names = checked_covariates(covariates, outcome)
-    if not names:
-        raise InputError("crossfit needs covariates to predict from; without any, use unadjusted.")
-    folds, repeats = whole_number("folds", folds, 2), whole_number("repeats", repeats, 1, 1000)
-    plan = Plan(learner, folds, repeats, resolve_seed(seed), n_jobs, progress)
-    source = Source.of(data)
-    source.frames.whole("crossfit")
-    check_variance_without_glm(variance)
-    shared = {"treatment": treatment, "design": design, "missing": missing, "covariates": names}
-    intake, weighting = weighted_intake(source, [outcome], [outcome], missing_model, **shared)
-    trial = intake.trial
-    profile_columns(trial, [outcome])
-    named = intake.outcome(outcome, event_value)
-    features = Covariates.of(trial, names, intake.notes)
-    patients = trial.patients.whole("crossfit")
-    fit = partial(cross_fit, trial, patients, named, features, plan)
-    if weighting is None:
-        return arm_means(intake, fit(), variance)
-    terms = linear_formula(outcome, intake.terms, interacting=True)
-    return weighting.of_predictions(intake, partial(fit, weighting.observed), terms, variance)
+    fields = dict(locals())
+    return analyse(_CROSSFIT, jobs=fields.pop("n_jobs"), **fields)

@@ -3,31 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
-from .. import _core
-from .._arguments import choice, column_name
+from .._arguments import choice, column_names
 from .._data.source import Source
 from .._designs import SIMPLE, Design
-from .._engine.analysis import CONDITIONAL, VARIANCES, analyse, tabulate
-from .._engine.intake import Intake, checked_covariates
-from .._errors import InputError, NonFiniteError, announce
-from .._formula.terms import Formula, linear_formula, read_covariates, read_formula
-from .._models.family import Family
-from .._models.fitted_glm import FittedGLM
-from .._models.given import given_predictions, sample_means
-from .._models.predictions import Predictions
-from .._models.profiles import profile_columns
+from .._engine.options import Option
+from .._engine.run import analyse
+from .._formula.terms import read_covariates
 from .._results.arm_means import ArmMeans
-from .._simulation.origin import replayable
 from .._types import Label
-from .weighting import Weighting, weighted_intake
+from .working_models import Glm, Linear, Means, UsersPredictions
 
-_LINEAR = Family("gaussian", "identity")
+_FORMULA = Option(
+    "formula",
+    "model",
+    "the working model in R's notation, such as 'y ~ arm * (age + bmi)'",
+    is_required=True,
+)
+_UNADJUSTED = Means("unadjusted", drops=["unadjusted"])
+_LINEAR = {name: Linear(name) for name in ("anhecova", "ancova", "anova")}
+_GLM = Glm("glm", adds=[_FORMULA], drops=["outcome", "covariates"])
+_AIPW = UsersPredictions("aipw")
 
 
-@replayable
 def unadjusted(
     data: Any,
     *,
@@ -65,26 +64,9 @@ def unadjusted(
     placebo    -0.359  0.035 -0.428 -0.289
     drug       -0.640  0.025 -0.689 -0.591
     """
-    columns = [column_name("outcome", outcome)]
-    check_variance_without_glm(variance)
-    shared = {"treatment": treatment, "design": design, "missing": missing}
-    intake, weighting = weighted_intake(data, columns, columns, missing_model, **shared)
-    if weighting is not None:
-        formula = linear_formula(outcome, intake.terms, interacting=True)
-        return _fit(
-            intake,
-            weighting,
-            formula,
-            _LINEAR,
-            variance,
-            event_value,
-            f"weighted means of {outcome}",
-        )
-    plain = sample_means(intake.trial, intake.outcome(outcome, event_value))
-    return arm_means(intake, [plain], variance)
+    return analyse(_UNADJUSTED, **locals())
 
 
-@replayable
 def linear(
     data: Any,
     *,
@@ -129,19 +111,13 @@ def linear(
     contrast
     drug - placebo    -0.304  0.041
     """
-    choice("method", method, ("anhecova", "ancova", "anova"))
-    names = checked_covariates(covariates, outcome)
-    source = Source.of(data)
-    read_covariates(names, source.names)
-    names = () if method == "anova" else names
-    shared = {"treatment": treatment, "design": design, "missing": missing, "covariates": names}
-    intake, weighting = weighted_intake(source, [outcome], [outcome], missing_model, **shared)
-    formula = linear_formula(outcome, intake.terms, interacting=method == "anhecova")
-    description = f"{method.upper()} of {outcome}" + (f" on {', '.join(names)}" if names else "")
-    return _fit(intake, weighting, formula, _LINEAR, variance, event_value, description)
+    fields = dict(locals())
+    if choice("method", method, _LINEAR) == "anova":
+        fields |= {"data": (source := Source.of(data)), "covariates": None}
+        read_covariates(column_names("covariates", covariates), source.names)
+    return analyse(_LINEAR[method], **fields)
 
 
-@replayable
 def glm(
     data: Any,
     formula: str,
@@ -213,20 +189,9 @@ def glm(
     contrast
     drug / placebo     1.424  0.085
     """
-    checked = Family.checked(family, link, theta)
-    source = Source.of(data)
-    parsed = read_formula(formula, column_name("treatment", treatment), source.names)
-    # A baseline value in a change from baseline is a covariate, and must be known.
-    outcomes = [name for name in parsed.outcome.columns() if name not in parsed.covariate_columns]
-    shared = {"treatment": treatment, "design": design, "missing": missing}
-    intake, weighting = weighted_intake(source, outcomes, parsed.columns, missing_model, **shared)
-    event = "" if event_value is None else f", event {event_value!r}"
-    family_and_link = f"{checked.name}, {checked.link} link".replace("_", " ")
-    description = f"{parsed.text} ({family_and_link}{event})"
-    return _fit(intake, weighting, parsed, checked, variance, event_value, description)
+    return analyse(_GLM, **locals())
 
 
-@replayable
 def aipw(
     data: Any,
     *,
@@ -270,74 +235,4 @@ def aipw(
     placebo    -0.373  0.042 -0.456 -0.290
     drug       -0.633  0.027 -0.687 -0.579
     """
-    if not isinstance(predictions, Mapping):
-        raise InputError(
-            f"predictions must be a dict of arm to column; got a {type(predictions).__name__}."
-        )
-    columns = [outcome, *checked_covariates(predictions.values(), outcome, "predictions")]
-    check_variance_without_glm(variance)
-    shared = {"treatment": treatment, "design": design, "missing": missing}
-    intake, weighting = weighted_intake(data, [outcome], columns, missing_model, **shared)
-    given = given_predictions(intake.trial, intake.outcome(outcome, event_value), predictions)
-    if weighting is not None:
-        profile_columns(intake.trial, columns)
-        return weighting.of_predictions(intake, [given].copy, None, variance)
-    return arm_means(intake, [given], variance)
-
-
-def check_variance_without_glm(variance: object) -> None:
-    if choice("variance", variance, VARIANCES) in CONDITIONAL:
-        raise InputError(f"variance={variance!r} needs a model's coefficients: use glm or linear.")
-
-
-def arm_means(intake: Intake, repeats: Sequence[Predictions], variance: str) -> ArmMeans:
-    """The result of predictions that no GLM made."""
-    try:
-        analysis = analyse(intake.trial, repeats, intake.design, variance, intake.notes)
-    except NonFiniteError:
-        analysis = None
-    if analysis is None:
-        # The fast path reads values once; only when it fails is the cause looked for.
-        profile_columns(intake.trial, intake.columns)
-        raise InputError("The outcome or a prediction is too large to square. Rescale it.")
-    announce(analysis.notes)
-    return ArmMeans(analysis)
-
-
-def _fit(
-    intake: Intake,
-    weighting: Weighting | None,
-    formula: Formula,
-    family: Family,
-    variance: str,
-    event_value: object,
-    description: str,
-) -> ArmMeans:
-    choice("variance", variance, VARIANCES)
-    intake.require_baseline_strata(formula.outcome)
-    trial, notes = intake.trial, intake.notes
-    if weighting is not None:
-        fit = partial(FittedGLM, trial, formula, family, event_value)
-        return weighting.of_glm(intake, formula, fit, description, variance)
-    fitted = FittedGLM(trial, formula, family, event_value, notes)
-    covariance = fitted.conditional_covariance(variance) if variance in CONDITIONAL else None
-    try:
-        table = tabulate(trial, fitted.parts(with_leverage=False))
-        with_leverage = _core.needs_leverage(table, fitted.traits.parameters, variance)
-        predictions = fitted.predictions(description, with_leverage=with_leverage)
-        analysis = analyse(
-            trial,
-            [predictions],
-            intake.design,
-            variance,
-            notes,
-            conditional=covariance,
-            table=table,
-        )
-    except NonFiniteError:
-        raise InputError(
-            "The model's prediction is infinite or undefined for some patients under another arm, "
-            "or too large to square. Choose another link, or rescale the data."
-        ) from None
-    announce(analysis.notes)
-    return ArmMeans(analysis)
+    return analyse(_AIPW, **locals())

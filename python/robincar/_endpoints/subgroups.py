@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from contextvars import copy_context
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ from .._data.batch import Batch
 from .._data.factors import crossed, with_missing_level
 from .._data.frames import collected, rows_of
 from .._data.source import Source
-from .._errors import InputError, Note, announce, silenced
+from .._errors import InputError, Note, announce, quietly
 from .._messages import first_few
 from .._results.arm_means import ArmMeans
 from .._results.effects import Contrast
 from .._results.subgroups import Level, Subgroups
+from .._types import Array, Label
 
 _MOST_LEVELS = 200
 # A subgroup's own variable is constant in it, which is no cause for a warning.
@@ -49,8 +50,8 @@ def subgroups(data: Any, analysis: Callable[[Any], Any], *, by: str | Iterable[s
     >>> trial = rc.example_trial()
     >>> def analysis(rows):
     ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
-    >>> found = rc.subgroups(trial, analysis, by="insulin")
-    >>> found.interaction().round(2)
+    >>> groups = rc.subgroups(trial, analysis, by="insulin")
+    >>> groups.interaction().round(2)
               statistic  df  p_value
     variable
     insulin        0.07   1      0.8
@@ -60,38 +61,39 @@ def subgroups(data: Any, analysis: Callable[[Any], Any], *, by: str | Iterable[s
     names, data = column_names("by", by), collected(data)
     if not names:
         raise InputError("by must name at least one column.")
+    Source(data).require(names)
+    return by_subgroups(data, analysis, names, _contrast(analysis(data)))
+
+
+def by_subgroups(
+    data: Any, analysis: Callable[[Any], Any], names: Sequence[str], overall: Contrast
+) -> Subgroups:
     source = Source(data)
     source.require(names)
-    batch, overall = Batch((), source.frames.whole("subgroups")), _contrast(analysis(data))
-    counts = overall._record.counts
+    batch, counts = Batch((), source.frames.whole("subgroups")), overall._record.counts
     if counts is not None and counts.treatment in names:
         raise InputError(f"{counts.treatment!r} is the treatment, not a baseline variable.")
     unbalanced = [name for name in names if not _is_balanced(overall, batch, name)]
 
-    def quietly() -> list[Level]:
-        silenced.set(True)
-        return [
-            Level(
-                name,
-                label,
-                *_analysed(analysis, rows_of(data, rows), rows, overall, name in unbalanced),
-            )
-            if label is not None
-            else Level(name, "(missing)", int(rows.sum()), "These patients belong to no subgroup.")
-            for name in names
-            for label, rows in _levels(batch, name)
-        ]
+    def level(name: str, label: Label, rows: Array) -> Level:
+        size = int(np.count_nonzero(rows))
+        if label is None:
+            return Level(name, "(missing)", size, "These patients belong to no subgroup.")
+        result = _analysed(partial(analysis, rows_of(data, rows)), overall, name in unbalanced)
+        size = size if isinstance(result, str) else int(result._record.method["patients"])
+        return Level(name, label, size, result)
 
-    levels = copy_context().run(quietly)
+    levels = [level(name, label, rows) for name in names for label, rows in _levels(batch, name)]
     notes = [
-        Note(Note.code_of(note), f"{own.variable} = {own.label}: {note}")
-        for own in levels
-        if not isinstance(own.found, str)
-        for note in own.found._notes
+        Note(Note.code_of(note), f"{group.variable} = {group.label}: {note}")
+        for group in levels
+        if not isinstance(group.result, str)
+        for note in group.result._notes
         if Note.code_of(note) not in _EXPECTED and note not in overall._notes
     ]
     announce(notes)
-    return Subgroups(overall, levels, unbalanced, [*overall._record.warnings, *notes])
+    plain = overall._with(_further={})
+    return Subgroups(plain, levels, unbalanced, [*overall._record.warnings, *notes])
 
 
 def _contrast(result: Any) -> Contrast:
@@ -122,34 +124,39 @@ def _is_balanced(overall: Contrast, batch: Batch, name: str) -> bool:
         or "naive" not in overall._related
     ):
         return True
-    strata = [with_missing_level(batch.factor(own)) for own in design.strata]
+    strata = [with_missing_level(batch.factor(column)) for column in design.strata]
     if not strata:
-        return False
+        return len(with_missing_level(batch.factor(name)).levels.present) == 1
     split = crossed([*strata, with_missing_level(batch.factor(name))])
     return len(split.levels.present) == len(crossed(strata).levels.present)
 
 
-def _analysed(
-    analysis: Callable[[Any], Any], part: Any, rows: Any, overall: Contrast, unbalanced: bool
-) -> tuple[int, Contrast | str]:
-    size = int(np.count_nonzero(rows))
+def _analysed(analysis: Callable[[], Any], overall: Contrast, unbalanced: bool) -> Contrast | str:
+    """Or why there is none."""
     try:
-        found = _contrast(analysis(part))
+        contrast = _contrast(quietly(analysis))
         if unbalanced:
-            found = _without_credit(found)
-        found._inference(0.95)
+            contrast = _without_credit(contrast)
+        contrast._inference()
+    except InputError as error:
+        return str(error)
     except Exception as error:
-        return size, str(error) if isinstance(
-            error, InputError
-        ) else f"{type(error).__name__}: {error}"
-    if strange := [label for label in found._labels if label not in overall._labels]:
-        return size, f"It lacks the reference arm, and can only give {first_few(strange)}."
-    return int(found._record.method["patients"]), found
+        return f"{type(error).__name__}: {error}"
+    if strange := [label for label in contrast._labels if label not in overall._labels]:
+        return f"It lacks the reference arm, and can only give {first_few(strange)}."
+    visit, of_all = contrast._request.get("at"), overall._request.get("at")
+    if "visit" in contrast._request and visit != of_all:
+        return f"It was analysed at the visit {visit!r}, and all patients at {of_all!r}."
+    return contrast
 
 
-def _without_credit(found: Contrast) -> Contrast:
+def _without_credit(contrast: Contrast) -> Contrast:
     """With the variance of simple randomization, here and in its unadjusted analysis."""
-    covariance = (found._relative("naive") or found)._record.covariance
-    related = {"unadjusted": lambda: _without_credit(found.unadjusted)}
-    kept = related if "unadjusted" in found._related else {}
-    return type(found)(found._record._replace(covariance=covariance), kept)
+    naive, record = (contrast._relative("naive") or contrast)._record, contrast._record
+    method = dict(record.method)
+    if "risks" in method:
+        method["risks"] = naive.method["risks"]
+    related = {"unadjusted": lambda: _without_credit(contrast.unadjusted)}
+    kept = related if "unadjusted" in contrast._related else {}
+    record = record._replace(covariance=naive.covariance, method=method)
+    return type(contrast)(record, contrast._request, kept)

@@ -1,17 +1,18 @@
-"""The record of an analysis of arm means."""
+"""The parts of a record that endpoints share: who was analysed, and how means were adjusted."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._record.models import GLM
-from .._record.record import Counts, OfMeans, Record
-from .._types import Array
-from .analysis import CONDITIONAL, Analysis
-from .intake import counts_of
+from .._messages import first_few
+from .._record.models import WorkingModel
+from .._record.record import Counts, OfMeans, Record, with_reference
+from .._types import Label, State
+from .run import Run
 
 _PAPER = 'Bannick et al., "A General Form of Covariate Adjustment in Randomized Clinical Trials"'
 _LINEARLY = "by regressing the outcome in each arm on the predictions for all arms"
@@ -35,120 +36,147 @@ _STRATA_FITS = {
 }
 
 
-def record_of(analysis: Analysis) -> Record:
-    trial, (predictions, core) = analysis.trial, analysis.reported
-    variance, model = analysis.variance_used, predictions.model
-    found = core.describe(bool(trial.strata_columns))
-    counts = counts_of(trial, found["counts"])
-    asked = iter(analysis.covariates)
-    steps = [
-        {
-            "kind": kind,
-            "covariates": () if implied else next(asked),
-            "implied": implied,
-            "strata": strata,
-        }
-        for kind, implied, strata in found["steps"]
-    ]
-    corrected = analysis.variance == "auto" and variance == "leave-one-out"
-    facts = model._facts()
-    if steps:
-        facts["Calibration"] = ", then ".join(map(_step_fact, steps))
-    facts["Design"] = analysis.design._describe()
-    facts["Variance"] = corrected_variance_fact(counts) if corrected else variance
-    if variance in CONDITIONAL:
-        facts["Variance"] += " (of g-computation with covariates held fixed; ignores the design)"
-    elif analysis.design._scheme == "minimization" and not steps[-1]["implied"] and not corrected:
-        facts["Variance"] += " (valid under minimization, since the strata are calibrated)"
-    is_linear = predictions.traits.only_means or (
-        isinstance(model, GLM) and (model.family, model.link) == ("gaussian", "identity")
-    )
-    return Record(
-        title="Arm means",
-        labels=tuple(trial.arms),
-        estimates=analysis.means,
-        covariance=analysis.covariance,
-        variance=variance,
-        method={
-            "name": "g_computation" if variance in CONDITIONAL else "aipw",
-            "outcome": model.outcome,
-            "outcome_column": predictions.outcome.plain_column,
-            "log_base": predictions.outcome.log_base,
-            "calibrations": steps,
-            "patients": trial.size,
-            "parameters": trial.size - found["residual_df"],
-            "residual_df": found["residual_df"] if is_linear else None,
-        },
-        facts=facts | counts.facts(),
-        description=_sentences(model.description, steps, variance)
-        + corrected_variance_sentences(counts, corrected),
-        warnings=analysis.notes,
-        design=analysis.design,
-        counts=counts._replace(events=np.rint(found["events"]).astype(int).tolist() or None),
-        means=OfMeans(model, found["g_computation"], found["constants"], *found["guarantees"]),
-    )
-
-
 class Wording(NamedTuple):
     """How an endpoint describes itself."""
 
-    name: str
     title: str
     # What is compared, in the plural: "rates".
     noun: str
     outcome: str
     sentence: str
     # Its settings and counts, for programs.
-    fields: Mapping[str, Any]
-    events: Sequence[float] | Array | None = None
+    fields: Mapping[str, Any] = MappingProxyType({})
 
 
-def endpoint_record(analysis: Analysis, wording: Wording, covariates: Sequence[str]) -> Record:
-    """For an analysis of the numbers that an endpoint gave its patients."""
-    record, listed = record_of(analysis), ", ".join(covariates)
-    assert record.counts is not None
-    events = None if wording.events is None else np.asarray(wording.events)
-    whole = events is not None and (events == np.round(events)).all()
-    counts = record.counts._replace(events=list(map(int, events)) if whole else None)  # type: ignore[arg-type]
-    steps = [step for step in record.method["calibrations"] if step["kind"] != "linear"]
-    facts = {"Outcome": wording.outcome, "Covariates": listed or "none"}
-    sentences = [wording.sentence]
-    if listed:
-        sentences.append(f"It was adjusted for {listed} by a linear regression in each arm.")
-    if steps:
-        facts["Calibration"] = ", then ".join(map(_step_fact, steps))
-    if steps and steps[-1]["strata"] != "left_to_design":
-        strata = "the strata" if steps[-1]["strata"] == "cells" else BY_MAIN_EFFECTS
-        sentences.append(f"It was {'also ' if listed else ''}adjusted for {strata}.")
-    method = {"name": wording.name, "noun": wording.noun, "outcome": wording.outcome}
-    return record._replace(
-        title=wording.title,
-        method=method
-        | {
-            "covariates": covariates,
-            "calibrations": steps,
-            "patients": analysis.trial.size,
-            "parameters": record.method["parameters"],
-            **wording.fields,
-        },
-        facts=facts
-        | {"Design": record.facts["Design"], "Variance": record.variance}
-        | counts.facts(),
-        description=(*sentences, record.description[-1]),
-        counts=counts,
+def counts_of(run: Run) -> Counts:
+    trial, details = run.trial, run.details
+    return Counts(
+        treatment=trial.treatment,
+        arms=trial.arms,
+        analysed=list(map(round, details["patients"])),
+        dropped=[trial.dropped[arm] for arm in trial.arms],
+        dropped_without_arm=trial.dropped[None],
+        missing=trial.missing,
+        events=list(map(round, details["events"])) if "events" in details else None,
+        strata_columns=trial.strata_columns,
+        strata_count=len(trial.strata),
+        strata=trial.strata,
+        by_stratum=details["_by_stratum"].astype(np.int64),
     )
 
 
-def corrected_variance_fact(counts: Counts) -> str:
-    return f"leave-one-out, since the strata are small ({_smallness(counts)})"
+def plain_record(
+    run: Run, title: str, method: State, facts: dict[str, str], description: Sequence[str]
+) -> Record:
+    """The core's estimates of each arm. The lines on the patients follow `facts`."""
+    counts = counts_of(run)
+    return Record(
+        title=title,
+        labels=tuple(run.trial.arms),
+        estimates=run.findings.estimates,
+        covariance=run.findings.covariance,
+        variance=run.details["variance"],
+        method=method | {"patients": run.trial.size},
+        facts=facts | counts.facts(),
+        description=(*description, *small_strata_sentences(run, counts)),
+        warnings=run.warnings,
+        design=run.request["design"],
+        counts=counts,
+        is_ratio=run.findings.is_ratio,
+    )
 
 
-def corrected_variance_sentences(counts: Counts, corrected: bool) -> tuple[str, ...]:
-    sentence = (
+def against_reference(record: Record, reference: Label, sign: str) -> Record:
+    """For estimates that compare each other arm with it."""
+    labels = tuple(f"{arm} {sign} {reference}" for arm in record.labels if arm != reference)
+    facts = with_reference(record.facts, reference)
+    return record._replace(labels=labels, reference=reference, facts=facts, means=None)
+
+
+def means_record(run: Run, model: WorkingModel, outcome: State) -> Record:
+    """`outcome` has the method's fields that describe that."""
+    details, design, steps = run.details, run.request["design"], calibration_steps(run)
+    variance, facts = details["variance"], model._facts()
+    is_conditional = variance.startswith("conditional")
+    is_calibrated = bool(steps) and not steps[-1]["implied"]
+    if steps:
+        facts["Calibration"] = calibration_fact(steps)
+    facts |= {"Design": design._describe(), "Variance": variance_fact(run)}
+    if is_conditional:
+        facts["Variance"] += " (of g-computation with covariates held fixed; ignores the design)"
+    elif design._scheme == "minimization" and is_calibrated and not details["_for_small_strata"]:
+        facts["Variance"] += " (valid under minimization, since the strata are calibrated)"
+    method = {
+        "name": "g_computation" if is_conditional else "aipw",
+        "outcome": model.outcome,
+        **outcome,
+        "calibrations": steps,
+        "parameters": details["parameters"],
+        "residual_df": details.get("residual_df"),
+    }
+    sentences = _sentences(model.description, steps, variance)
+    record = plain_record(run, "Arm means", method, facts, sentences)
+    return record._replace(means=about_means(run, model))
+
+
+def about_means(run: Run, model: WorkingModel) -> OfMeans | None:
+    if (constants := run.findings.constants) is None:
+        return None
+    valid, no_worse = map(bool, run.details["_guarantees"])
+    return OfMeans(model, run.details["g_computation"], constants, valid, no_worse)
+
+
+def calibration_steps(run: Run) -> list[State]:
+    """Those that were asked for, and any that the design implies."""
+    details, added = run.details, iter(run.request.get("calibrate_on", ()))
+    steps = zip(details["calibrations"], details["_implied"], details["_strata_fits"], strict=True)
+    return [
+        {
+            "kind": kind,
+            "covariates": () if implied else next(added, ()),
+            "implied": bool(implied),
+            "strata": strata,
+        }
+        for kind, implied, strata in steps
+    ]
+
+
+def calibration_fact(steps: Sequence[Mapping[str, Any]]) -> str:
+    return ", then ".join(map(_step_fact, steps))
+
+
+def with_gaps(
+    record: Record, run: Run, spread: float, facts: dict[str, str], sentences: Sequence[str]
+) -> Record:
+    """For means over patients of whom some have no outcome. `spread` is that of the others'."""
+    names = ("share", "covariance", "covariance_with_means")
+    missing = {name: np.array(run.details[f"missing_{name}"]) for name in names}
+    return record._replace(
+        method={**record.method, "missing": missing | {"spread": spread}},
+        facts=record.facts | facts,
+        description=(*sentences, *record.description[1:]),
+    )
+
+
+def missing_fact(run: Run, observed: Sequence[float]) -> str:
+    counts = zip(run.trial.arms, observed, run.details["patients"], strict=True)
+    by_arm = (f"{arm}: {size - seen:,.0f} of {size:,.0f}" for arm, seen, size in counts)
+    return first_few(by_arm, 6, quote=False)
+
+
+def variance_fact(run: Run) -> str:
+    if run.details.get("_for_small_strata"):
+        return f"leave-one-out, since the strata are small ({_smallness(counts_of(run))})"
+    return str(run.details["variance"])
+
+
+def small_strata_sentences(run: Run, counts: Counts) -> list[str]:
+    if not run.details.get("_for_small_strata"):
+        return []
+    return [
         "The leave-one-out variance was chosen by a rule that reads only the counts of patients, "
         f"because the strata were small ({_smallness(counts)})."
-    )
-    return (sentence,) if corrected else ()
+    ]
 
 
 def _smallness(counts: Counts) -> str:
@@ -163,7 +191,7 @@ def _step_fact(step: Mapping[str, Any]) -> str:
 
 
 def _sentences(model: str, steps: Sequence[Mapping[str, Any]], variance: str) -> tuple[str, ...]:
-    if variance in CONDITIONAL:
+    if variance.startswith("conditional"):
         return (
             f"Arm means were estimated by g-computation from the model {model}.",
             f"Standard errors ({variance}) came from the delta method with the covariates held "
@@ -176,8 +204,11 @@ def _sentences(model: str, steps: Sequence[Mapping[str, Any]], variance: str) ->
     if steps:
         done = ", and then ".join(_CALIBRATIONS[step["kind"], step["strata"]] for step in steps)
         sentences.append(f"The predictions were {done}.")
+    return (*sentences, variance_sentence(variance))
+
+
+def variance_sentence(variance: str) -> str:
     return (
-        *sentences,
         f"Standard errors used the {variance} form of the robust variance, which accounts for the "
-        "randomization scheme and in large samples is valid even if the model is wrong.",
+        "randomization scheme and in large samples is valid even if the model is wrong."
     )

@@ -13,7 +13,7 @@ from .._data.batch import Patients
 from .._data.columns import Column, Labels
 from .._data.trial import Trial
 from .._errors import InputError, Note
-from .._messages import advice, argument, first_few, on_command_line
+from .._messages import advice, first_few, on_command_line
 from .._types import Array, Label
 
 # Only the first is sure to be unique: the others may repeat between sites or studies.
@@ -37,13 +37,13 @@ def repeated_subject_notes(trial: Trial) -> list[Note]:
         return []
     subject, *keys = columns
     try:
-        found = trial.patients.reading([subject, *keys]).reduce(partial(_repeats, subject, keys))
+        repeats = trial.patients.reading([subject, *keys]).reduce(partial(_repeats, subject, keys))
     except InputError:
         # The analysis does not use these columns, so they must not stop it.
         return []
-    if not found:
+    if not repeats:
         return []
-    label, varying = found[0]
+    label, varying = repeats[0]
     text = (
         f"{subject} {label!r} has several rows, but each row counts as a patient. Keep one row each"
         + advice("", " with --where")
@@ -54,12 +54,12 @@ def repeated_subject_notes(trial: Trial) -> list[Note]:
     )
 
 
-def censoring_notes(event: str, event_value: object) -> list[Note]:
-    if event_value is not None or event.upper() not in ("CNSR", "CENSORED"):
+def censoring_notes(event: str, remedy: str) -> list[Note]:
+    if event.upper() not in ("CNSR", "CENSORED"):
         return []
     text = (
         f"In ADaM, {event} is 0 for an event and positive for censoring, but here 1 is taken as "
-        f"the event. Add {argument('event_value', 0)}."
+        f"the event. {remedy}"
     )
     return _mistake("censoring_as_event", text, certain=event.upper() == "CNSR")
 

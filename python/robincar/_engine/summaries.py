@@ -9,17 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._data.batch import Patients
+from .._data.batch import Batch, Patients
 from .._data.columns import Column, Numbers
 from .._data.factors import Levels, as_factor
-from .._data.trial import Trial
-from .._formula.transforms import fit_transforms
-from .._models.outcome import Outcome
+from .._formula.terms import read_covariates
 from .._types import Array, Label, State
+from .run import Run
 
 # A variable with more is not listed by level: some levels might stand for one patient.
 _MOST_LEVELS = 12
-Read = Callable[[Patients], Column]
+Read = Callable[[Batch], Column]
 
 
 class _Tally(NamedTuple):
@@ -35,11 +34,11 @@ class _Tally(NamedTuple):
         if isinstance(column, Numbers) and not as_levels and column.meaning is not bool:
             known = np.isfinite(column.values)
             values, arm = column.floats()[known], arm[known]
-            moments = _core.TablePass(1, arms, 0).answer(_core.Rows(values, [], arm, None, None), 1)
+            moments = _core.tabulate(values, [], arm, arms, None, 1, 1)
             by_arm = (values[arm == a] for a in range(arms))
             quartiles = [
-                np.quantile(own if len(own) else [np.nan], [0.25, 0.5, 0.75]).tolist()
-                for own in by_arm
+                np.quantile(sample if len(sample) else [np.nan], [0.25, 0.5, 0.75]).tolist()
+                for sample in by_arm
             ]
             return cls(moments, quartiles, None, {})
         codes, levels = as_factor(column)
@@ -87,35 +86,24 @@ class _Tally(NamedTuple):
 
 
 def summarize(
-    trial: Trial,
-    covariates: Iterable[str],
+    run: Run,
     outcome_columns: Sequence[str],
     outcome: Read | None = None,
+    model_columns: Iterable[str] = (),
 ) -> State:
-    names = list(dict.fromkeys((*covariates, *trial.strata_columns)))
+    trial = run.trial
+    covariates = read_covariates(run.covariate_names, trial.column_names).columns
+    names = list(dict.fromkeys((*model_columns, *covariates, *trial.strata_columns)))
     named = [trial.treatment, *outcome_columns, *names]
-    tallies, labels = trial.patients.reading(names).reduce(
-        partial(_of_part, names, trial.strata_columns, outcome, len(trial.arms), named), _merge
-    )
-    found = [own.state() for own in tallies]
+    of_part = partial(_of_part, names, trial.strata_columns, outcome, len(trial.arms), named)
+    tallies, labels = trial.checked_pass(run.columns, of_part, _merge)
+    states = [tally.state() for tally in tallies]
     return {
-        "baseline": [{"name": name} | own for name, own in zip(names, found, strict=False)],
-        "outcome": found[-1] if outcome else None,
+        "baseline": [{"name": name} | state for name, state in zip(names, states, strict=False)],
+        "outcome": states[-1] if outcome else None,
         "outcome_columns": list(outcome_columns),
         "labels": labels,
     }
-
-
-def summarize_outcome(
-    trial: Trial, covariates: Iterable[str], outcome: Outcome, observed: Array | None = None
-) -> State:
-    outcome = outcome._replace(transforms=fit_transforms([outcome.node], trial.patients))
-    return summarize(trial, covariates, outcome.node.columns(), partial(_values, outcome, observed))
-
-
-def _values(outcome: Outcome, observed: Array | None, patients: Patients) -> Column:
-    values = outcome.values(patients.batch)
-    return Numbers(values if observed is None else np.where(observed, values, np.nan))
 
 
 def _of_part(
@@ -128,7 +116,7 @@ def _of_part(
 ) -> tuple[list[_Tally], dict[str, str]]:
     batch, arm, _ = patients
     tallies = [_Tally.of(batch.column(name), arm, arms, name in strata) for name in names]
-    tallies += [_Tally.of(outcome(patients), arm, arms, False)] if outcome else []
+    tallies += [_Tally.of(outcome(batch), arm, arms, False)] if outcome else []
     return tallies, {name: str(batch.labels()[name]) for name in named if name in batch.labels()}
 
 

@@ -31,9 +31,8 @@ def linear_predictions(
 
     It is None where columns are nearly collinear, since sums of squares keep too few digits there.
     """
-    rows = _core.Rows(y, list(columns), arm, folds, None)
     try:
-        table = _core.TablePass(*shape, len(columns)).answer(rows, threads)
+        table = _core.tabulate(y, list(columns), arm, shape[1], folds, shape[0], threads)
     except InputError:
         return None
     counts, means, comoments = table.state()

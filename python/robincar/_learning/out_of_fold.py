@@ -10,15 +10,13 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import ThreadpoolController
 
-from .. import _core
 from .._data.batch import Patients
-from .._data.parts import InMemory
 from .._data.trial import Trial
 from .._errors import InputError, RobinCarError
 from .._messages import first_few
 from .._models.covariates import Covariates
 from .._models.outcome import Outcome
-from .._models.predictions import Predicted, Predictions
+from .._models.profiles import gaps_in
 from .._progress import progress_bar
 from .._random import stream
 from .._record.models import CrossFit
@@ -34,7 +32,7 @@ _STACKING_FOLDS = 5
 Fitted = tuple[list[Floats], Floats]
 
 
-class Plan(NamedTuple):
+class Splitting(NamedTuple):
     learner: Any
     folds: int
     repeats: int
@@ -44,65 +42,61 @@ class Plan(NamedTuple):
 
 
 def cross_fit(
-    trial: Trial,
-    patients: Patients,
-    outcome: Outcome,
-    covariates: Covariates,
-    plan: Plan,
-    observed: Array | None = None,
-) -> list[Predictions]:
-    """The predictions of each repeat, for everyone, by learners of the `observed` patients."""
+    trial: Trial, outcome: Outcome, covariates: Covariates, splitting: Splitting
+) -> list[CrossFit]:
+    """Each repeat, with its predictions for everyone by learners of those who have an outcome."""
+    patients = trial.patients.in_memory
+    observed = ~gaps_in(trial.may_miss, patients.batch) if trial.may_miss else None
     y = outcome.values(patients.batch).astype(np.float64)
-    given = list(plan.learner) if isinstance(plan.learner, list | tuple) else [plan.learner]
+    given = (
+        list(splitting.learner)
+        if isinstance(splitting.learner, list | tuple)
+        else [splitting.learner]
+    )
     if not given:
         raise InputError("learner is an empty list.")
-    check_jobs(plan.n_jobs)
+    check_jobs(splitting.n_jobs)
     binary = bool(np.isin(y, (0, 1)).all())
     learners = [Learner(one, binary) for one in given]
     arm, arms = patients.arm, trial.arms
     # A patient without an outcome trains no arm's learner.
     trains = arm if observed is None else np.where(observed, arm.astype(np.int32), -1)
-    _check_sizes(trial, np.bincount(arm, observed).astype(int), plan.folds)
+    _check_sizes(trial, np.bincount(arm, observed).astype(int), splitting.folds)
 
     groups = [trains + 1 if observed is not None else arm]
     groups += [] if patients.stratum is None else [patients.stratum]
     splits = [
-        balanced_folds(stream(plan.seed, r), plan.folds, *groups) for r in range(plan.repeats)
+        balanced_folds(stream(splitting.seed, r), splitting.folds, *groups)
+        for r in range(splitting.repeats)
     ]
     # Threads share this limit, so one that finishes must not lift it for the others.
     with _thread_pools().limit(limits=1, user_api="blas"):
         is_linear = len(learners) == 1 and learners[0].is_least_squares and observed is None
-        found = _by_table(patients, arms, y, covariates, splits, plan) if is_linear else None
-        values, weights = found or _by_learners(
-            patients, arms, y, covariates, splits, plan, learners, trains
+        tabled = _by_table(patients, arms, y, covariates, splits, splitting) if is_linear else None
+        values, weights = tabled or _by_learners(
+            patients, arms, y, covariates, splits, splitting, learners, trains
         )
 
     names = [one.name for one in learners]
     description = (
         f"{names[0] if len(names) == 1 else 'stack of ' + ', '.join(names)} for {outcome.text} on "
         f"{first_few((v.text for v in covariates.variables), 8, quote=False)}; cross-fitted in "
-        f"{plan.folds} folds"
+        f"{splitting.folds} folds"
     )
-    if plan.repeats > 1:
-        description += f", median of {plan.repeats} repeats"
-    columns = covariates.source_columns
+    if splitting.repeats > 1:
+        description += f", median of {splitting.repeats} repeats"
     repeats = []
-    for folds, predictions, own_weights in zip(splits, values, weights, strict=True):
+    for folds, predictions, by_learner in zip(splits, values, weights, strict=True):
         model = CrossFit(
             description=description,
             outcome=outcome.text,
             parameters=0,
-            seed=plan.seed,
+            seed=splitting.seed,
             _rows=(patients.batch.index(), folds, predictions),
             _errors=pd.DataFrame(_errors(y, trains, predictions), arms, ["rmse", "r_squared"]),
-            _weights=pd.DataFrame(own_weights, arms, names),
+            _weights=pd.DataFrame(by_learner, arms, names),
         )
-        by_fold = _core.TablePass(plan.folds, len(arms), len(arms)).answer(
-            _core.Rows(y, list(predictions), arm, folds, None), patients.batch.threads
-        )
-        means = _core.cross_fitted_means(by_fold)
-        part = InMemory(Predicted(patients, y, list(predictions)))
-        repeats.append(Predictions(model, outcome, part, columns=columns, cross_fitted=means))
+        repeats.append(model)
     return repeats
 
 
@@ -112,19 +106,18 @@ def _by_table(
     y: Floats,
     covariates: Covariates,
     splits: Sequence[Array],
-    plan: Plan,
+    splitting: Splitting,
 ) -> Fitted | None:
-    if len(covariates.names(first_level=True)) > MOST_COLUMNS or plan.folds > MOST_FOLDS:
+    if len(covariates.names(first_level=True)) > MOST_COLUMNS or splitting.folds > MOST_FOLDS:
         return None
-    batch, shape, values = patients.batch, (plan.folds, len(arms)), []
+    batch, shape, values = patients.batch, (splitting.folds, len(arms)), []
     columns = covariates.columns(batch, first_level=True)
     for folds in splits:
-        if (
-            own := linear_predictions(columns, y, patients.arm, folds, shape, batch.threads)
-        ) is None:
+        predictions = linear_predictions(columns, y, patients.arm, folds, shape, batch.threads)
+        if predictions is None:
             return None
-        values.append(own)
-    return values, np.ones((plan.repeats, len(arms), 1))
+        values.append(predictions)
+    return values, np.ones((splitting.repeats, len(arms), 1))
 
 
 def _by_learners(
@@ -133,7 +126,7 @@ def _by_learners(
     y: Floats,
     covariates: Covariates,
     splits: Sequence[Array],
-    plan: Plan,
+    splitting: Splitting,
     learners: Sequence[Learner],
     trains: Array,
 ) -> Fitted:
@@ -141,18 +134,20 @@ def _by_learners(
     library = [(one, list(map(features, one.forms(covariates.source_columns)))) for one in learners]
     # An arm's seeds follow its first patient, so that its label does not matter.
     first = np.unique(patients.arm, return_index=True)[1].tolist()
-    places = list(np.ndindex(plan.repeats, len(arms), plan.folds))
+    places = list(np.ndindex(splitting.repeats, len(arms), splitting.folds))
     fit = partial(_fit_fold, library, y, trains)
     tasks = [
-        partial(fit, splits[r], a, j, arms[a], stream(plan.seed, r, first[a], j))
+        partial(fit, splits[r], a, j, arms[a], stream(splitting.seed, r, first[a], j))
         for r, a, j in places
     ]
-    values = np.empty((plan.repeats, len(arms), len(y)))
-    weights = np.zeros((plan.repeats, len(arms), len(learners)))
-    with progress_bar(len(tasks), "Cross-fitting", "models", plan.progress) as bar:
-        for (r, a, j), (fitted, used) in zip(places, run_tasks(tasks, plan.n_jobs), strict=True):
+    values = np.empty((splitting.repeats, len(arms), len(y)))
+    weights = np.zeros((splitting.repeats, len(arms), len(learners)))
+    with progress_bar(len(tasks), "Cross-fitting", "models", splitting.progress) as bar:
+        for (r, a, j), (fitted, used) in zip(
+            places, run_tasks(tasks, splitting.n_jobs), strict=True
+        ):
             values[r, a, splits[r] == j] = fitted
-            weights[r, a] += used / plan.folds
+            weights[r, a] += used / splitting.folds
             bar.update()
     return list(values), weights
 
@@ -175,13 +170,13 @@ def _fit_fold(
     y: Floats,
     arm: Array,
     folds: Array,
-    own_arm: int,
+    position: int,
     fold: int,
     label: Label,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats]:
     """One arm's predictions for one fold, and the learners' weights."""
-    train, test = np.flatnonzero((arm == own_arm) & (folds != fold)), np.flatnonzero(folds == fold)
+    train, test = np.flatnonzero((arm == position) & (folds != fold)), np.flatnonzero(folds == fold)
     seed = int(rng.integers(2**31))
     try:
         # BLAS sums in another order on more threads, and n_jobs must not change the answer.
@@ -221,8 +216,8 @@ def _weights(
 def _errors(y: Floats, arm: Array, predictions: Floats) -> list[tuple[float, float]]:
     rows = []
     for position, predicted in enumerate(predictions):
-        own = np.flatnonzero(arm == position)
-        outcomes = y[own]
-        squared, variance = np.mean((outcomes - predicted[own]) ** 2), outcomes.var()
+        members = np.flatnonzero(arm == position)
+        outcomes = y[members]
+        squared, variance = np.mean((outcomes - predicted[members]) ** 2), outcomes.var()
         rows.append((float(np.sqrt(squared)), float(1 - squared / variance) if variance else 0.0))
     return rows

@@ -34,13 +34,13 @@ class Interaction(NamedTuple):
         return list(map(":".join, product(*map(_names, self.factors, self.whole))))
 
     def columns(self, batch: Batch) -> list[Array]:
-        each = (_columns(own, batch, whole) for own, whole in zip(*self, strict=True))
+        each = (_columns(factor, batch, whole) for factor, whole in zip(*self, strict=True))
         return [np.prod(chosen, axis=0, dtype=np.float64) for chosen in product(*each)]
 
 
 class Covariates(NamedTuple):
-    variables: tuple[Variable | Interaction, ...]
-    source_columns: tuple[str, ...]
+    variables: tuple[Variable | Interaction, ...] = ()
+    source_columns: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Covariates:
@@ -56,8 +56,8 @@ class Covariates(NamedTuple):
         variables: list[Variable | Interaction] = []
         for term in terms.products:
             factors = tuple(made[text] for text in made if text in term)
-            size = math.prod(len(own.names()) for own in factors)
-            whole = tuple(term - {own.text} not in terms.products for own in factors)
+            size = math.prod(len(factor.names()) for factor in factors)
+            whole = tuple(term - {factor.text} not in terms.products for factor in factors)
             variables.append(Interaction(factors, whole) if len(factors) > 1 else factors[0])
             if size > _MAX_COLUMNS:
                 raise InputError(
@@ -67,15 +67,22 @@ class Covariates(NamedTuple):
         gapped = (v.incomplete for v in made.values() if isinstance(v, Numeric) and v.incomplete)
         return cls((*variables, *map(Indicator, dict.fromkeys(gapped))), terms.columns)
 
+    @property
+    def width(self) -> int:
+        """The columns that they add to a regression with an intercept."""
+        return len(self.names(first_level=False))
+
     def names(self, *, first_level: bool) -> list[str]:
-        return [name for own in self.variables for name in _names(own, first_level)]
+        return [name for term in self.variables for name in _names(term, first_level)]
 
     def columns(self, batch: Batch, *, first_level: bool) -> list[Array]:
-        return [column for own in self.variables for column in _columns(own, batch, first_level)]
+        return [column for term in self.variables for column in _columns(term, batch, first_level)]
 
 
 def _names(variable: Variable | Interaction, first_level: bool) -> list[str]:
-    return variable.names()[isinstance(variable, Categorical) and not first_level :]
+    if isinstance(variable, Categorical) and not first_level:
+        return variable.names()[1:]
+    return variable.names()
 
 
 def _columns(variable: Variable | Interaction, batch: Batch, first_level: bool) -> list[Array]:

@@ -11,6 +11,9 @@ from .._errors import InputError
 
 # The default comes first.
 _LINKS = {name: _core.links_of(name) for name in _core.distributions}
+# The variance never uses the model's dispersion, so the last two fit as their namesakes do.
+FAMILIES = (*_LINKS, "quasibinomial", "quasipoisson")
+LINKS = (*dict.fromkeys(link for links in _LINKS.values() for link in links), "1/mu^2")
 
 
 class Family(NamedTuple):
@@ -21,10 +24,7 @@ class Family(NamedTuple):
 
     @classmethod
     def checked(cls, name: object, link: object, theta: object) -> Family:
-        # The variance never uses the model's dispersion, so these fit as their namesakes do.
-        name = choice("family", name, [*_LINKS, "quasibinomial", "quasipoisson"]).removeprefix(
-            "quasi"
-        )
+        name = choice("family", name, FAMILIES).removeprefix("quasi")
         links = _LINKS[name]
         link = "inverse_square" if link == "1/mu^2" else link
         link = links[0] if link is None else choice(f"link for the {name} family", link, links)
@@ -37,3 +37,7 @@ class Family(NamedTuple):
     @property
     def is_least_squares(self) -> bool:
         return self.name == "gaussian" and self.link == "identity"
+
+    @property
+    def text(self) -> str:
+        return f"{self.name}, {self.link} link".replace("_", " ")

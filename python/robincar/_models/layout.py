@@ -38,7 +38,7 @@ class Term(NamedTuple):
         return margin <= self.key and margin.issuperset(self.numeric)
 
 
-class Layout:
+class TermLayout:
     """Every level of every factor has a column; `free` lists those that need a parameter."""
 
     def __init__(
@@ -64,13 +64,15 @@ class Layout:
         self.centred = self._centred()
 
     @cached_property
-    def traded_with_levels(self) -> list[bool]:
-        """For each column, whether it is a factor's or is the sum of a factor's columns."""
+    def for_core(self) -> _core.Layout:
+        # For each column, whether it is a factor's or is the sum of a factor's columns.
         traded = np.arange(self.size) >= self.dense_size
         for term in self.terms:
             if term.factors and (margin := Product(term.numeric)) in self.spans:
                 traded[self.spans[margin]] = True
-        return list(map(bool, traded))
+        return _core.Layout(
+            self.free, self.by_arm, self.intercept, self.dense_size, traded.tolist()
+        )
 
     def _free_columns(self, position: int) -> Iterable[int]:
         """A factor's first level needs no parameter where earlier terms span the rest."""
@@ -81,7 +83,8 @@ class Layout:
         grid = np.arange(span.start, span.stop).reshape(-1, *(self._sizes[f] for f in term.factors))
         earlier = [other for other in self.terms[:position] if other.by_arm >= term.by_arm]
         skipped = [any(other.spans(term.key - {f}) for other in earlier) for f in term.factors]
-        return grid[(slice(None), *(slice(int(s), None) for s in skipped))].ravel().tolist()
+        levels = [slice(1, None) if skips_first else slice(None) for skips_first in skipped]
+        return grid[:, *levels].ravel().tolist()
 
     def _centred(self) -> list[str]:
         """The variables whose mean can be subtracted without changing the model's span."""
@@ -115,9 +118,9 @@ class Layout:
 @lru_cache(maxsize=16)
 def layout_of(
     shapes: tuple[Shape, ...], products: tuple[tuple[Product, bool], ...], arms: int
-) -> Layout:
+) -> TermLayout:
     """Cached, since a simulation lays the same model out thousands of times."""
-    return Layout(shapes, dict(products), arms)
+    return TermLayout(shapes, dict(products), arms)
 
 
 def _terms(shapes: tuple[Shape, ...], products: Mapping[Product, bool]) -> list[Term]:

@@ -16,12 +16,12 @@ _LEAST_AGREEMENT = 0.9
 
 def twin_notes(trial: Trial, text: str, usual: Sequence[Usual]) -> list[Note]:
     """Such as the arm's number beside its name, or the treatment that was actually given."""
-    judged = [own for own in usual if own.patients >= _LEAST_PATIENTS]
-    if any(own.agreeing < _LEAST_AGREEMENT * own.patients for own in judged):
+    judged = [arm for arm in usual if arm.patients >= _LEAST_PATIENTS]
+    if any(arm.agreeing < _LEAST_AGREEMENT * arm.patients for arm in judged):
         return []
-    if len({own.value for own in judged}) < 2:
+    if len({arm.value for arm in judged}) < 2:
         return []
-    exact = all(own.agreeing == own.patients for own in usual)
+    exact = all(arm.agreeing == arm.patients for arm in usual)
     return [
         Note(
             "arm_as_covariate" if exact else "follows_the_arm",

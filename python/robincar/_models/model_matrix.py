@@ -3,40 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial, reduce
+from functools import reduce
 from itertools import product
-from typing import Any
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .. import _core
-from .._data.batch import Batch, Patients
+from .._data.batch import Batch
 from .._data.trial import Trial
 from .._errors import InputError, Note
 from .._formula.calls import BASES
-from .._formula.evaluate import numeric
-from .._formula.syntax import Node, node_from, node_state
+from .._formula.evaluate import Transforms, numeric
+from .._formula.syntax import Node
 from .._formula.terms import MAX_TERMS, Formula, Product
 from .._formula.transforms import fit_transforms
 from .._messages import advice
-from .._types import Array, Floats, State
+from .._types import Array, Floats
 from .layout import Term, layout_of
 from .mistakes import refuse_twins
-from .outcome import Outcome, checked_outcome
 from .profiles import profile_columns, profile_expressions
 from .variables import Categorical, Indicator, Numeric, Variable, make_variable
+
+# A column, or None for ones; and what is subtracted from it.
+Regressor: TypeAlias = tuple[Array | None, float]
+
+
+class ModelColumns(NamedTuple):
+    arms: int
+    offset: Array | None
+    dense: list[Regressor]
+    # A factor's codes, its number of levels, and what it multiplies.
+    blocks: list[tuple[Array, int, Regressor]]
+    absorb_last: bool
 
 
 class ModelMatrix:
     def __init__(
         self,
-        outcome: Outcome,
         offsets: Sequence[Node],
+        transforms: Transforms,
         variables: Mapping[str, Variable],
         products: Mapping[Product, bool],
         arms: int,
     ) -> None:
-        self.outcome, self.offsets = outcome, offsets
+        self.offsets, self._transforms = offsets, transforms
         self._variables, products = _with_indicators(dict(variables), dict(products))
         self._numeric: dict[str, Numeric | Indicator] = {}
         self._factors: dict[str, Categorical] = {}
@@ -58,14 +68,13 @@ class ModelMatrix:
             for piece in product(*(self._variables[t].names() for t in term.numeric + term.factors))
         ]
 
-    def rows(self, patients: Patients, keep: Array | None = None) -> _core.ModelRows:
-        """Of all the patients, or those to `keep`."""
-        batch, layout = patients.batch, self.layout
+    def columns(self, batch: Batch) -> ModelColumns:
+        layout = self.layout
         values = {
             text: [(column, self._centres.get(text, 0.0)) for column in variable.columns(batch)]
             for text, variable in self._numeric.items()
         }
-        dense: list[tuple[Array | None, float]] = []
+        dense: list[Regressor] = []
         blocks = []
         for term in layout.core_order:
             regressors = _regressors(term, values)
@@ -74,31 +83,9 @@ class ModelMatrix:
                 blocks += [(codes, term.levels, regressor) for regressor in regressors]
             else:
                 dense += regressors
-        offsets = [numeric(node, batch, self.outcome.transforms) for node in self.offsets]
+        offsets = [numeric(node, batch, self._transforms) for node in self.offsets]
         offset = reduce(np.add, offsets) if offsets else None
-        outcome = self.outcome.values(batch)
-        arm = patients.arm
-        if keep is not None:
-
-            def kept(regressor: tuple[Array | None, float]) -> tuple[Array | None, float]:
-                return None if regressor[0] is None else regressor[0][keep], regressor[1]
-
-            outcome, arm, offset = outcome[keep], arm[keep], kept((offset, 0))[0]
-            dense = list(map(kept, dense))
-            blocks = [(codes[keep], levels, kept(own)) for codes, levels, own in blocks]
-        return _core.ModelRows(
-            outcome, arm, layout.arms, offset, dense, blocks, layout.absorbed > 0
-        )
-
-    def state(self) -> State:
-        """The formula that gives these columns again, in this order."""
-        variables = (own for own in self._variables.values() if not isinstance(own, Indicator))
-        return {
-            "outcome": node_state(self.outcome.node),
-            "offsets": list(map(node_state, self.offsets)),
-            "variables": [node_state(variable.node) for variable in variables],
-            "terms": [(sorted(term.key), term.by_arm) for term in self.layout.terms],
-        }
+        return ModelColumns(layout.arms, offset, dense, blocks, layout.absorbed > 0)
 
     def reported(self, coefficients: Floats) -> tuple[list[str], Floats]:
         """The columns that have a coefficient, in the formula's order, and theirs by arm."""
@@ -113,12 +100,9 @@ class ModelMatrix:
         """The coefficients of the variables as the user gave them."""
         result, spans = coefficients.copy(), self.layout.spans
         for text, centre in self._centres.items():
-            for key, own in spans.items():
+            for key, span in spans.items():
                 if text in key:
-                    margin = spans[key - {text}]
-                    result[:, margin.start : margin.stop] -= (
-                        centre * result[:, own.start : own.stop]
-                    )
+                    result[:, spans[key - {text}]] -= centre * result[:, span]
         return result
 
     def _joint_codes(self, term: Term, batch: Batch) -> Array:
@@ -129,10 +113,8 @@ class ModelMatrix:
         return codes
 
 
-def model_matrix(
-    trial: Trial, formula: Formula, event_value: object, notes: list[Note]
-) -> tuple[ModelMatrix, _core.Summary]:
-    """The model's columns, and a summary of its outcome."""
+def model_matrix(trial: Trial, formula: Formula, notes: list[Note]) -> ModelMatrix:
+    """It checks the outcome's values too."""
     if formula.outcome.function in BASES or any(n.function in BASES for n in formula.offsets):
         raise InputError("The outcome and an offset must each be one column, not a basis.")
     exact = {name for node in (formula.outcome, *formula.offsets) for name in node.columns()}
@@ -161,30 +143,10 @@ def model_matrix(
                 ),
             )
         )
-    outcome = checked_outcome(trial, formula.outcome, transforms, event_value, notes)
-    own = profiles[formula.outcome.text]
-    plain = event_value is None and own.levels is None
-    summary = own.summaries[0] if plain else trial.patients.reduce(partial(_summarize, outcome))
-    matrix = ModelMatrix(outcome, formula.offsets, variables, formula.terms, len(trial.arms))
-    return matrix, summary
+    return ModelMatrix(formula.offsets, transforms, variables, formula.terms, len(trial.arms))
 
 
-def _summarize(outcome: Outcome, patients: Patients) -> _core.Summary:
-    batch = patients.batch
-    return _core.summarize([outcome.values(batch)], batch.size, batch.threads)[0]
-
-
-def formula_from(state: Mapping[str, Any]) -> Formula:
-    variables = {node.text: node for node in map(node_from, state["variables"])}
-    terms = {Product(key): by_arm for key, by_arm in state["terms"]}
-    offsets = tuple(map(node_from, state["offsets"]))
-    return Formula("", node_from(state["outcome"]), variables, terms, offsets)
-
-
-def _regressors(
-    term: Term, values: Mapping[str, list[tuple[Array, float]]]
-) -> Sequence[tuple[Array | None, float]]:
-    """Each of the term's columns with its centre. None stands for ones."""
+def _regressors(term: Term, values: Mapping[str, list[tuple[Array, float]]]) -> Sequence[Regressor]:
     if len(term.numeric) <= 1:
         return values[term.numeric[0]] if term.numeric else [(None, 0.0)]
     with np.errstate(over="ignore", invalid="ignore"):

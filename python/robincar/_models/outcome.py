@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._data.batch import Batch, Patients
-from .._data.columns import Labels
+from .._data.columns import Labels, Numbers
 from .._data.factors import Levels, not_numbers
 from .._data.trial import Trial
 from .._errors import InputError, Note
@@ -18,7 +18,7 @@ from .._formula.evaluate import Transforms, evaluate
 from .._formula.syntax import Node, name_node
 from .._messages import NUMBERS_IN_THE_FILE, advice, argument, first_few
 from .._types import Array, Label
-from .profiles import factor_of, profile_columns
+from .profiles import factor_of, gaps_in, profile_columns
 
 
 class Outcome(NamedTuple):
@@ -26,12 +26,27 @@ class Outcome(NamedTuple):
     transforms: Transforms
     # The label that counts as 1, or a tuple of several, where the user named any.
     event_value: Label | None = None
+    # Its columns that have gaps, which weighting makes up for.
+    may_miss: tuple[str, ...] = ()
 
     @property
     def events(self) -> tuple[Label, ...]:
         return self.event_value if isinstance(self.event_value, tuple) else (self.event_value,)
 
     def values(self, batch: Batch) -> Array:
+        """In a gap stands another patient's outcome, which is never used."""
+        values = self._read(batch)
+        if not self.may_miss:
+            return values
+        gaps = gaps_in(self.may_miss, batch)
+        return np.where(gaps, values[gaps.argmin()], values)
+
+    def with_gaps(self, batch: Batch) -> Numbers:
+        if not self.may_miss:
+            return Numbers(self._read(batch))
+        return Numbers(np.where(gaps_in(self.may_miss, batch), np.nan, self._read(batch)))
+
+    def _read(self, batch: Batch) -> Array:
         if self.event_value is not None:
             codes, levels = factor_of(self.node, batch, self.transforms)
             events = [code for code, label in enumerate(levels.present) if label in self.events]
@@ -54,6 +69,12 @@ class Outcome(NamedTuple):
                 f"Is it a measurement? {NUMBERS_IN_THE_FILE}",
             )
         )
+
+    def summary(self, patients: Patients) -> _core.Summary:
+        batch, name = patients.batch, self.plain_column
+        if name is not None and isinstance(batch.column(name), Numbers):
+            return batch.summary(name)
+        return _core.summarize([self.values(batch)], batch.size, batch.threads)[0]
 
     @property
     def plain_column(self) -> str | None:
@@ -92,21 +113,11 @@ def _log_base(node: Node) -> float | None:
     return {"log2": 2.0, "log10": 10.0}.get(node.function or "")
 
 
-def named_events(event_value: Any) -> Label:
-    """One value as it is, and several as a tuple."""
-    if isinstance(event_value, str | bytes) or not isinstance(event_value, Iterable):
-        return event_value
-    values = tuple(
-        value.item() if isinstance(value, np.generic) else value for value in event_value
-    )
-    return values[0] if len(values) == 1 else values
-
-
 def checked_outcome(
-    trial: Trial, node: Node, transforms: Transforms, event_value: object, notes: list[Note]
+    trial: Trial, node: Node, transforms: Transforms, event_value: Label, notes: list[Note]
 ) -> Outcome:
     """Numbers are not checked here, so that the fast path reads them only once."""
-    outcome = Outcome(node, transforms)
+    outcome = Outcome(node, transforms, event_value, trial.may_miss)
 
     def levels_of(patients: Patients) -> Levels:
         return factor_of(node, patients.batch, transforms).levels
@@ -115,7 +126,6 @@ def checked_outcome(
         return outcome
     profile_columns(trial, node.columns())
     labels = trial.patients.reduce(levels_of, Levels.merge).ordered()
-    outcome = outcome._replace(event_value=named_events(event_value))
     named = outcome.events
     absent = [value for value in named if not isinstance(value, Label) or value not in labels]
     if len(absent) == len(named):
@@ -137,7 +147,7 @@ def checked_outcome(
     return outcome
 
 
-def binary_outcome(trial: Trial, name: str, event_value: object, notes: list[Note]) -> Outcome:
+def binary_outcome(trial: Trial, name: str, event_value: Label, notes: list[Note]) -> Outcome:
     """An outcome that is checked to be 0 or 1 for every patient."""
     outcome = checked_outcome(trial, name_node(name), {}, event_value, notes)
     if event_value is None:
@@ -147,9 +157,9 @@ def binary_outcome(trial: Trial, name: str, event_value: object, notes: list[Not
             values = outcome.values(patients.batch)
             return [float(value) for value in values[(values != 0) & (values != 1)][:1]]
 
-        if found := trial.patients.reduce(others):
+        if strays := trial.patients.reduce(others):
             raise InputError(
-                f"Column {name!r} must be 0/1 or False/True, but it holds {found[0]:g}. "
+                f"Column {name!r} must be 0/1 or False/True, but it holds {strays[0]:g}. "
                 f"Name the value that is the event, or several, with {argument('event_value')}."
             )
     return outcome

@@ -64,8 +64,8 @@ def gaps_in(columns: Iterable[str], batch: Batch) -> Array:
     """Whether each patient misses a value in any of the columns."""
     gaps = np.zeros(batch.size, bool)
     for name in columns:
-        if (own := batch.column(name).missing()) is not None:
-            gaps |= own
+        if (missing := batch.column(name).missing()) is not None:
+            gaps |= missing
     return gaps
 
 
@@ -88,7 +88,8 @@ def profile_columns(
                 "patients already analysed. Drop those rows first, or fit with "
                 f"{argument('missing', 'indicator')}."
             )
-        if profile.missing and not (trial.missing == "indicator" and name in fillable):
+        is_filled = trial.missing == "indicator" and name in fillable
+        if profile.missing and not is_filled and name not in trial.may_miss:
             raise missing_values(name, profile.missing, can_fill=name in fillable)
         if profile.missing == trial.size:
             raise InputError(f"Column {name!r} has no values: all {trial.size:,} are missing.")
@@ -145,7 +146,10 @@ def _profile_batch(
             profiles.append(Profile([], levels, levels.missing, 0, usual))
             continue
         rows = [column.values] if column.values.ndim == 1 else list(column.values)
-        summaries = _core.summarize(rows, batch.size, batch.threads)
+        if node.kind == "name":
+            summaries = [batch.summary(node.value)]
+        else:
+            summaries = _core.summarize(rows, batch.size, batch.threads)
         truths = factor_of(node, batch, transforms).levels if column.meaning is bool else None
         usual = list(map(Usual._make, _core.majorities(rows[0], patients.arm, arms)))
         # A basis has its gaps in every column, and overflows first in its last.

@@ -151,7 +151,8 @@ def _refuse_numbers_as_text(name: str, labels: Sequence[Label]) -> None:
             + " them as YYYY-MM-DD or H:MM:SS. If they are categories, write "
             + f"factor({name_node(name).text})."
         )
-    units = {(found[1], found[2]) if (found := _AMOUNT.fullmatch(str(x))) else None for x in labels}
+    matches = (_AMOUNT.fullmatch(str(label)) for label in labels)
+    units = {match and match.groups() for match in matches}
     amounts = len(labels) > 10 and len(units) == 1 and units != {None}
     others = [] if amounts else list(not_numbers(labels))
     if not others or (len(labels) > 10 and 2 * len(others) < len(labels)):

@@ -15,7 +15,7 @@ from .._designs import PermutedBlock, Simple
 from .._errors import InputError
 from .._formula.syntax import name_node
 from .._formula.terms import read_covariates
-from .._models.outcome import Outcome, named_events
+from .._models.outcome import Outcome
 from .._rpy2 import r_objects
 from .means import RTrial
 from .session import call_robincar, r_vector
@@ -46,7 +46,7 @@ def endpoint_in_r(name: str, given: Mapping[str, Any], tight: bool) -> Answer:
     if len(arms) != 2:
         raise InputError(f"RobinCar's {name} takes two arms; compare them a pair at a time.")
     base = int(given["reference"] is not None and find_label(given["reference"], arms) == 1)
-    events = Outcome(name_node(binary), {}, named_events(given["event_value"])).values(batch)
+    events = Outcome(name_node(binary), {}, given["event_value"]).values(batch)
     treated = batch.factor(treatment).coded(arms) != base
     if name == "mantel_haenszel":
         return _risk_difference(RTrial(batch, treatment, events, design, (), ()), given, base)

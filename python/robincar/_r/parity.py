@@ -11,9 +11,7 @@ import pandas as pd
 
 from .. import _core
 from .._arguments import choice, column_names
-from .._endpoints.cox_score import cox_score
-from .._endpoints.hazard_ratio import hazard_ratio
-from .._endpoints.logrank import logrank
+from .._endpoints.hazards import cox_score, hazard_ratio, logrank
 from .._endpoints.mantel_haenszel import mantel_haenszel
 from .._endpoints.means import aipw, glm, linear, unadjusted
 from .._errors import InputError, Note
@@ -207,7 +205,8 @@ def check_against_r(
         if name not in _OF_MEANS:
             if calibrate is not None or contrast is not None:
                 raise InputError(f"calibrate and contrast do not apply to {name}.")
-            return _check_endpoint(ours, endpoint_in_r(name, arguments, tight))
+            named = arguments | {"event_value": ours._request.get("event_value")}
+            return _check_endpoint(ours, endpoint_in_r(name, named, tight))
         steps = calibrate if isinstance(calibrate, Mapping | None) else {"kind": calibrate}
         return _check_means(name, ours, arguments, steps, contrast, tight)
 
@@ -230,8 +229,9 @@ def _check_means(
     contrast: str | None,
     tight: bool,
 ) -> ParityCheck:
-    analysis = fit._with_rows("check_against_r")
-    trial, part = analysis.trial, analysis.part("check_against_r")
+    run = fit._with_rows("check_against_r")
+    trial, batch = run.trial, run.trial.patients.whole("check_against_r").batch
+    (read_outcome,) = run.endpoint.inputs(run).outcomes
     extra = column_names("covariates", (calibrate or {}).get("covariates"))
     columns = [*column_names("covariates", arguments.get("covariates")), *extra]
     given = arguments.get("predictions", {})
@@ -245,7 +245,7 @@ def _check_means(
             dot = [column for column in trial.column_names if column not in outcome.columns()]
         columns += [*right.columns(), *dot]
     in_r = means.RTrial(
-        part.patients.batch, trial.treatment, part.outcome, fit.design, columns, trial.column_names
+        batch, trial.treatment, read_outcome(batch), fit.design, columns, trial.column_names
     )
     theirs = means.fit_in_r(in_r, name, arguments, dot, tight)
     if calibrate is not None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError, needs_rows
 from .._messages import first_few
-from .._saving import as_label, frame_from, frame_state, load, versioned
+from .._saving import as_label, frame_from, frame_state, pickled
 from .._types import Floats, Label, State
 
 # A model with more has a factor with many levels, some of which may stand for one patient.
@@ -42,18 +42,18 @@ class WorkingModel:
         return self.description
 
     def __reduce__(self) -> Any:
-        return load, (versioned(self._state(whole=True)),)
+        return pickled(self._state(whole=True))
 
     def _facts(self) -> dict[str, str]:
         return {"Model": self.description}
 
     def _state(self, *, whole: bool) -> State:
-        public = (own.name for own in fields(self) if not own.name.startswith("_"))
+        public = (item.name for item in fields(self) if not item.name.startswith("_"))
         return {"kind": self._kind} | {name: getattr(self, name) for name in public}
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        return cls(**{own.name: state[own.name] for own in fields(cls)})
+        return cls(**{item.name: state[item.name] for item in fields(cls)})
 
 
 @dataclass(frozen=True, repr=False, eq=False)

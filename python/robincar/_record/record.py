@@ -149,6 +149,13 @@ class Record(NamedTuple):
         return record
 
 
+def with_reference(facts: Mapping[str, str], reference: Label) -> dict[str, str]:
+    """The line for the reference stands before that of the patients."""
+    items = list(facts.items())
+    items.insert(list(facts).index("Patients"), ("Reference", str(reference)))
+    return dict(items)
+
+
 def notes_state(notes: Sequence[str]) -> list[State]:
     return [{"code": Note.code_of(note), "message": str(note)} for note in notes]
 

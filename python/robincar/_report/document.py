@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._saving import as_json, load
+from .._loading import load
+from .._saving import as_json
 from .._writing import as_csv, check_targets, write_whole
 from . import figures, tables
 from .blocks import Block, Figure, Heading, Paragraph, Table

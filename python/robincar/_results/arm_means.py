@@ -5,68 +5,65 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from operator import attrgetter, methodcaller
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import choice, column_names, number_between
+from .._arguments import choice, number_between
 from .._designs import Design
-from .._engine.analysis import Analysis
-from .._engine.describing import record_of
-from .._engine.stored import analysis_from, analysis_state
-from .._errors import InputError, announce, needs_rows
+from .._engine.endpoint import COMPARISON
+from .._engine.run import Run
+from .._errors import announce
 from .._record.models import WorkingModel
-from .._record.record import Counts, OfMeans, Record
+from .._record.record import Counts, OfMeans, Record, with_reference
 from .._types import Floats, Label, State
 from . import plots, r_lists
 from .base import INFERENCE_COLUMNS, labelled
-from .contrast_forms import Form, contrast_form, with_reference
+from .contrast_forms import KINDS, checked_comparison, contrast_record
 from .effects import Contrast
 from .guarantees import Guarantees
 from .recorded import Estimates, Related
-from .summary import Summary
-from .tipping import TippingPoint, tipping_point
+from .tipping import TippingPoint
 
 
 class ArmMeans(Estimates):
-    """The mean outcome under each arm, made by `unadjusted`, `linear`, `glm`, `crossfit` or `aipw`.
+    """Each arm's mean outcome, or its rate, restricted mean or survival.
 
     It refers to the data that it was made from, and a pickle of it holds them. To share it without
     them, use `save`.
     """
 
-    _kind = "arm_means"
-    # None in a saved result.
-    _analysis: Analysis | None = None
-
-    def __init__(self, analysis: Analysis, record: Record | None = None) -> None:
-        related: dict[str, Related] = {
-            "unadjusted": lambda: ArmMeans(analysis.unadjusted()),
-            "naive": lambda: ArmMeans(analysis.naive()),
-            "summary": Summary.later(analysis.summary),
-        }
-        if record is not None:
-            vars(self)["_record"] = record
-        vars(self).update(
-            _analysis=analysis,
-            _related=related,
-            _influence=None,
-            _labels=tuple(analysis.trial.arms),
-            _notes=analysis.notes if record is None else record.warnings,
+    @classmethod
+    def _of(cls, run: Run) -> Self:
+        means = cls.__new__(cls)
+        vars(means).update(
+            _run=run, _request=run.request, _labels=tuple(run.trial.arms), _notes=run.warnings
         )
+        return means
 
     @cached_property
     def _record(self) -> Record:  # type: ignore[override]
         """Made when it is first read, which means that are only calibrated never need."""
-        return record_of(self._with_rows(""))
+        run = self._with_rows("This")
+        return run.endpoint.record(run)
+
+    @cached_property
+    def _related(self) -> dict[str, Related]:  # type: ignore[override]
+        run = self._with_rows("This")
+        return run.endpoint.related(run)
+
+    @property
+    def _kind(self) -> str:  # type: ignore[override]
+        if "missing" in self._record.method:
+            return "incomplete_means"
+        return "endpoint_means" if "noun" in self._record.method else "arm_means"
 
     def _numbers(self) -> tuple[Floats, Floats]:
-        if self._analysis is None or "_record" in vars(self):
+        if self._run is None or "_record" in vars(self):
             return super()._numbers()
-        return self._analysis.means, self._analysis.covariance
+        return self._run.findings.estimates, self._run.findings.covariance
 
     @property
     def n(self) -> pd.Series[int]:
@@ -136,7 +133,8 @@ class ArmMeans(Estimates):
         kind
             ``"linear"`` regresses the outcome, in each arm, on all arms' predictions. ``"joint"``
             does so with an intercept for each of the design's strata. ``"strata"`` only adds each
-            stratum's mean residual.
+            stratum's mean residual. For rates and times to an event, whose adjustment is linear
+            already, ``"linear"`` only adds `covariates` to it.
         covariates
             Further columns or terms for a linear or joint calibration to regress on.
 
@@ -156,18 +154,12 @@ class ArmMeans(Estimates):
         placebo    -0.342  0.033 -0.407 -0.277
         drug       -0.648  0.024 -0.695 -0.601
         """
-        names = column_names("covariates", covariates)
-        calibrated = self._calibrated(kind, names, self._with_rows("calibrate").variance)
-        return self._leads_to(calibrated, methodcaller("calibrate", kind, names))
+        return self._calibrated(kind, covariates)
 
-    def _calibrated(self, kind: str, covariates: str | Iterable[str], variance: str) -> ArmMeans:
-        choice("kind", kind, ("strata", "linear", "joint"))
-        names = column_names("covariates", covariates)
-        if names and kind == "strata":
-            raise InputError('Strata calibration takes no covariates; use kind="joint".')
-        calibrated = self._with_rows("calibrate").calibrated(kind, names, variance)
-        announce(note for note in calibrated.notes if note not in self._notes)
-        return ArmMeans(calibrated)
+    def _calibrated(self, kind: str, covariates: str | Iterable[str], **changes: Any) -> ArmMeans:
+        means = ArmMeans._of(self._with_rows("calibrate").calibrated(kind, covariates, **changes))
+        announce(note for note in means._notes if note not in self._notes)
+        return means
 
     def contrast(
         self,
@@ -209,19 +201,24 @@ class ArmMeans(Estimates):
         contrast
         placebo - drug     0.304  0.041
         """
-        contrast = self._contrast(contrast_form(self._record, kind, reference, pairs, jacobian))
+        name = "contrast" if isinstance(kind, str) or callable(kind) else "contrast_weights"
+        contrast = self._compared(
+            {name: kind, "reference": reference, "pairs": pairs, "jacobian": jacobian}
+        )
         announce(contrast._notes[len(self._notes) :])
-        again = methodcaller("contrast", kind, reference, pairs, jacobian=jacobian)
-        return self._leads_to(contrast, again)
+        return contrast
 
-    def _contrast(self, form: Form) -> Contrast:
-        roles = self._related.keys() & {"unadjusted", "naive"}
-        related = {role: partial(self._related_contrast, role, form) for role in roles}
-        return Contrast(form(self._record), {"means": self, **related}, form=form)
+    def _compared(self, asked: Mapping[str, Any]) -> Contrast:
+        comparison = dict.fromkeys(COMPARISON) | checked_comparison(self._record, asked)
+        request = self._request.edited(**comparison)
+        related: dict[str, Related] = {"means": self}
+        for role in self._related.keys() & {"unadjusted", "naive"}:
+            related[role] = partial(self._related_contrast, role, comparison)
+        return Contrast(contrast_record(self._record, request), request, related, run=self._run)
 
-    def _related_contrast(self, role: str, form: Form) -> Contrast:
+    def _related_contrast(self, role: str, comparison: Mapping[str, Any]) -> Contrast:
         other: ArmMeans = self._relative(role)
-        return other._contrast(form)
+        return other._compared(comparison)
 
     def tipping_point(
         self,
@@ -264,19 +261,25 @@ class ArmMeans(Estimates):
                        2.0                    4.0
                        4.0                    NaN
         """
-        return tipping_point(self._record, shifts, kind, reference, (level, null, alternative))
+        contrast = self._compared({"contrast": choice("kind", kind, KINDS), "reference": reference})
+        hypothesis = {"level": level, "null": null, "alternative": alternative}
+        return contrast._under(hypothesis).tipping_point(shifts)
 
     @property
     def predictions(self) -> pd.DataFrame:
         """Each patient's prediction under each arm, shifted to leave no mean residual."""
-        name = ".predictions"
-        return self._with_rows(name).by_patient(name, self._index(), influence=False)
+        return self._by_patient("predictions")
 
     @property
     def influence(self) -> pd.DataFrame:
         """Each patient's influence on each AIPW mean, as in the paper's theorem 1."""
-        name = ".influence"
-        return self._with_rows(name).by_patient(name, self._index(), influence=True)
+        return self._by_patient("influence")
+
+    def _by_patient(self, what: str) -> pd.DataFrame:
+        run = self._with_rows(f".{what}")
+        index = run.trial.patients.whole(f".{what}").batch.index()
+        values = run.edited(by_patient=what).findings.by_patient
+        return pd.DataFrame(values.T, index, self._index())
 
     @property
     def g_computation(self) -> pd.Series[float]:
@@ -292,13 +295,13 @@ class ArmMeans(Estimates):
     @property
     def unadjusted(self) -> ArmMeans:
         """The unadjusted analysis of the same patients under the same design."""
-        return self._leads_to(self._relative("unadjusted") or self, attrgetter("unadjusted"))
+        return self._relative("unadjusted") or self
 
     @property
     def variance_saved(self) -> pd.Series[float]:
         """The share of each mean's unadjusted variance that adjustment removed."""
-        own, plain = self.se.to_numpy(), self.unadjusted.se.to_numpy()
-        ratio = np.divide(own, plain, out=np.ones(len(own)), where=plain > 0)
+        adjusted, plain = self.se.to_numpy(), self.unadjusted.se.to_numpy()
+        ratio = np.divide(adjusted, plain, out=np.ones(len(plain)), where=plain > 0)
         return self._series(1 - ratio**2, "variance_saved")
 
     def plot(self, level: float = 0.95, ax: Any = None) -> Any:
@@ -344,12 +347,11 @@ class ArmMeans(Estimates):
         estimate, se = self._record.estimates, self._errors()
         # RobinCar tests each mean against 0, and gives a p-value even where it has no variance.
         variances = np.diag(np.maximum(se**2, 1e-300))
-        tests = _core.wald_table(
-            estimate, variances, False, 0.95, [], "two-sided", "none", math.inf, None
-        )
+        against_zero = self._record._replace(covariance=variances)
+        tests = Contrast(against_zero, self._request)._inference()
         result = r_lists.result_table("treat", self._labels, estimate, se, tests[:, -1])
         fields = {"result": result, "varcov": self.vcov}
-        if self._analysis is not None and self._analysis.in_memory:
+        if self._run is not None and self._run.trial.is_in_memory:
             fields["mu_a"] = self.predictions
         return fields | {"g_estimate": self.g_computation}
 
@@ -363,13 +365,8 @@ class ArmMeans(Estimates):
         assert self._record.means is not None
         return self._record.means
 
-    def _with_rows(self, purpose: str) -> Analysis:
-        if self._analysis is None:
-            raise needs_rows(purpose)
-        return self._analysis
-
     def _index(self) -> pd.Index[Any]:
-        about = self._counts if self._analysis is None else self._analysis.trial
+        about = self._counts if self._run is None else self._run.trial
         return labelled(about.treatment, *self._labels)
 
     def _heading(self) -> tuple[str, dict[str, str]]:
@@ -379,16 +376,12 @@ class ArmMeans(Estimates):
         return f"{self._record.title}, with 95% intervals", facts
 
     def _state(self, *, whole: bool) -> State:
-        if not whole or self._analysis is None:
+        if not whole or self._run is None:
             return super()._state(whole=whole)
-        state = self._state_with({}, whole=True, most_strata=0)
-        return state | {"rows": analysis_state(self._analysis)}
+        return self._state_with({}, whole=True, most_strata=0) | {"run": self._run.state()}
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        if "rows" in state:
-            record = Record.from_state(state)
-            return cls(analysis_from(state["rows"], record), record)
         if any(state[name] is None for name in ("design", "counts", "means")):
             raise ValueError("arm means need their design, counts and model.")
         return super()._from_state(state)

@@ -5,16 +5,18 @@ from __future__ import annotations
 import os
 import textwrap
 from abc import ABCMeta, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar, NoReturn, TypeVar
+from types import MappingProxyType
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError
-from .._saving import as_json, json_text, load, versioned
+from .._request import Hypothesis, Request
+from .._saving import as_json, from_state, json_text, pickled, versioned
 from .._types import Floats, Label, State
 from .._writing import check_targets, require_suffix, write_whole
 
@@ -22,15 +24,17 @@ ALTERNATIVES = ("two-sided", "greater", "less")
 TESTS = ("wald", "t", "score")
 ADJUSTMENTS = ("bonferroni", "holm", "max-t")
 
-T = TypeVar("T")
-
 
 class Result(metaclass=ABCMeta):
     _notes: tuple[str, ...]
     # Its name in saved files and pickles.
     _kind: ClassVar[str]
-    # How to make it again from its data, which a stored result does not know.
-    _origin: Any = None
+    # It has no method if the result is no analysis, or was stored without one.
+    _request = Request()
+    # By role, what else its request asked for.
+    _further: Mapping[str, Any] = MappingProxyType({})
+    # What a command or a plan knew besides, for a report.
+    _context: Mapping[str, Any] = MappingProxyType({})
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} is immutable.")
@@ -42,6 +46,35 @@ class Result(metaclass=ABCMeta):
     def warnings(self) -> tuple[str, ...]:
         """The warnings that were raised while this result was made."""
         return tuple(map(str, self._notes))
+
+    @property
+    def request(self) -> dict[str, Any] | None:
+        """All that was asked for, under the keys of a plan's analysis; None if that is unknown."""
+        return self._request.plain() if "method" in self._request else None
+
+    @property
+    def further(self) -> dict[str, Any]:
+        """What else a plan's analysis gave, by name, such as "subgroups" and "tipping_point"."""
+        return dict(self._further)
+
+    @property
+    def _hypothesis(self) -> Hypothesis:
+        return self._request.hypothesis
+
+    def _with(self, **attributes: Any) -> Self:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), **attributes)
+        return other
+
+    def _with_context(self, context: Mapping[str, Any]) -> Self:
+        return self._with(_context=as_json(context))
+
+    def _following(self, main: Any) -> Any:
+        """As a further result of this one, whose hypothesis is new."""
+        return self._at_level(main._hypothesis.level)
+
+    def _at_level(self, level: float) -> Self:
+        return self._with(_request=self._request.edited(level=level))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `save` writes, in JSON's own types. It holds no patient's row.
@@ -58,7 +91,7 @@ class Result(metaclass=ABCMeta):
         >>> fit.to_dict()["labels"]
         ['placebo', 'drug']
         """
-        return dict(as_json(versioned(self._state(whole=False))))
+        return dict(as_json(versioned(self._saved(whole=False))))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result as versioned JSON, which holds no patient's row. `load` reads it.
@@ -80,14 +113,26 @@ class Result(metaclass=ABCMeta):
         require_suffix(target, "JSON", ".json")
         write_whole(target, json_text(self.to_dict()) + "\n")
 
-    def _leads_to(self, result: T, step: Callable[[Any], T]) -> T:
-        """Notes that `step` makes the result from this one."""
-        if self._origin is not None and result is not self:
-            vars(result)["_origin"] = self._origin.then(step)
-        return result
-
     def __reduce__(self) -> Any:
-        return load, (versioned(self._state(whole=True)),)
+        return pickled(self._saved(whole=True))
+
+    def _saved(self, *, whole: bool) -> State:
+        further = {role: other._saved(whole=False) for role, other in self._further.items()}
+        extras = {"context": dict(self._context), "further": further}
+        return self._state(whole=whole) | {name: held for name, held in extras.items() if held}
+
+    def _request_state(self) -> State:
+        return {"request": self._request.without_code().plain()} if self._request else {}
+
+    def _restored(self, state: Mapping[str, Any], arms: Sequence[Label]) -> Self:
+        """With what `_saved` and `_request_state` added to its state."""
+        further = {role: from_state(other) for role, other in state.get("further", {}).items()}
+        vars(self).update(
+            _request=Request.from_saved(state.get("request", {}), arms),
+            _further=further,
+            _context=as_json(state.get("context", {})),
+        )
+        return self
 
     @abstractmethod
     def _state(self, *, whole: bool) -> State:
@@ -132,9 +177,17 @@ class Inference(Result):
     def _inference(self, level: float) -> Floats:
         """A row for each label, with the INFERENCE_COLUMNS. What does not apply is NaN."""
 
+    def _statistics(self) -> Floats:
+        """Those of no effect, for re-randomization."""
+        return self._inference(0.95)[:, INFERENCE_COLUMNS.index("statistic")]
+
     def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
         """What it would estimate if a column had these arm means; NaN if they do not say."""
         return np.full(len(self._labels), np.nan)
+
+
+def with_level(title: str, level: float) -> str:
+    return f"{title}, with {100 * level:g}% intervals"
 
 
 def labelled(name: str | None, *labels: Label) -> pd.Index[Any]:

@@ -13,7 +13,7 @@ from .._saving import as_label, from_state
 from .._types import State
 from . import plots
 from .arm_means import ArmMeans
-from .base import Result
+from .base import Result, with_level
 from .effects import Contrast
 
 
@@ -26,12 +26,12 @@ class Comparison(Result):
     def __init__(self, contrasts: dict[str, Contrast]) -> None:
         notes = [
             Note(Note.code_of(note), f"{name}: {note}")
-            for name, own in contrasts.items()
-            for note in own._notes
+            for name, contrast in contrasts.items()
+            for note in contrast._notes
         ]
         vars(self).update(_contrasts=contrasts, _notes=tuple(notes))
 
-    def table(self, level: float = 0.95) -> pd.DataFrame:
+    def table(self, level: float | None = None) -> pd.DataFrame:
         """Return a row for each analysis and contrast.
 
         Beside estimate, se, lower, upper and p_value, the columns are: naive_se and naive_p_value,
@@ -41,7 +41,7 @@ class Comparison(Result):
         Parameters
         ----------
         level
-            The confidence level.
+            The confidence level. By default that of the first analysis.
 
         Returns
         -------
@@ -59,10 +59,12 @@ class Comparison(Result):
         adjusted   drug - placebo  0.041           0.161
         unadjusted drug - placebo  0.044           0.000
         """
-        tables = {name: _rows(own, level) for name, own in self._contrasts.items()}
+        tables = {
+            name: _rows(contrast, self._level(level)) for name, contrast in self._contrasts.items()
+        }
         return pd.concat(tables, names=["analysis", "contrast"])
 
-    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+    def plot(self, level: float | None = None, ax: Any = None) -> Any:
         """Draw a forest plot, and return the matplotlib figure.
 
         Parameters
@@ -82,16 +84,21 @@ class Comparison(Result):
         >>> both = rc.compare({"adjusted": fit, "unadjusted": fit.unadjusted})
         >>> figure = both.plot()
         """
-        first, *others = self._contrasts.values()
+        (first, *others), level = self._contrasts.values(), self._level(level)
         if any(other._record.is_ratio != first._record.is_ratio for other in others):
             raise InputError("Ratios and differences cannot share one axis.")
-        table = pd.concat({name: own.table(level) for name, own in self._contrasts.items()})
+        table = pd.concat(
+            {name: contrast.table(level) for name, contrast in self._contrasts.items()}
+        )
         shared = all(other._record.title == first._record.title for other in others)
         title = (first._record.title if shared else "Estimate") + self._shared_label()
         return first._forest(ax, table, plots.row_labels(table.index), title, level)
 
+    def _level(self, given: float | None = None) -> float:
+        return next(iter(self._contrasts.values()))._hypothesis.level if given is None else given
+
     def _state(self, *, whole: bool) -> State:
-        states = [own._state(whole=whole) for own in self._contrasts.values()]
+        states = [contrast._state(whole=whole) for contrast in self._contrasts.values()]
         return {"kind": self._kind, "names": list(self._contrasts), "contrasts": states}
 
     @classmethod
@@ -100,14 +107,14 @@ class Comparison(Result):
         return cls(dict(zip(names, contrasts, strict=True)))
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        titles = dict.fromkeys(own._record.title for own in self._contrasts.values())
-        return "Comparison of analyses, with 95% intervals", {
+        titles = dict.fromkeys(contrast._record.title for contrast in self._contrasts.values())
+        return with_level("Comparison of analyses", self._level()), {
             "Contrast": "; ".join(titles) + self._shared_label()
         }
 
     def _shared_label(self) -> str:
         """The rows leave out a contrast that all of them have."""
-        labels = {label for own in self._contrasts.values() for label in own._labels}
+        labels = {label for contrast in self._contrasts.values() for label in contrast._labels}
         return f", {labels.pop()}" if len(labels) == 1 else ""
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from itertools import combinations
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,8 @@ from .. import _core
 from .._arguments import arm_position, choice
 from .._errors import InputError, Note, Refusal
 from .._messages import advice, argument, first_few
-from .._record.record import Record
-from .._types import Floats, Label
+from .._record.record import Record, with_reference
+from .._types import Floats, Label, State
 
 KINDS = tuple(_core.contrasts)
 _TITLES = {
@@ -28,33 +28,64 @@ _TITLES = {
     "geometric_ratio": "Ratio of geometric means",
 }
 
-# From the record of arm means to that of their contrast.
-Form: TypeAlias = Callable[[Record], Record]
 
-
-def contrast_form(
-    means: Record, kind: Any, reference: object, pairs: object, jacobian: Any
-) -> Form:
-    """It keeps no object that the user could change later, except a function."""
-    assert means.counts is not None
-    position = partial(arm_position, arms=means.labels, treatment=means.counts.treatment)
-    if jacobian is not None and not callable(kind):
+def checked_comparison(means: Record, asked: Mapping[str, Any]) -> State:
+    """The fields of a request that compare these means, with the arms' own labels."""
+    arms, position = means.labels, _position_in(means)
+    kind, reference, pairs = asked.get("contrast"), asked.get("reference"), asked.get("pairs")
+    if asked.get("jacobian") is not None and not callable(kind):
         raise InputError("jacobian belongs with a function of the means.")
     if isinstance(kind, str):
         choice("kind", kind, KINDS)
-        return partial(_named, kind, _chosen_pairs(len(means.labels), position, reference, pairs))
+        chosen = _chosen_pairs(means, reference, pairs)
+        if pairs is None:
+            return {"contrast": kind, "reference": arms[chosen[0][1]]}
+        listed = tuple((arms[arm], arms[base]) for arm, base in chosen)
+        return {"contrast": kind, "pairs": pairs if isinstance(pairs, str) else listed}
     if reference is not None or pairs is not None:
         raise InputError("reference and pairs do not apply to a matrix or a function.")
     if callable(kind):
-        return partial(_of_function, kind, jacobian)
-    return partial(_weighted, *_weight_matrix(means.labels, position, kind))
+        return {"contrast": kind, "jacobian": asked.get("jacobian")}
+    weights = asked.get("contrast_weights")
+    matrix = _weight_matrix(arms, position, weights)
+    rows = [dict(zip(arms, row, strict=True)) for row in matrix.tolist()]
+    labels = weights.index if isinstance(weights, pd.DataFrame) else asked.get("contrast_labels")
+    if labels is not None and len(labels) != len(rows):
+        raise InputError("contrast_labels needs a label for each row of contrast_weights.")
+    return {
+        "contrast_weights": rows[0] if len(rows) == 1 else tuple(rows),
+        "contrast_labels": None if labels is None else tuple(map(str, labels)),
+    }
 
 
-def with_reference(facts: Mapping[str, str], reference: Label) -> dict[str, str]:
-    """The line for the reference stands before that of the patients."""
-    items = list(facts.items())
-    items.insert(list(facts).index("Patients"), ("Reference", str(reference)))
-    return dict(items)
+def contrast_record(means: Record, request: Mapping[str, Any]) -> Record:
+    kind = request.get("contrast")
+    if isinstance(kind, str):
+        pairs = _chosen_pairs(means, request.get("reference"), request.get("pairs"))
+        return named_contrast(kind, pairs, means)
+    if kind is not None:
+        return _of_function(kind, request.get("jacobian"), means)
+    matrix = _weight_matrix(means.labels, _position_in(means), request["contrast_weights"])
+    labels = request.get("contrast_labels") or _numbered(len(matrix))
+    covariance = _core.delta_method(means.covariance, matrix)
+    numbers = {"estimates": matrix @ means.estimates, "covariance": covariance}
+    return _contrast(means, "weights", "Linear contrast of means", labels, **numbers)
+
+
+def in_core_fields(means: Record, request: Mapping[str, Any]) -> State | None:
+    """None for a function, which the core cannot call."""
+    if "contrast_weights" in request:
+        matrix = _weight_matrix(means.labels, _position_in(means), request["contrast_weights"])
+        return {"contrast_weights": matrix.ravel().tolist()}
+    if callable(request["contrast"]):
+        return None
+    pairs = _chosen_pairs(means, request.get("reference"), request.get("pairs"))
+    return {"contrast": request["contrast"], "pairs": np.ravel(pairs).tolist()}
+
+
+def _position_in(means: Record) -> Callable[[str, object], int]:
+    assert means.counts is not None
+    return partial(arm_position, arms=means.labels, treatment=means.counts.treatment)
 
 
 def _contrast(means: Record, kind: str, title: str, labels: Iterable[str], **rest: Any) -> Record:
@@ -62,10 +93,9 @@ def _contrast(means: Record, kind: str, title: str, labels: Iterable[str], **res
     return means._replace(title=title, labels=tuple(labels), method=method, means=None, **rest)
 
 
-def _chosen_pairs(
-    count: int, position: Callable[[str, object], int], reference: object, pairs: object
-) -> list[tuple[int, int]]:
+def _chosen_pairs(means: Record, reference: object, pairs: object) -> list[tuple[int, int]]:
     """Positions of (arm, reference)."""
+    count, position = len(means.labels), _position_in(means)
     if pairs is None:
         base = 0 if reference is None else position("reference", reference)
         return [(arm, base) for arm in range(count) if arm != base]
@@ -76,13 +106,13 @@ def _chosen_pairs(
     listed = list(pairs) if isinstance(pairs, Iterable) else []
     if not listed or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in listed):
         raise InputError(f'pairs must be "all" or a list of (arm, reference); got {pairs!r}.')
-    found = [(position("pairs", a), position("pairs", b)) for a, b in listed]
-    if any(arm == base for arm, base in found):
+    chosen = [(position("pairs", a), position("pairs", b)) for a, b in listed]
+    if any(arm == base for arm, base in chosen):
         raise InputError(f"pairs compares an arm with itself: {listed!r}.")
-    return found
+    return chosen
 
 
-def _named(kind: str, pairs: list[tuple[int, int]], means: Record) -> Record:
+def named_contrast(kind: str, pairs: list[tuple[int, int]], means: Record) -> Record:
     arms = means.labels
     constants = means.means.constants if means.means else [math.nan] * len(arms)
     log_base, scale = means.method.get("log_base"), 1.0
@@ -101,30 +131,33 @@ def _named(kind: str, pairs: list[tuple[int, int]], means: Record) -> Record:
         raise _outside_domain(refusal, kind, means, constants) from None
     sign = "-" if kind == "difference" else "/"
     labels = (f"{arms[arm]} {sign} {arms[base]}" for arm, base in pairs)
-    found: dict[str, Any] = {"estimates": values, "covariance": covariance, "is_ratio": is_ratio}
+    changes: dict[str, Any] = {"estimates": values, "covariance": covariance, "is_ratio": is_ratio}
     if log_base and kind not in ("difference", "geometric_ratio"):
         text = (
             f"This compares the means of {means.method['outcome']} by their ratio, which changes "
             "with the unit of measurement. For the ratio of geometric means, use "
             + advice('contrast("geometric_ratio").', "--contrast geometric-ratio.")
         )
-        found["warnings"] = (*means.warnings, Note("ratio_of_logarithms", text))
+        changes["warnings"] = (*means.warnings, Note("ratio_of_logarithms", text))
     if len(bases := {base for _, base in pairs}) == 1:
         reference = arms[bases.pop()]
-        found |= {"reference": reference, "facts": with_reference(means.facts, reference)}
+        changes |= {"reference": reference, "facts": with_reference(means.facts, reference)}
     title = _TITLES[kind].replace("of means", f"of {means.method.get('noun', 'means')}")
-    with_pairs = means._replace(method={**means.method, "pairs": pairs})
-    return _contrast(with_pairs, kind, title, labels, **found)
+    method = {**means.method, "pairs": pairs}
+    if means.is_of_risks:
+        # The score test starts from these.
+        method["risks"] = {"estimates": means.estimates, "covariance": means.covariance}
+    return _contrast(means._replace(method=method), kind, title, labels, **changes)
 
 
 def _outside_domain(
     refusal: Refusal, kind: str, means: Record, constants: Sequence[float]
 ) -> InputError:
-    own, *others = refusal.about
-    arm, is_constant = means.labels[own], not math.isnan(constants[own])
+    place, *others = refusal.about
+    arm, is_constant = means.labels[place], not math.isnan(constants[place])
     if refusal.code == "zero_mean":
         cause = "has no events" if is_constant else "has a mean of 0"
-        role = "denominator" if others == [own] else "numerator"
+        role = "denominator" if others == [place] else "numerator"
         return InputError(
             f"Arm {arm!r} {cause}, so the {kind} has a zero {role} and no interval. "
             "Use the difference."
@@ -141,26 +174,26 @@ def _outside_domain(
     if means.is_of_risks:
         cause = (
             "has only events"
-            if constants[own] == 1
-            else f"has an adjusted mean of {means.estimates[own]:g}"
+            if constants[place] == 1
+            else f"has an adjusted mean of {means.estimates[place]:g}"
         )
         return InputError(f"Arm {arm!r} {cause}, so its odds are not finite. Use the difference.")
     return InputError(
         f"The {kind} needs means between 0 and 1, but that of arm {arm!r} is "
-        f"{means.estimates[own]:g}. If the outcome is binary, code it 0/1 or pass "
+        f"{means.estimates[place]:g}. If the outcome is binary, code it 0/1 or pass "
         f"{argument('event_value')}."
     )
 
 
 def _weight_matrix(
     arms: Sequence[Label], position: Callable[[str, object], int], weights: Any
-) -> tuple[Floats, list[str]]:
-    """From a matrix, a vector, or a frame, series or dict labelled by arm."""
-    labels = None
-    if isinstance(weights, Mapping | pd.Series):
-        weights = pd.DataFrame([dict(weights)], index=["contrast 1"])
+) -> Floats:
+    """From a matrix or a vector; or a frame, series, dict or list of dicts labelled by arm."""
+    rows = [weights] if isinstance(weights, Mapping | pd.Series) else weights
+    if isinstance(rows, list | tuple) and all(isinstance(row, Mapping | pd.Series) for row in rows):
+        named = dict.fromkeys((arm for row in rows for arm in row.keys()), 0)  # noqa: SIM118
+        weights = pd.DataFrame([named | dict(row) for row in rows])
     if isinstance(weights, pd.DataFrame):
-        labels = list(map(str, weights.index))
         positions = [position("The contrast", arm) for arm in weights.columns]
         weights = _finite("The contrast", weights) @ np.eye(len(arms))[positions]
     matrix = np.atleast_2d(_finite("The contrast", weights))
@@ -169,13 +202,7 @@ def _weight_matrix(
             f"A contrast matrix needs one column for each arm ({first_few(arms)}); "
             f"its shape is {matrix.shape}."
         )
-    return matrix, labels or _numbered(len(matrix))
-
-
-def _weighted(matrix: Floats, labels: list[str], means: Record) -> Record:
-    covariance = _core.delta_method(means.covariance, matrix)
-    found = {"estimates": matrix @ means.estimates, "covariance": covariance}
-    return _contrast(means, "weights", "Linear contrast of means", labels, **found)
+    return matrix
 
 
 def _of_function(
@@ -196,8 +223,8 @@ def _of_function(
         raise InputError(f"jacobian must be a function of the means; got {jacobian!r}.")
     if slopes.shape != (expected := (len(values), len(means.labels))):
         raise InputError(f"The jacobian must have the shape {expected}; it has {slopes.shape}.")
-    found = {"estimates": values, "covariance": _core.delta_method(means.covariance, slopes)}
-    return _contrast(means, "function", "Function of means", _numbered(len(values)), **found)
+    changes = {"estimates": values, "covariance": _core.delta_method(means.covariance, slopes)}
+    return _contrast(means, "function", "Function of means", _numbered(len(values)), **changes)
 
 
 def _differentiate(function: Callable[[Floats], Floats], at: Floats, variances: Floats) -> Floats:

@@ -25,7 +25,7 @@ def styles() -> Any:
 
 def round_times(last: float) -> Floats:
     power = 10.0 ** math.floor(math.log10(last / 7)) if last > 0 else 1.0
-    step = next(power * own for own in (1, 2, 2.5, 5, 10) if last / (power * own) <= 7)
+    step = next(power * size for size in (1, 2, 2.5, 5, 10) if last / (power * size) <= 7)
     return np.round(step * np.arange(int(last / step) + 1), 12)
 
 
@@ -43,11 +43,11 @@ def survival(
     ax.annotate("At risk", (0, 0), (-28, -38), weight="bold", **beside)
     lines, last = [], table.index.get_level_values("time").max()
     for i, (arm, style) in enumerate(zip(at_risk.index, styles(), strict=False)):
-        own = table[table.index.get_level_values(0) == arm]
+        rows = table[table.index.get_level_values(0) == arm]
         times = np.r_[
-            0, own.index.get_level_values("time"), ends[i] if ends[i] < math.inf else last
+            0, rows.index.get_level_values("time"), ends[i] if ends[i] < math.inf else last
         ]
-        estimate, lower, upper = (np.r_[1, own[name]] for name in ("estimate", "lower", "upper"))
+        estimate, lower, upper = (np.r_[1, rows[name]] for name in ("estimate", "lower", "upper"))
         estimate, lower, upper = (np.r_[values, values[-1]] for values in (estimate, lower, upper))
         lines += ax.step(times, estimate, where="post", **style)
         ax.fill_between(
@@ -71,14 +71,14 @@ def visits(ax: Any, table: pd.DataFrame, outcome: str, caption: str, level: floa
     )
     nudge, lines = 0.012 * max(np.ptp(places), 1), []
     for i, (arm, style) in enumerate(zip(arms, styles(), strict=False)):
-        own = table[table.index.get_level_values(1) == arm]
-        spans = own["estimate"] - own["lower"], own["upper"] - own["estimate"]
+        rows = table[table.index.get_level_values(1) == arm]
+        spans = rows["estimate"] - rows["lower"], rows["upper"] - rows["estimate"]
         moved = places + nudge * (i - (len(arms) - 1) / 2)
-        lines.append(ax.errorbar(moved, own["estimate"], spans, marker="o", capsize=3, **style))
+        lines.append(ax.errorbar(moved, rows["estimate"], spans, marker="o", capsize=3, **style))
     counts = table["observed"].to_numpy().reshape(len(labels), -1)
     ticks = [
-        f"{textwrap.fill(str(label), 14)}\n" + " / ".join(map(str, own))
-        for label, own in zip(labels, counts, strict=True)
+        f"{textwrap.fill(str(label), 14)}\n" + " / ".join(map(str, by_arm))
+        for label, by_arm in zip(labels, counts, strict=True)
     ]
     ax.set_xticks(places, ticks, size="small", **PLAIN)
     across = f"{caption}, with the patients observed in each arm"

@@ -2,65 +2,92 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from operator import attrgetter
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from operator import methodcaller
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import choice, number_between
-from .._errors import InputError, Refusal, needs_rows
-from .._random import Seed
+from .._errors import InputError, needs_rows
 from .._record.record import Record
-from .._types import Floats, Label
+from .._types import Floats, Label, State
 from . import plots, r_lists
-from .base import ADJUSTMENTS, ALTERNATIVES, INFERENCE_COLUMNS, TESTS, labelled
-from .randomization import RandomizationTest
-from .recorded import Estimates, Related
+from .base import INFERENCE_COLUMNS, labelled, with_level
+from .contrast_forms import contrast_record, in_core_fields
+from .recorded import Estimates
+from .tested import JointTest, Tested
+from .tipping import TippingPoint, tipping_point
 
 
-class JointTest(NamedTuple):
-    """A chi-squared test: its `statistic`, degrees of freedom `df` and `p_value`."""
-
-    statistic: float
-    df: int
-    p_value: float
-
-
-class Contrast(Estimates):
+class Contrast(Estimates, Tested):
     """Comparisons of arms, made by `ArmMeans.contrast` and the analyses of other endpoints.
 
     `estimate`, `se` and `vcov` are on the scale that was asked for.
     """
 
-    _kind = "contrast"
-    # For a contrast of arm means that was not stored: how it is made from their record.
-    _form: Callable[[Record], Record] | None = None
-
-    def __init__(
-        self,
-        record: Record,
-        related: Mapping[str, Related] | None = None,
-        influence: pd.DataFrame | None = None,
-        form: Callable[[Record], Record] | None = None,
-    ) -> None:
-        super().__init__(record, related, influence)
-        vars(self)["_form"] = form
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
         self._errors()
+
+    @property
+    def _kind(self) -> str:  # type: ignore[override]
+        return "bounded_contrast" if self._record.method.get("bounds") else "contrast"
+
+    def with_hypothesis(
+        self,
+        *,
+        level: float | None = None,
+        null: float | Sequence[float] | None = None,
+        alternative: str | None = None,
+        adjust: str | None = None,
+        test: str | None = None,
+    ) -> Contrast:
+        """Return the same comparisons, whose tables, plots, saved file and report use these tests.
+
+        Parameters
+        ----------
+        level, null, alternative, adjust, test
+            As in `table`. What is left out stays as it is.
+
+        Returns
+        -------
+        Contrast
+            A new result. This one stays as it is.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
+        >>> margin = fit.contrast().with_hypothesis(level=0.975, null=0.3, alternative="less")
+        >>> margin.table()[["estimate", "upper"]].round(3)
+                        estimate  upper
+        contrast
+        drug - placebo    -0.304 -0.224
+        """
+        return self._with_hypothesis(
+            {
+                "level": level,
+                "null": null,
+                "alternative": alternative,
+                "adjust": adjust,
+                "test": test,
+            }
+        )
 
     def table(
         self,
-        level: float = 0.95,
+        level: float | None = None,
         null: float | Sequence[float] | None = None,
-        alternative: str = "two-sided",
+        alternative: str | None = None,
         adjust: str | None = None,
-        test: str = "wald",
+        test: str | None = None,
     ) -> pd.DataFrame:
         """Return the columns estimate, se, lower, upper, statistic and p_value.
 
-        A ratio's Wald or t interval and test are made on the log scale.
+        A ratio's Wald or t interval and test are made on the log scale. What is left out here is
+        as `with_hypothesis` set it; or else a two-sided Wald test of no effect, at 95%.
 
         Parameters
         ----------
@@ -74,7 +101,7 @@ class Contrast(Estimates):
         adjust
             For several comparisons: ``"bonferroni"``, ``"holm"`` or ``"max-t"`` (Dunnett's or
             Tukey's method, from the estimated correlation). The intervals are then simultaneous;
-            Holm's are Bonferroni's.
+            Holm's are Bonferroni's. ``"none"`` takes an adjustment away.
         test
             ``"wald"`` refers the estimate over its standard error to the normal distribution.
             ``"t"`` refers it to Student's, on the residual degrees of freedom of a linear model.
@@ -97,65 +124,30 @@ class Contrast(Estimates):
         drug - placebo    -0.304 -0.224
         """
         values = self._inference(
-            number_between("level", level, 0, 1), null, alternative, adjust, test
+            level, null=null, alternative=alternative, adjust=adjust, test=test
         )
         return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS), copy=False)
 
-    def _inference(
-        self,
-        level: float,
-        null: object = None,
-        alternative: str = "two-sided",
-        adjust: str | None = None,
-        test: str = "wald",
-    ) -> Floats:
-        choice("alternative", alternative, ALTERNATIVES)
-        if adjust is not None:
-            choice("adjust", adjust, ADJUSTMENTS)
-        hypothesis = level, self._null(null), alternative
-        if choice("test", test, TESTS) == "score":
-            if adjust == "max-t":
-                raise InputError("The score test has no max-t adjustment. Use Holm's.")
-            return _core.score_table(*self._proportions(), *hypothesis, adjust or "none")
-        multiplicity = "none" if adjust in (None, "max-t") else adjust
-        df = self._degrees_of_freedom(test)
-        table: Floats = self._in_core(_core.wald_table, *hypothesis, multiplicity, df, None)
-        if adjust == "max-t" and len(table) > 1:
-            from .max_t import max_t
-
-            sides = 2 if alternative == "two-sided" else 1
-            covariance = self._in_core(_core.tested_covariance)
-            p_values, critical = max_t(table[:, -1], covariance, sides, level, df)
-            table = self._in_core(_core.wald_table, *hypothesis, "none", df, critical)
-            table[:, -1] = p_values
-        return table
-
-    def _proportions(self) -> tuple[Floats, Floats, list[int], str, list[tuple[int, int]]]:
-        """The arms' means, covariance and sizes, and how this contrast compares them."""
-        record, counts = self._record, self._record.counts
-        kind = record.method.get("contrast")
-        if (
-            counts is not None
-            and record.method["name"] == "mantel_haenszel"
-            and not record.is_ratio
-        ):
-            # Risk differences are means that are measured from the reference's.
+    def _proportions(self) -> _core.Proportions | None:
+        record, counts, method = self._record, self._record.counts, self._record.method
+        if counts is None or not record.is_of_risks:
+            return None
+        if method["name"] == "mantel_haenszel" and not record.is_ratio:
             base = counts.arms.index(record.reference)
-            spread = np.delete(np.eye(len(counts.arms)), base, axis=1)
             pairs = [(arm, base) for arm in range(len(counts.arms)) if arm != base]
-            covariance = _core.delta_method(record.covariance, spread)
-            return spread @ record.estimates, covariance, counts.analysed, "difference", pairs
-        if (
-            counts is None
-            or not record.is_of_risks
-            or kind not in ("difference", "ratio", "log_ratio")
-        ):
-            raise InputError(
-                "The score test is for a difference or a ratio of the proportions of a binary "
-                "outcome."
-            )
-        means, pairs = self._relative("means")._record, list(map(tuple, record.method["pairs"]))
-        return means.estimates, means.covariance, counts.analysed, kind, pairs
+            return _core.Proportions(counts.analysed, "difference", pairs, None)
+        if "pairs" not in method:
+            return None
+        if (risks := method.get("risks")) is None:
+            risks = self._with_means()._record._asdict()
+        means = list(risks["estimates"]), np.array(risks["covariance"])
+        pairs = list(map(tuple, method["pairs"]))
+        return _core.Proportions(counts.analysed, method["contrast"], pairs, means)
+
+    def _with_means(self) -> Any:
+        if (means := self._relative("means")) is None:
+            raise needs_rows("This")
+        return means
 
     def joint_test(self, null: float | Sequence[float] | None = None) -> JointTest:
         """Return the Wald test that no contrast differs from its null.
@@ -179,72 +171,70 @@ class Contrast(Estimates):
         >>> fit.contrast().joint_test().df
         1
         """
-        return JointTest(*self._in_core(_core.joint_test, self._null(null)))
+        return self._joint_test(null)
 
-    def randomization_test(
-        self,
-        *,
-        replicates: int = 1999,
-        seed: Seed = None,
-        alternative: str = "two-sided",
-        n_jobs: int | None = None,
-        progress: bool | None = None,
-    ) -> RandomizationTest:
-        """Test that no arm changes any patient's outcome, by making this same analysis again.
+    def tipping_point(self, shifts: Iterable[float] | None = None) -> TippingPoint:
+        """Shift each arm's missing outcomes over a grid, and find where these conclusions change.
 
-        Each replicate assigns the patients afresh by the analysis's design, which must be the
-        trial's own, with its allocation and block size. The rows must be in the order of enrolment.
+        It keeps this result's comparisons and hypothesis.
 
         Parameters
         ----------
-        replicates, seed, alternative, n_jobs, progress
-            As in `robincar.randomization_test`, which gives the same answer. A GLM's replicates
-            run on the core's threads, and need no `n_jobs`.
+        shifts
+            As in `ArmMeans.tipping_point`.
 
         Returns
         -------
-        RandomizationTest
-            The p-value, with its Monte Carlo error.
+        TippingPoint
+            The contrast at each pair of shifts.
 
         Examples
         --------
         >>> trial = rc.example_trial()
-        >>> design = rc.PermutedBlock(["region", "insulin"], 6, {"placebo": 1, "drug": 2})
-        >>> shared = {"treatment": "arm", "design": design}
-        >>> contrast = rc.unadjusted(trial, outcome="change", **shared).contrast()
-        >>> print(contrast.randomization_test(replicates=999, seed=1).p_value)
-        0.001
+        >>> trial.loc[::5, "change"] = None
+        >>> fit = rc.unadjusted(trial, outcome="change", treatment="arm", missing="weight")
+        >>> tipped = fit.contrast().with_hypothesis(null=0.3, alternative="less").tipping_point()
         """
-        if self._origin is None:
+        if "missing" not in self._record.method:
             raise InputError(
-                "This test needs the analysis itself, which a saved or pickled result does not "
-                "keep. "
-                "Analyse the data again. Repeated visits and subgroups have no such test."
+                'A tipping point needs missing outcomes, analysed by missing="weight" or by '
+                "repeated."
             )
-        options = {"replicates": replicates, "seed": seed, "alternative": alternative}
-        test: RandomizationTest = self._origin.randomization_test(
-            self, n_jobs=n_jobs, progress=progress, **options
-        )
-        return test
+
+        def tests(shifted: Record) -> Floats:
+            return Contrast(shifted, self._request)._inference()
+
+        means = self._with_means()._record
+        return tipping_point(means, self._record, self._hypothesis, shifts, tests)
+
+    def _replayed(self) -> State:
+        run = self._with_rows("randomization_test")
+        if run.endpoint.gives != "arm_means":
+            return super()._replayed()
+        fields = in_core_fields(self._with_means()._record, self._request)
+        offered = run.endpoint.options["contrast"].choices
+        is_known = fields is not None and fields.get("contrast", offered[0]) in offered
+        compare = methodcaller("_compared", self._request)
+        return {"compare": compare, "comparison": fields if is_known else None}
 
     @property
     def unadjusted(self) -> Contrast:
         """The same contrasts without adjustment, for the same patients and design."""
-        return self._leads_to(self._relative("unadjusted") or self, attrgetter("unadjusted"))
+        return self._relative("unadjusted") or self
 
     @property
     def variance_saved(self) -> pd.Series[float]:
         """The share of the unadjusted variance that adjustment removed; for ratios, of the log."""
-        own, plain = (one._in_core(_core.tested_covariance) for one in (self, self.unadjusted))
-        return self._series(1 - own.diagonal() / plain.diagonal(), "variance_saved")
+        (_, adjusted), (_, plain) = self._on_test_scale(), self.unadjusted._on_test_scale()
+        return self._series(1 - adjusted.diagonal() / plain.diagonal(), "variance_saved")
 
-    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+    def plot(self, level: float | None = None, ax: Any = None) -> Any:
         """Draw a forest plot, with a log axis for ratios, and return the matplotlib figure.
 
         Parameters
         ----------
         level
-            The confidence level.
+            The confidence level. By default this result's own.
         ax
             The matplotlib axes to draw on. By default those of a new figure.
 
@@ -259,17 +249,26 @@ class Contrast(Estimates):
         >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
         >>> figure = fit.contrast().plot()
         """
+        level = self._hypothesis.level if level is None else level
         return self._forest(ax, self.table(level), self._labels, self._record.title, level)
 
     def _forest(
         self, ax: Any, table: pd.DataFrame, labels: Sequence[object], title: str, level: float
     ) -> Any:
         caption, log = f"{title} ({100 * level:g}% interval)", self._record.is_ratio
-        return plots.forest(ax, table, labels, caption, line=self._no_effect, log=log)
+        line, margin = self._no_effect, self._margin
+        return plots.forest(ax, table, labels, caption, line=line, margin=margin, log=log)
 
     @property
     def _no_effect(self) -> float:
-        return float(self._record.is_ratio)
+        bounds = self._record.method.get("bounds")
+        return float(np.mean(bounds)) if bounds else float(self._record.is_ratio)
+
+    @property
+    def _margin(self) -> float | None:
+        """The null value, if all the comparisons share one that is not no effect."""
+        values = set(self._nulls(self._hypothesis))
+        return values.pop() if len(values) == 1 and values != {self._no_effect} else None
 
     def to_r(self) -> Any:
         """Return an rpy2 list like RobinCar's, with result and varcov.
@@ -294,42 +293,14 @@ class Contrast(Estimates):
         return {"result": result, "varcov": self.vcov}
 
     def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
-        if self._form is not None:
-            of_arms = self._relative("means")
-            if not np.isnan(values := of_arms._at(column, means)).any():
-                return self._form(of_arms._record._replace(estimates=values, means=None)).estimates
-        return super()._at(column, means)
-
-    def _tested(self) -> Record:
-        """The record on the scale from which tests start."""
-        return self._record
-
-    def _in_core(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        record = self._tested()
-        try:
-            return function(
-                record.estimates.tolist(), record.covariance, record.is_ratio, *arguments
-            )
-        except Refusal as refusal:
-            raise self._worded(refusal) from None
-
-    def _null(self, null: object) -> list[float]:
-        if null is None:
-            return []
-        size, is_ratio = len(self._labels), self._record.is_ratio
-        try:
-            values = np.broadcast_to(np.asarray(null, np.float64), size)
-        except (TypeError, ValueError):
-            values = np.array([np.nan])
-        if not np.isfinite(values).all() or (is_ratio and values.min() <= 0):
-            raise InputError(
-                f"null must be one {'positive' if is_ratio else 'finite'} number, or one for "
-                f"each of the {size} contrasts; got {null!r}."
-            )
-        return list(map(float, values))
+        of_arms = None if self._run is None else self._relative("means")
+        if of_arms is None or np.isnan(values := of_arms._at(column, means)).any():
+            return super()._at(column, means)
+        true_means = of_arms._record._replace(estimates=values, means=None)
+        return contrast_record(true_means, self._request).estimates
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        return f"{self._record.title}, with 95% intervals", self._facts()
+        return with_level(self._record.title, self._hypothesis.level), self._facts()
 
 
 class HazardRatio(Contrast):

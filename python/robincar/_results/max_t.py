@@ -71,9 +71,9 @@ def _chance_of_any_beyond(covariance: Floats, sides: int) -> Callable[[float], f
     points = qmc.Sobol(loadings.shape[1], bits=52, rng=0).random_base2(log_draws)
     statistics = loadings @ ndtri(points).T
     tails = np.empty_like(statistics)
-    for j, own in enumerate(statistics):
+    for j, statistic in enumerate(statistics):
         slopes = np.delete(loadings @ loadings[j], j)[:, None]
-        rest = np.delete(statistics, j, axis=0) - slopes * own
+        rest = np.delete(statistics, j, axis=0) - slopes * statistic
         passes = rest / (1 - slopes)
         passes = np.maximum(passes, -rest / (1 + slopes)) if sides == 2 else passes
         tails[j] = ndtr(-passes.max(axis=0, initial=-np.inf))

@@ -1,14 +1,21 @@
-"""The result of a re-randomization test."""
+"""The result of a re-randomization test.
+
+With b of B replicates at least as extreme as the trial, its p-value is (1 + b) / (1 + B).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
-from .._errors import Note
+from .. import _core
+from .._engine.rerandomize import Replicates
+from .._errors import Note, announce
 from .._record.record import notes_from, notes_state
+from .._request import Hypothesis
 from .._saving import frame_from, frame_state
 from .._types import State
 from .base import Result
@@ -40,6 +47,39 @@ class RandomizationTest(Result):
         vars(self).update(
             seed=seed, _table=table, _replicates=replicates, _facts=facts, _notes=tuple(notes)
         )
+
+    @classmethod
+    def _of(cls, drawn: Replicates, hypothesis: Hypothesis) -> RandomizationTest:
+        count, notes = len(drawn.values), []
+        if drawn.first_failure is not None:
+            text = (
+                f"The analysis failed in {np.isnan(drawn.values).all(axis=1).sum():,} of {count:,} "
+                "replicates. They count as extreme, so the p-value is too large, if anything. The "
+                f"first: {drawn.first_failure}"
+            )
+            notes.append(Note("failed_replicates", text))
+        announce(notes)
+        index = pd.Index(drawn.observed.labels, name="contrast")
+        table = pd.DataFrame({"statistic": drawn.observed.values}, index)
+        facts = {"Design": repr(drawn.design), "Replicates": f"{count:,} (seed {drawn.seed})"}
+        test = cls(table, pd.DataFrame(drawn.values, columns=index), facts, notes, drawn.seed)
+        return test._under(hypothesis)
+
+    def _under(self, hypothesis: Hypothesis) -> RandomizationTest:
+        """It takes the side. A margin is no hypothesis that assigning afresh could test."""
+        observed, values = self._table["statistic"].tolist(), self._replicates.to_numpy()
+        p_values = np.array(_core.randomization_p_values(observed, values, hypothesis.alternative))
+        errors = np.sqrt(p_values * (1 - p_values) / len(values))
+        null = "no effect on any patient"
+        if hypothesis.null is not None:
+            null += ", and not the null value of the other tests"
+        if hypothesis.adjust is not None:
+            null += "; not adjusted for several comparisons"
+        facts = self._facts | {"Null hypothesis": null, "Alternative": hypothesis.alternative}
+        return self._with(_table=self._table.assign(p_value=p_values, mcse=errors), _facts=facts)
+
+    def _following(self, main: Any) -> RandomizationTest:
+        return self._under(main._hypothesis)
 
     @property
     def statistic(self) -> Any:

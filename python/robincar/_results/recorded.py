@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -10,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
+from .._engine.run import Run
 from .._errors import InputError, Refusal, RobinCarError, needs_rows
 from .._messages import argument, first_few
 from .._record.record import MOST_SAVED_STRATA, Record
+from .._request import Request
 from .._saving import from_state
 from .._types import Floats, State
-from .base import Inference, labelled
+from .base import Inference, Result, labelled
 
 # Another analysis of the same patients: itself, a way to make it, or why there is none.
 Related: TypeAlias = "Recorded | Callable[[], Any] | str"
@@ -31,25 +32,74 @@ _STORED: _Tree = {
 }
 
 
-class Recorded(Inference):
-    _record: Record
+class Linked(Result):
+    """A result with the other analyses of its patients, and a way back to their rows."""
+
     # By role: "unadjusted"; "naive", which takes the randomization for simple; the "means"
     # behind a contrast; the "logrank" test beside a hazard ratio; and for a report, a "summary" of
     # the patients and their Kaplan-Meier "curves".
     _related: dict[str, Related]
+    # A saved result has none.
+    _run: Run | None = None
+
+    def _relative(self, role: str) -> Any:
+        """None if there is no such analysis to speak of."""
+        other = self._related.get(role)
+        if isinstance(other, str):
+            raise InputError(other)
+        if callable(other):
+            other = self._related[role] = other()
+        return other
+
+    def _with_rows(self, purpose: str) -> Run:
+        if self._run is None:
+            raise needs_rows(purpose)
+        return self._run
+
+    def _related_states(self, tree: _Tree, *, whole: bool = False) -> State:
+        states = {}
+        for role in filter(self._related.__contains__, tree):
+            try:
+                other = self._relative(role)
+            except RobinCarError as error:
+                states[role] = {"unavailable": str(error)}
+            else:
+                keeps_rows = whole and role == "unadjusted"
+                states[role] = other._state_with(tree[role], whole=keeps_rows, most_strata=0)
+        return states
+
+    def _link(self, state: Mapping[str, Any]) -> None:
+        """To what a state holds: its run, if it is a pickle's, or else the stored analyses."""
+        if "run" in state:
+            run = Run.from_state(state["run"])
+            vars(self).update(_run=run, _request=run.request, _related=run.endpoint.related(run))
+            return
+        vars(self)["_related"] = {
+            role: str(other["unavailable"]) if "unavailable" in other else from_state(other)
+            for role, other in state["related"].items()
+        }
+
+
+class Recorded(Linked, Inference):
+    _record: Record
     # A column for each label, where the analysis gives influence values.
-    _influence: pd.DataFrame | None
+    _influence: pd.DataFrame | None = None
 
     _index_name: ClassVar[str] = "contrast"
 
     def __init__(
         self,
         record: Record,
+        request: Request,
         related: Mapping[str, Related] | None = None,
+        *,
+        run: Run | None = None,
         influence: pd.DataFrame | None = None,
     ) -> None:
         vars(self).update(
             _record=record,
+            _request=request,
+            _run=run,
             _related=dict(related or {}),
             _influence=influence,
             _labels=record.labels,
@@ -59,14 +109,8 @@ class Recorded(Inference):
     def _facts(self) -> dict[str, str]:
         return dict(self._record.facts)
 
-    def _relative(self, role: str) -> Any:
-        """None if there is no such analysis to speak of."""
-        found = self._related.get(role)
-        if isinstance(found, str):
-            raise InputError(found)
-        if callable(found):
-            found = self._related[role] = found()
-        return found
+    def _degrees_of_freedom(self, test: str) -> float:
+        return _core.degrees_of_freedom(test, self._record.method.get("residual_df"))
 
     def _influence_values(self) -> Any:
         if self._influence is None:
@@ -76,33 +120,37 @@ class Recorded(Inference):
     def _index(self) -> pd.Index[Any]:
         return labelled(self._index_name, *self._labels)
 
+    def _worded(self, refusal: Refusal) -> InputError:
+        labels, variance = first_few(self._labels[i] for i in refusal.about), self._record.variance
+        safe_forms = (argument("variance", form) for form in ("leave-one-out", "influence"))
+        safe = f"Analyse with {' or '.join(safe_forms)}"
+        messages = {
+            "negative_variance": f"The {variance} variance is negative for {labels}, as it can be "
+            f"in a small trial. {safe}, which cannot be negative.",
+            "negative_combination": f"The {variance} variance is negative for a combination of "
+            f"these contrasts. {safe}.",
+            "ratio_not_positive": f"The contrast {labels} is not positive, so it has no interval "
+            "on the log scale.",
+            "no_variance": f"The contrast {labels} has a standard error of 0, so it has no test.",
+        }
+        return InputError(messages[refusal.code])
+
     def _state(self, *, whole: bool) -> State:
         return self._state_with(_STORED, whole=whole, most_strata=MOST_SAVED_STRATA)
 
     def _state_with(self, tree: _Tree, *, whole: bool, most_strata: int) -> State:
-        related = {}
-        for role in filter(self._related.__contains__, tree):
-            try:
-                other = self._relative(role)
-            except RobinCarError as error:
-                related[role] = {"unavailable": str(error)}
-            else:
-                keeps_rows = whole and role == "unadjusted"
-                related[role] = other._state_with(tree[role], whole=keeps_rows, most_strata=0)
+        related = self._related_states(tree, whole=whole)
         record = self._record.state(whole=whole, most_strata=None if whole else most_strata)
-        state = {"kind": self._kind, **record, "related": related}
+        state = {"kind": self._kind, **record, **self._request_state(), "related": related}
         if whole and self._influence is not None:
             state["influence"] = self._influence
         return state
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        related = {
-            role: str(own["unavailable"]) if "unavailable" in own else from_state(own)
-            for role, own in state["related"].items()
-        }
-        result = cls.__new__(cls)
-        Recorded.__init__(result, Record.from_state(state), related, state.get("influence"))
+        result, record = cls.__new__(cls), Record.from_state(state)
+        Recorded.__init__(result, record, Request(), influence=state.get("influence"))
+        result._restored(state, record.counts.arms if record.counts else ())._link(state)
         return result
 
 
@@ -133,39 +181,11 @@ class Estimates(Recorded):
     def _series(self, values: Any, name: str) -> pd.Series[Any]:
         return pd.Series(np.array(values), self._index(), name=name, copy=False)
 
-    def _degrees_of_freedom(self, test: str) -> float:
-        if test != "t":
-            return math.inf
-        df = self._record.method.get("residual_df")
-        if df is None:
-            raise InputError(
-                "The t test needs the residual degrees of freedom of a linear model, and this "
-                "analysis is not one."
-            )
-        if df <= 0:
-            raise InputError("The t test needs more patients than the model has parameters.")
-        return float(df)
-
     def _errors(self) -> Floats:
         try:
             return _core.standard_errors(self._numbers()[1])
         except Refusal as refusal:
             raise self._worded(refusal) from None
-
-    def _worded(self, refusal: Refusal) -> InputError:
-        labels, variance = first_few(self._labels[i] for i in refusal.about), self._record.variance
-        safe_forms = (argument("variance", form) for form in ("leave-one-out", "influence"))
-        safe = f"Analyse with {' or '.join(safe_forms)}"
-        messages = {
-            "negative_variance": f"The {variance} variance is negative for {labels}, as it can be "
-            f"in a small trial. {safe}, which cannot be negative.",
-            "negative_combination": f"The {variance} variance is negative for a combination of "
-            f"these contrasts. {safe}.",
-            "ratio_not_positive": f"The contrast {labels} is not positive, so it has no interval "
-            "on the log scale.",
-            "no_variance": f"The contrast {labels} has a standard error of 0, so it has no test.",
-        }
-        return InputError(messages[refusal.code])
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         try:

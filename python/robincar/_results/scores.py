@@ -7,17 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import _core
-from .._arguments import choice
 from .._errors import InputError
 from .._types import Floats
 from . import r_lists
-from .base import ALTERNATIVES
-from .effects import JointTest
-from .recorded import Recorded
+from .tested import JointTest, Tested
 
 
-class ScoreTest(Recorded):
+class ScoreTest(Tested):
     """A test of each arm against the reference, made by `logrank`, `cox_score` or `cmh_test`.
 
     With two arms, `statistic` and `p_value` are numbers and `influence` is a series. With more,
@@ -25,6 +21,7 @@ class ScoreTest(Recorded):
     """
 
     _kind = "score_test"
+    _hypothesis_fields = ("alternative", "adjust")
 
     @property
     def statistic(self) -> Any:
@@ -33,7 +30,7 @@ class ScoreTest(Recorded):
 
     @property
     def p_value(self) -> Any:
-        """The two-sided p-value."""
+        """The p-value: two-sided, unless `with_hypothesis` says otherwise."""
         return self.table()["p_value"].squeeze()
 
     @property
@@ -43,7 +40,30 @@ class ScoreTest(Recorded):
             raise InputError(f"The {self._record.title} has no influence values.")
         return self._influence_values()
 
-    def table(self, alternative: str = "two-sided", adjust: str | None = None) -> pd.DataFrame:
+    def with_hypothesis(
+        self, *, alternative: str | None = None, adjust: str | None = None
+    ) -> ScoreTest:
+        """Return the same tests, whose table, saved file and report use this side and adjustment.
+
+        Parameters
+        ----------
+        alternative, adjust
+            As in `table`. What is left out stays as it is.
+
+        Returns
+        -------
+        ScoreTest
+            A new result. This one stays as it is.
+
+        Examples
+        --------
+        >>> trial = rc.example_trial()
+        >>> test = rc.logrank(trial, time="days", event="rescue", treatment="arm")
+        >>> one_sided = test.with_hypothesis(alternative="less")
+        """
+        return self._with_hypothesis({"alternative": alternative, "adjust": adjust})
+
+    def table(self, alternative: str | None = None, adjust: str | None = None) -> pd.DataFrame:
         """Return the columns score, se, statistic and p_value.
 
         The score is the arm's observed less its expected events, after any adjustment.
@@ -53,7 +73,7 @@ class ScoreTest(Recorded):
         alternative
             ``"two-sided"``; ``"less"`` for fewer events than in the reference; or ``"greater"``.
         adjust
-            For several comparisons: ``"bonferroni"`` or ``"holm"``.
+            For several comparisons: ``"bonferroni"``, ``"holm"`` or ``"max-t"``.
 
         Returns
         -------
@@ -69,10 +89,8 @@ class ScoreTest(Recorded):
         contrast
         drug vs placebo  -69.2       -6.4
         """
-        choice("alternative", alternative, ALTERNATIVES)
-        if adjust is not None:
-            choice("adjust", adjust, ("bonferroni", "holm"))
-        score, se, _, _, statistic, p_value = self._tests(alternative, adjust).T
+        hypothesis = self._checked({"alternative": alternative, "adjust": adjust})
+        score, se, _, _, statistic, p_value = self._tests(hypothesis).T
         columns = {"score": score, "se": se, "statistic": statistic, "p_value": p_value}
         return pd.DataFrame(columns, self._index())
 
@@ -94,11 +112,7 @@ class ScoreTest(Recorded):
         >>> round(test.joint_test().statistic, 1)
         40.9
         """
-        record = self._record
-        stored = record.method.get("joint_test")
-        return JointTest(
-            *(stored or _core.joint_test(record.estimates, record.covariance, False, []))
-        )
+        return self._joint_test(None)
 
     def _facts(self) -> dict[str, str]:
         if len(self._labels) == 1:
@@ -132,12 +146,8 @@ class ScoreTest(Recorded):
         columns["statistic"] = table["statistic"]
         return {"result": {name: column.squeeze() for name, column in columns.items()}}
 
-    def _tests(self, alternative: str, adjust: str | None) -> Floats:
-        scores = self._record.estimates, self._record.covariance, False
-        return _core.wald_table(*scores, 0.95, [], alternative, adjust or "none", np.inf, None)
-
-    def _inference(self, level: float) -> Floats:
-        tests = self._tests("two-sided", None)
+    def _inference(self, level: float | None = None, **changes: Any) -> Floats:
+        tests = super()._inference(level, **changes)
         tests[:, :4] = np.nan
         return tests
 

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import number_between
-from .._errors import InputError, Note
+from .._errors import InputError
 from .._record.record import notes_from, notes_state
 from .._saving import as_label, from_state
 from .._types import Floats, Label, State
 from . import plots
-from .base import INFERENCE_COLUMNS, Inference
+from .base import INFERENCE_COLUMNS, Inference, with_level
 from .effects import Contrast
 
 
@@ -24,7 +24,7 @@ class Level(NamedTuple):
     label: Label
     patients: int
     # Its analysis, or why it has none.
-    found: Contrast | str
+    result: Contrast | str
 
 
 class Subgroups(Inference):
@@ -47,20 +47,24 @@ class Subgroups(Inference):
         overall: Contrast,
         levels: Sequence[Level],
         unbalanced: Sequence[str],
-        notes: Sequence[Note],
+        notes: Sequence[str],
     ) -> None:
         labels = tuple(
-            f"{own.variable} = {own.label}: {name}" for own in levels for name in overall._labels
+            f"{group.variable} = {group.label}: {name}"
+            for group in levels
+            for name in overall._labels
         )
+        variables = dict.fromkeys(group.variable for group in levels)
         vars(self).update(
             overall=overall,
+            _request=overall._request.edited(subgroups=tuple(variables)),
             _levels=tuple(levels),
             _unbalanced=tuple(unbalanced),
             _notes=tuple(notes),
             _labels=labels,
         )
 
-    def table(self, level: float = 0.95) -> pd.DataFrame:
+    def table(self, level: float | None = None) -> pd.DataFrame:
         """Return patients, events, the columns of `Contrast.table`, and a note.
 
         There is a row for each variable, level and contrast. The note says why one has no estimate.
@@ -68,7 +72,7 @@ class Subgroups(Inference):
         Parameters
         ----------
         level
-            The confidence level.
+            The confidence level. By default that of the analysis.
 
         Returns
         -------
@@ -80,21 +84,19 @@ class Subgroups(Inference):
         >>> trial = rc.example_trial()
         >>> def analysis(rows):
         ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
-        >>> found = rc.subgroups(trial, analysis, by="insulin")
-        >>> table = found.table()
+        >>> groups = rc.subgroups(trial, analysis, by="insulin")
+        >>> table = groups.table()
         """
         contrasts = self.overall._labels
-        rows = [(own, name) for own in self._levels for name in contrasts]
+        rows = [(group, name) for group in self._levels for name in contrasts]
         index = pd.MultiIndex.from_tuples(
-            [(own.variable, own.label, name) for own, name in rows],
+            [(group.variable, group.label, name) for group, name in rows],
             names=["variable", "level", "contrast"],
         )
-        table = pd.DataFrame(
-            self._inference(number_between("level", level, 0, 1)), index, list(INFERENCE_COLUMNS)
-        )
-        table.insert(0, "patients", [own.patients for own, _ in rows])
-        table.insert(1, "events", pd.Series([_events(own) for own, _ in rows], index, "Int64"))
-        return table.assign(note=[_note(own, name) for own, name in rows])
+        table = pd.DataFrame(self._inference(level), index, list(INFERENCE_COLUMNS))
+        table.insert(0, "patients", [group.patients for group, _ in rows])
+        table.insert(1, "events", pd.Series([_events(group) for group, _ in rows], index, "Int64"))
+        return table.assign(note=[_note(group, name) for group, name in rows])
 
     def interaction(self) -> pd.DataFrame:
         """Return for each variable the statistic, df and p_value of the test of equal effects.
@@ -111,15 +113,15 @@ class Subgroups(Inference):
         >>> trial = rc.example_trial()
         >>> def analysis(rows):
         ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
-        >>> found = rc.subgroups(trial, analysis, by="insulin")
-        >>> found.interaction().round(2)
+        >>> groups = rc.subgroups(trial, analysis, by="insulin")
+        >>> groups.interaction().round(2)
                   statistic  df  p_value
         variable
         insulin        0.07   1      0.8
         """
-        variables = list(dict.fromkeys(own.variable for own in self._levels))
+        variables = self._request["subgroups"]
         tests = [
-            _equal_effects([own.found for own in self._levels if own.variable == name])
+            _equal_effects([group.result for group in self._levels if group.variable == name])
             for name in variables
         ]
         return pd.DataFrame(
@@ -129,17 +131,20 @@ class Subgroups(Inference):
     @property
     def unadjusted(self) -> Subgroups:
         """The same subgroups without adjustment."""
-        levels = [own._replace(found=_unadjusted(own.found)) for own in self._levels]
+        levels = [
+            group._replace(result=_attempted(group.result, attrgetter("unadjusted")))
+            for group in self._levels
+        ]
         return Subgroups(self.overall.unadjusted, levels, self._unbalanced, ())
 
     @property
     def variance_saved(self) -> pd.Series[float]:
         """The share of each row's unadjusted variance that adjustment removed."""
-        own, plain = self.table(), self.unadjusted.table()
-        scale = plain["estimate"] / own["estimate"] if self.overall._record.is_ratio else 1
-        return (1 - (scale * own["se"] / plain["se"]) ** 2).rename("variance_saved")
+        adjusted, plain = self.table(), self.unadjusted.table()
+        scale = plain["estimate"] / adjusted["estimate"] if self.overall._record.is_ratio else 1
+        return (1 - (scale * adjusted["se"] / plain["se"]) ** 2).rename("variance_saved")
 
-    def plot(self, level: float = 0.95, ax: Any = None) -> Any:
+    def plot(self, level: float | None = None, ax: Any = None) -> Any:
         """Draw a forest plot, grouped by variable, and return the matplotlib figure.
 
         Parameters
@@ -157,10 +162,12 @@ class Subgroups(Inference):
         >>> trial = rc.example_trial()
         >>> def analysis(rows):
         ...     return rc.linear(rows, outcome="change", covariates="hba1c", treatment="arm")
-        >>> found = rc.subgroups(trial, analysis, by="insulin")
-        >>> figure = found.plot()
+        >>> groups = rc.subgroups(trial, analysis, by="insulin")
+        >>> figure = groups.plot()
         """
-        return self._plot(level, ax, str, self.overall._record.title, 1, None)
+        overall = self.overall
+        level = overall._hypothesis.level if level is None else level
+        return self._plot(level, ax, str, overall._record.title, 1, overall._margin)
 
     def _plot(
         self,
@@ -179,13 +186,13 @@ class Subgroups(Inference):
             for name in overall._labels
         ]
         parts, headings = [overall.table(level)], []
-        for variable, own in table.groupby(level="variable", sort=False):
+        for variable, rows in table.groupby(level="variable", sort=False):
             headings.append(len(labels))
             test = "" if np.isnan(p := tests[str(variable)]) else f" (interaction p = {p:.2g})"
             labels.append(f"{name_of(str(variable))}{test}")
-            for (_, label, name), patients in zip(own.index, own["patients"], strict=True):
+            for (_, label, name), patients in zip(rows.index, rows["patients"], strict=True):
                 labels.append(f"{label} ({patients:,})" + (f": {name}" if several else ""))
-            parts += [own[:1][["estimate"]] * np.nan, own]
+            parts += [rows[:1][["estimate"]] * np.nan, rows]
         ax = plots.new_axes(labels) if ax is None else ax
         title += "" if several else f", {overall._labels[0]}"
         limits = scale * pd.concat(parts, ignore_index=True)[["estimate", "lower", "upper"]]
@@ -198,23 +205,37 @@ class Subgroups(Inference):
             ax.get_yticklabels()[row].set_fontweight("bold")
         return figure
 
-    def _inference(self, level: float) -> Floats:
+    def _inference(self, level: float | None) -> Floats:
         contrasts = self.overall._labels
         values = np.full((len(self._levels), len(contrasts), len(INFERENCE_COLUMNS)), np.nan)
-        for rows, own in zip(values, self._levels, strict=True):
-            if not isinstance(own.found, str):
-                rows[list(map(contrasts.index, own.found._labels))] = own.found._inference(level)
+        for rows, group in zip(values, self._levels, strict=True):
+            if not isinstance(group.result, str):
+                rows[list(map(contrasts.index, group.result._labels))] = group.result._inference(
+                    level
+                )
         return values.reshape(-1, len(INFERENCE_COLUMNS))
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        facts = dict(self.overall._record.facts)
-        return f"{self.overall._record.title} by subgroup, with 95% intervals", facts
+        record, hypothesis = self.overall._record, self._hypothesis
+        title = with_level(f"{record.title} by subgroup", hypothesis.level)
+        return title, record.facts | hypothesis.facts()
+
+    def _following(self, main: Contrast) -> Subgroups:
+        changes = main._hypothesis._asdict() | {"adjust": main._hypothesis.adjust or "none"}
+        levels = [
+            group._replace(
+                result=_attempted(group.result, methodcaller("_with_hypothesis", changes))
+            )
+            for group in self._levels
+        ]
+        overall = self.overall._under(changes)
+        return Subgroups(overall, levels, self._unbalanced, self._notes)
 
     def _remarks(self) -> list[str]:
         remarks = [
-            f"{own.variable} = {own.label}: {own.found}"
-            for own in self._levels
-            if isinstance(own.found, str)
+            f"{group.variable} = {group.label}: {group.result}"
+            for group in self._levels
+            if isinstance(group.result, str)
         ]
         if self._unbalanced:
             remarks.append(
@@ -234,15 +255,23 @@ class Subgroups(Inference):
         return table, [*tests, *self._remarks(), *warnings]
 
     def _state(self, *, whole: bool) -> State:
-        def light(found: Contrast | str) -> Any:
-            if isinstance(found, str):
-                return found
-            return found._state_with({"unadjusted": {}}, whole=False, most_strata=0)
+        def light(result: Contrast | str) -> Any:
+            if isinstance(result, str):
+                return result
+            return result._state_with({"unadjusted": {}}, whole=False, most_strata=0)
 
         return {
             "kind": self._kind,
             "overall": self.overall._state(whole=whole),
-            "levels": [own._asdict() | {"found": light(own.found)} for own in self._levels],
+            "levels": [
+                {
+                    "variable": group.variable,
+                    "label": group.label,
+                    "patients": group.patients,
+                    "found": light(group.result),
+                }
+                for group in self._levels
+            ],
             "unbalanced": self._unbalanced,
             "warnings": notes_state(self._notes),
         }
@@ -251,12 +280,14 @@ class Subgroups(Inference):
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
         levels = [
             Level(
-                own["variable"],
-                as_label(own["label"]),
-                own["patients"],
-                own["found"] if isinstance(own["found"], str) else from_state(own["found"]),
+                stored["variable"],
+                as_label(stored["label"]),
+                stored["patients"],
+                stored["found"]
+                if isinstance(stored["found"], str)
+                else from_state(stored["found"]),
             )
-            for own in state["levels"]
+            for stored in state["levels"]
         ]
         return cls(
             from_state(state["overall"]), levels, state["unbalanced"], notes_from(state["warnings"])
@@ -264,19 +295,19 @@ class Subgroups(Inference):
 
 
 def _events(level: Level) -> int | None:
-    counts = None if isinstance(level.found, str) else level.found._record.counts
+    counts = None if isinstance(level.result, str) else level.result._record.counts
     return None if counts is None or counts.events is None else sum(counts.events)
 
 
 def _note(level: Level, contrast: Label) -> str:
-    if isinstance(level.found, str):
-        return level.found
-    return "" if contrast in level.found._labels else "An arm of this contrast has no patients."
+    if isinstance(level.result, str):
+        return level.result
+    return "" if contrast in level.result._labels else "An arm of this contrast has no patients."
 
 
-def _unadjusted(found: Contrast | str) -> Contrast | str:
+def _attempted(result: Contrast | str, change: Callable[[Contrast], Any]) -> Contrast | str:
     try:
-        return found if isinstance(found, str) else found.unadjusted
+        return result if isinstance(result, str) else change(result)
     except InputError as error:
         return str(error)
 
@@ -285,18 +316,13 @@ def _equal_effects(levels: Sequence[Contrast | str]) -> tuple[float, int, float]
     """Wald's test of each later level's contrasts against their first, for independent levels."""
     from scipy.linalg import block_diag
 
-    records = [own._tested() for own in levels if not isinstance(own, str)]
-    labels = [label for own in records for label in own.labels]
+    contrasts = [contrast for contrast in levels if not isinstance(contrast, str)]
+    labels = [label for contrast in contrasts for label in contrast._labels]
     pairs = [(i, labels.index(label)) for i, label in enumerate(labels) if labels.index(label) < i]
     if not pairs:
         return np.nan, 0, np.nan
-    values = np.concatenate(
-        [np.log(own.estimates) if own.is_ratio else own.estimates for own in records]
-    )
-    covariance = block_diag(
-        *(_core.tested_covariance(own.estimates, own.covariance, own.is_ratio) for own in records)
-    )
+    values, covariances = zip(*(contrast._on_test_scale() for contrast in contrasts), strict=True)
     later, first = np.eye(len(labels))[np.array(pairs).T]
-    return _core.joint_test(
-        (later - first) @ values, _core.delta_method(covariance, later - first), False, []
-    )
+    differences = (later - first) @ np.concatenate(values)
+    covariance = _core.delta_method(block_diag(*covariances), later - first)
+    return _core.Tested(differences, covariance, False, None, None, None, None).joint_test([])

@@ -9,9 +9,9 @@ from .._types import State
 
 
 class Summary:
-    def __init__(self, found: Mapping[str, Any]) -> None:
-        self.baseline, self.outcome = found["baseline"], found["outcome"]
-        self.outcome_columns, self.labels = found["outcome_columns"], found["labels"]
+    def __init__(self, state: Mapping[str, Any]) -> None:
+        self.baseline, self.outcome = state["baseline"], state["outcome"]
+        self.outcome_columns, self.labels = state["outcome_columns"], state["labels"]
 
     @classmethod
     def later(cls, summarize: Callable[..., State], *arguments: Any) -> Callable[[], Any]:

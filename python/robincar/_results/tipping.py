@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import number_between
 from .._errors import InputError
 from .._record.record import Record
+from .._request import Hypothesis
 from .._saving import frame_from, frame_state
 from .._types import Floats, State
 from . import plots
 from .base import INFERENCE_COLUMNS, Result
-from .contrast_forms import contrast_form
-from .effects import Contrast
+from .contrast_forms import named_contrast
 
 _INDEX = ["contrast", "reference_shift", "arm_shift"]
 _MOST_SHIFTS = 101
@@ -99,10 +99,10 @@ class TippingPoint(Result):
         """
         groups = list(self._table.groupby("contrast", sort=False))
         figure = plots.new_figure((7.5, 5.5 * len(groups)))
-        for ax, (name, own) in zip(
+        for ax, (name, grid) in zip(
             figure.subplots(len(groups), squeeze=False).flat, groups, strict=True
         ):
-            changed = own.pivot(
+            changed = grid.pivot(
                 index="reference_shift", columns="arm_shift", values="changed"
             ).astype(float)
             ax.pcolormesh(
@@ -114,8 +114,8 @@ class TippingPoint(Result):
                 vmax=2.5,
                 edgecolors="white",
             )
-            cells = own[["arm_shift", "reference_shift", "p_value"]].dropna().to_numpy()
-            for across, up, p_value in cells if len(own) <= 169 else ():
+            cells = grid[["arm_shift", "reference_shift", "p_value"]].dropna().to_numpy()
+            for across, up, p_value in cells if len(grid) <= 169 else ():
                 text = "<.001" if p_value < 0.001 else f"{p_value:.3f}"
                 ax.text(across, up, text, ha="center", va="center", size=8)
             title = f"{name}: p-values, shaded where the conclusion changes"
@@ -125,6 +125,9 @@ class TippingPoint(Result):
                 ylabel="Shift of the reference's missing outcomes",
             )
         return figure
+
+    def _following(self, main: Any) -> Any:
+        return main.tipping_point(self._table["arm_shift"].unique())
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         return "Tipping points: the arm's least shift that changes the conclusion", self._facts
@@ -142,54 +145,48 @@ class TippingPoint(Result):
 
 def tipping_point(
     means: Record,
+    contrast: Record,
+    hypothesis: Hypothesis,
     shifts: Iterable[float] | None,
-    kind: str,
-    reference: object,
-    tests: tuple[float, Any, str],
+    tests: Callable[[Record], Floats],
 ) -> TippingPoint:
-    """`tests` are the level, null and alternative."""
-    if (gaps := means.method.get("missing")) is None:
-        raise InputError(
-            'A tipping point needs missing outcomes, analysed by missing="weight" or by repeated.'
-        )
-    level, null, alternative = number_between("level", tests[0], 0, 1), *tests[1:]
-    grid, arms = _grid(shifts, gaps["spread"]), len(means.labels)
-    whole = contrast_form(means, kind, reference, None, None)(means)
-    if "pairs" not in whole.method:
+    """A shift d moves an arm's mean by d times its share of missing outcomes, itself an estimate.
+
+    `tests` gives a contrast's table under the hypothesis.
+    """
+    if "pairs" not in contrast.method:
         raise InputError('kind must be a name, such as "difference".')
+    gaps, kind, pairs = (contrast.method[name] for name in ("missing", "contrast", "pairs"))
+    grid, arms = _grid(shifts, gaps["spread"]), len(means.labels)
     cross = np.array(gaps["covariance_with_means"])
     joint = np.block([[means.covariance, cross], [cross.T, np.array(gaps["covariance"])]])
-    rows = []
-    for label, (arm, base) in zip(whole.labels, whole.method["pairs"], strict=True):
-        form = contrast_form(means, kind, None, [(means.labels[arm], means.labels[base])], None)
 
-        def tested(
-            of_base: float, of_arm: float, form: Any = form, pair: Any = (base, arm)
-        ) -> Floats:
+    def tests_at(by_arm: Floats) -> Floats:
+        shifted = means._replace(
+            estimates=means.estimates + by_arm * gaps["share"],
+            covariance=_core.delta_method(joint, np.c_[np.eye(arms), np.diag(by_arm)]),
+            means=None,
+        )
+        try:
+            return tests(named_contrast(kind, list(map(tuple, pairs)), shifted))
+        except InputError:
+            return np.full((len(pairs), len(INFERENCE_COLUMNS)), np.nan)
+
+    def conclusion(row: Floats) -> float:
+        *_, statistic, p_value = row
+        return float(np.sign(statistic) * (p_value < 1 - hypothesis.level))
+
+    rows, unshifted = [], tests(contrast)
+    for place, (arm, base) in enumerate(pairs):
+        for of_base, of_arm in product(grid, grid):
             by_arm = np.zeros(arms)
-            by_arm[list(pair)] = of_base, of_arm
-            covariance = _core.delta_method(joint, np.c_[np.eye(arms), np.diag(by_arm)])
-            estimates = means.estimates + by_arm * gaps["share"]
-            try:
-                shifted = form(
-                    means._replace(estimates=estimates, covariance=covariance, means=None)
-                )
-                return np.asarray(Contrast(shifted)._inference(level, null, alternative)[0])
-            except InputError:
-                if not by_arm.any():
-                    raise
-                return np.full(len(INFERENCE_COLUMNS), np.nan)
-
-        def conclusion(row: Floats) -> float:
-            return float(np.sign(row[-2]) * (row[-1] < 1 - level))
-
-        first = conclusion(tested(0, 0))
-        for of_base in grid:
-            found = [(of_arm, tested(of_base, of_arm)) for of_arm in grid]
-            rows += [
-                (label, of_base, own, *row, abs(conclusion(row) - first) > 0) for own, row in found
-            ]
-    facts = {"Contrast": whole.title, "Level": f"{100 * level:g}%, {alternative}"}
+            by_arm[[base, arm]] = of_base, of_arm
+            row = tests_at(by_arm)[place]
+            has_changed = abs(conclusion(row) - conclusion(unshifted[place])) > 0
+            rows.append((contrast.labels[place], of_base, of_arm, *row, has_changed))
+    level = f"{100 * hypothesis.level:g}%, {hypothesis.alternative}"
+    facts = {"Contrast": contrast.title, "Level": level}
+    facts |= hypothesis._replace(alternative="two-sided").facts()
     facts |= {name: means.facts[name] for name in ("Missing", "Assumption")}
     return TippingPoint(pd.DataFrame(rows, columns=[*_INDEX, *INFERENCE_COLUMNS, "changed"]), facts)
 

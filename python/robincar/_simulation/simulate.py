@@ -15,12 +15,12 @@ from .._arguments import column_name, column_names, number_between, whole_number
 from .._assignment import Enrolment, as_arms
 from .._data.frames import as_frame, require_columns
 from .._designs import Design, checked_design
+from .._engine.replicates import Failure, run_batch, run_replicates
 from .._errors import InputError, announce
 from .._messages import first_few
 from .._random import Seed, resolve_seed
 from .._results.base import INFERENCE_COLUMNS, Inference
 from .._types import Floats, Label
-from .replicates import Failure, run_batch, run_replicates
 from .simulation import Simulation
 
 _ESTIMATE_COLUMNS = ["replicate", "analysis", "contrast", *INFERENCE_COLUMNS, "warned"]
@@ -165,9 +165,9 @@ class _Trial:
             raise InputError(f"generate must return a pandas frame or a dict; got {type(data)}.")
         hidden = list(dict.fromkeys(name for names in self.outcomes.values() for name in names))
         require_columns(as_frame(data).names, hidden)
-        plan = self.design._plan(list(self.outcomes))
+        rule = self.design._rule(list(self.outcomes))
         enrolment = Enrolment(data, self.design.strata, self.design._scheme)
-        codes = enrolment.assign(plan, resolve_seed(rng))
+        codes = enrolment.assign(rule, resolve_seed(rng))
         added: dict[str, Any] = {self.treatment: as_arms(codes, list(self.outcomes))}
         potential = [
             np.array([np.asarray(data[names[i]]) for names in self.outcomes.values()])

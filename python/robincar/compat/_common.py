@@ -9,7 +9,7 @@ from .._arguments import choice, column_names
 from .._designs import BY_SCHEME, Design, Simple
 from .._errors import InputError
 from .._r.means import SCHEMES, VARIANCE_TYPES
-from .._saving import load, versioned
+from .._saving import pickled
 
 _DESIGNS = {SCHEMES[scheme]: kind for scheme, kind in BY_SCHEME.items()}
 
@@ -25,7 +25,7 @@ class RList(Mapping[str, Any]):
         self.native = native
 
     def __reduce__(self) -> Any:
-        return load, (versioned({"kind": "r_list", "fields": self._fields, "native": self.native}),)
+        return pickled({"kind": "r_list", "fields": self._fields, "native": self.native})
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:

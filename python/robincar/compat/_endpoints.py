@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import inspect
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .. import _core
 from .._arguments import choice, number_between
 from .._data.columns import Labels
+from .._data.source import Source
 from .._designs import Simple
-from .._endpoints.cox_score import cox_score_of
-from .._endpoints.hazard_ratio import hazard_ratio_of
-from .._endpoints.logrank import logrank_of
+from .._endpoints.hazard_scores import COX_SCORE, HAZARD_RATIO, LOGRANK
 from .._endpoints.mantel_haenszel import mantel_haenszel
-from .._endpoints.times import FollowUp
-from .._engine.diagnostics import implausible_sizes
+from .._engine.endpoint import Endpoint
+from .._engine.run import Run
 from .._errors import InputError, Note, announce
 from ._common import RList, design_of
 
@@ -110,14 +112,14 @@ def robincar_tte(
     >>> test = rc.compat.robincar_tte(trial, adj_method="CL", p_trt=2 / 3, **names)
     """
     choice("adj_method", adj_method, ("CL", "CSL", "coxscore"))
-    columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols
-    follow_up = _follow_up(df, *columns, p_trt, ref_arm, car_scheme, adj_method)
-    test = cox_score_of(follow_up) if adj_method == "coxscore" else logrank_of(follow_up)
+    run = _run(COX_SCORE if adj_method == "coxscore" else LOGRANK, locals())
+    test = run.result()
+    announce(test.warnings)
     fields = test._r_fields()["result"]
     if return_influence:
-        if id_col is None or id_col not in follow_up.trial.column_names:
+        if id_col is None or id_col not in run.trial.column_names:
             raise InputError(f"return_influence needs id_col to name a column; got {id_col!r}.")
-        column = follow_up.trial.patients.whole("id_col").batch.column(id_col)
+        column = run.trial.patients.in_memory.batch.column(id_col)
         ids = (
             pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
             if isinstance(column, Labels)
@@ -221,59 +223,45 @@ def robincar_covhr(
     >>> ratio = rc.compat.robincar_covhr(trial, p_trt=2 / 3, **names)
     """
     choice("adj_method", adj_method, ("CL", "CSL"))
-    columns = treat_col, response_col, event_col, car_strata_cols, covariate_cols
-    follow_up = _follow_up(df, *columns, p_trt, ref_arm, car_scheme, adj_method)
-    adjusted = hazard_ratio_of(follow_up, log=True)
+    run = _run(HAZARD_RATIO, locals()).edited(contrast="log_hazard_ratio")
+    adjusted = run.result()
     announce(adjusted.warnings)
-    simple = follow_up.unadjusted()._replace(design=Simple(follow_up.design.strata), share=None)
-    plain = hazard_ratio_of(simple, log=True)
+    plain = run.without_adjustment(design=Simple(run.trial.strata_columns), share=None).result()
     fields: dict[str, float] = {}
     for name, contrast in (("theta_L", plain), ("theta_CL", adjusted)):
         fields |= {name: contrast.estimate.iloc[0], f"se_{name}": contrast.se.iloc[0]}
     return RList({"result": RList(fields)}, adjusted)
 
 
-def _follow_up(
-    df: Any,
-    treatment: str,
-    time: str,
-    event: str,
-    strata: Any,
-    covariates: Any,
-    p_trt: float,
-    ref_arm: Any,
-    car_scheme: str,
-    adj_method: str,
-) -> FollowUp:
-    number_between("p_trt", p_trt, 0, 1)
-    stratified = adj_method == "CSL" and car_scheme != "simple"
-    follow_up = FollowUp.of(
-        "robincar_tte",
-        df,
-        time=time,
-        event=event,
-        treatment=treatment,
-        covariates=covariates,
-        design=design_of(car_scheme, strata),
-        stratified=stratified,
-        reference=ref_arm,
-        missing="raise",
-        event_value=None,
-        variance="published",
-    )
-    arms, sizes = follow_up.trial.arms, follow_up.counts().analysed
+def _run(endpoint: Endpoint, arguments: Mapping[str, Any]) -> Run:
+    """`arguments` are those of `robincar_tte`, by their names in RobinCar."""
+    share = number_between("p_trt", arguments["p_trt"], 0, 1)
+    scheme, asks_for_strata = arguments["car_scheme"], arguments["adj_method"] == "CSL"
+    fields = {
+        "time": arguments["response_col"],
+        "event": arguments["event_col"],
+        "treatment": arguments["treat_col"],
+        "covariates": arguments["covariate_cols"],
+        "design": design_of(scheme, arguments["car_strata_cols"]),
+        "stratified": asks_for_strata and scheme != "simple",
+        "reference": arguments["ref_arm"],
+        "variance": "published",
+        "share": share,
+    }
+    run = Run.of(endpoint, endpoint.checked(fields), Source.of(arguments["df"]))
+    arms, sizes = run.trial.arms, np.bincount(run.trial.patients.in_memory.arm)
     if len(arms) > 2:
         raise InputError(
             "p_trt describes two arms. For more, use robincar.logrank or hazard_ratio."
         )
-    notes, treated = list(follow_up.notes), 1 - follow_up.reference
-    if adj_method == "CSL" and not stratified:
+    if asks_for_strata and scheme == "simple":
         text = "As in RobinCar, CSL is not stratified under simple randomization."
-        notes.append(Note("not_stratified", text))
-    if implausible_sizes([sizes[treated], sizes[follow_up.reference]], [p_trt, 1 - p_trt]):
+        run.notes.append(Note("not_stratified", text))
+    treated = 1 - arms.index(run.request["reference"])
+    if _core.are_implausible([sizes[treated], sizes[1 - treated]], [share, 1 - share]):
         text = (
-            f"p_trt is {p_trt:g}, but arm {arms[treated]!r} has {sizes[treated] / sum(sizes):.2f} "
+            f"p_trt is {share:g}, but arm {arms[treated]!r} has {sizes[treated] / sum(sizes):.2f} "
             "of the patients, so the variance is wrong. Pass the trial's allocation."
         )
-        notes.append(Note("implausible_sizes", text))
-    return follow_up._replace(notes=tuple(notes), share=p_trt)
+        run.notes.append(Note("implausible_sizes", text))
+    return run

@@ -168,7 +168,9 @@ def robincar_calibrate(result: RList, joint: bool = False, add_x: Any = None) ->
     >>> fit = rc.compat.robincar_glm(trial, formula="change ~ arm * hba1c", **names)
     >>> calibrated = rc.compat.robincar_calibrate(fit)
     """
-    means = _means_in(result)._calibrated("joint" if joint else "linear", add_x, "decomposed")
+    means = _means_in(result)._calibrated(
+        "joint" if joint else "linear", add_x, variance="decomposed"
+    )
     return with_contrast(means, None, None)
 
 

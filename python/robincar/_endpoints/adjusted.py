@@ -1,0 +1,77 @@
+"""Endpoints that give each patient a number, which is adjusted linearly in each arm."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any
+
+from .._engine.describing import (
+    BY_MAIN_EFFECTS,
+    Wording,
+    about_means,
+    calibration_fact,
+    calibration_steps,
+    plain_record,
+    variance_sentence,
+)
+from .._engine.endpoint import Endpoint
+from .._engine.run import Run
+from .._engine.summaries import Read, summarize
+from .._record.models import WorkingModel
+from .._record.record import Record
+from .._results.arm_means import ArmMeans
+from .._results.recorded import Related
+from .._results.summary import Summary
+
+
+class Adjusted(Endpoint):
+    @abstractmethod
+    def wording(self, run: Run) -> Wording: ...
+
+    def described_outcome(self, run: Run) -> Read | None:
+        """What a report's table of the patients shows as their outcome."""
+        return None
+
+    def record(self, run: Run) -> Record:
+        wording, details, listed = self.wording(run), run.details, ", ".join(run.covariate_names)
+        # A linear calibration has only added its covariates to the others.
+        steps = [
+            step | {"covariates": ()} for step in calibration_steps(run) if step["kind"] != "linear"
+        ]
+        facts = {"Outcome": wording.outcome, "Covariates": listed or "none"}
+        sentences = [wording.sentence]
+        if listed:
+            sentences.append(f"It was adjusted for {listed} by a linear regression in each arm.")
+        if steps:
+            facts["Calibration"] = calibration_fact(steps)
+        if steps and steps[-1]["strata"] != "left_to_design":
+            strata = "the strata" if steps[-1]["strata"] == "cells" else BY_MAIN_EFFECTS
+            sentences.append(f"It was {'also ' if listed else ''}adjusted for {strata}.")
+        facts |= {"Design": run.request["design"]._describe(), "Variance": details["variance"]}
+        sentences.append(variance_sentence(details["variance"]))
+        method = {
+            "name": self.name.replace("-", "_"),
+            "noun": wording.noun,
+            "outcome": wording.outcome,
+            "covariates": run.covariate_names,
+            "calibrations": steps,
+            "parameters": details["parameters"],
+            **wording.fields,
+        }
+        record = plain_record(run, wording.title, method, facts, sentences)
+        description = f"{wording.outcome}, linear in {listed or 'nothing'}"
+        model = WorkingModel(description, wording.outcome, len(run.trial.arms))
+        return record._replace(means=about_means(run, model))
+
+    def related(self, run: Run) -> dict[str, Related]:
+        outcomes = self.outcome_columns(run.request, run.trial.column_names)
+        related: dict[str, Related] = {
+            "naive": lambda: run.edited(naive=True).result(),
+            "summary": Summary.later(summarize, run, outcomes, self.described_outcome(run)),
+        }
+        if run.covariate_names or set(run.request.get("calibrate", ())) - {"linear"}:
+            related["unadjusted"] = lambda: run.without_adjustment().result()
+        return related
+
+    def result(self, run: Run) -> Any:
+        return ArmMeans._of(run)

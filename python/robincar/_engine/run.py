@@ -1,0 +1,209 @@
+"""A request, run on a trial's patients. Everything derived from a result is an edit of one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+from .. import _core
+from .._arguments import choice, column_names
+from .._data.source import Source
+from .._data.stored import trial_from, trial_state
+from .._data.trial import Trial
+from .._errors import NonFiniteError, Note, Refusal, announce
+from .._formula.terms import read_covariates
+from .._models.covariates import Covariates
+from .._record.record import notes_from, notes_state
+from .._request import Request
+from .._threads import threads_for
+from .._types import State
+from .diagnostics import count_notes
+from .endpoint import ENDPOINTS, Endpoint, with_steps
+from .inputs import Inputs
+
+T = TypeVar("T")
+
+
+@dataclass
+class Cohort:
+    """A request's patients. All its edits share them, and what has been made of them."""
+
+    trial: Trial
+    # About the rows themselves.
+    notes: list[Note]
+    # What cannot be made again at little cost, as plain data for a pickle.
+    kept: State
+    # The rest, each with the notes that its making gave.
+    made: dict[Hashable, tuple[Any, list[Note]]] = field(default_factory=dict)
+
+
+class Run:
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        request: Request,
+        cohort: Cohort,
+        notes: Iterable[Note],
+        earlier: _core.Findings | None = None,
+    ) -> None:
+        """The core goes on from what it found `earlier`, and reads rows only if it must."""
+        self.endpoint, self.request, self.cohort = endpoint, request, cohort
+        self.notes, self._earlier = list(notes), earlier
+        self.trial, strata = cohort.trial, endpoint.strata(request)
+        if strata != self.trial.strata_columns:
+            self.trial = self.once(("strata", strata), lambda _: cohort.trial.restratified(strata))
+
+    @classmethod
+    def of(cls, endpoint: Endpoint, request: Request, source: Source) -> Run:
+        notes: list[Note] = []
+        kept: State = {}
+        trial = endpoint.open(source, request, notes, kept)
+        return cls(endpoint, endpoint.settled(request, trial), Cohort(trial, notes, kept), notes)
+
+    def edited(self, **changes: Any) -> Run:
+        request = self.request.edited(**changes)
+        if "method" in changes:
+            return Run(ENDPOINTS[changes["method"]], request, self.cohort, self.cohort.notes)
+        goes_on = changes.keys().isdisjoint(self.endpoint.restarts_at)
+        notes = self.cohort.notes if "unadjusted" in changes else self.notes
+        return Run(self.endpoint, request, self.cohort, notes, self._latest if goes_on else None)
+
+    def calibrated(self, kind: str, covariates: str | Iterable[str], **changes: Any) -> Run:
+        kinds = self.request.get("calibrate", ())
+        kinds += (choice("kind", kind, ("strata", "linear", "joint")),)
+        added = (*self.request.get("calibrate_on", ()), column_names("covariates", covariates))
+        steps = with_steps(Request({"calibrate": kinds, "calibrate_on": added}))
+        return self.edited(**steps, **changes)
+
+    def without_adjustment(self, **changes: Any) -> Run:
+        """It keeps the covariates' names, which decide who was dropped and any weights."""
+        flag = "unadjusted" in self.endpoint.options or None
+        return self.edited(unadjusted=flag, calibrate=None, calibrate_on=None, **changes)
+
+    def result(self) -> Any:
+        return self.endpoint.result(self)
+
+    # ---- What endpoints make their inputs from ----
+
+    def once(self, key: Hashable, make: Callable[[list[Note]], T]) -> T:
+        """`make` takes a list for its notes. Later edits get the same thing."""
+        made = self.cohort.made
+        if key not in made:
+            notes: list[Note] = []
+            made[key] = make(notes), notes
+        self.notes += made[key][1]
+        return made[key][0]  # type: ignore[no-any-return]
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        """All that a linear adjustment uses."""
+        first = () if "unadjusted" in self.request else self.request.get("covariates", ())
+        return tuple(dict.fromkeys((*first, *self.request.added_covariates)))
+
+    def covariates(self, names: tuple[str, ...]) -> Covariates:
+        if not names:
+            return Covariates()
+        covariates = self.once(("covariates", names), partial(Covariates.of, self.trial, names))
+        # A table that is too large is refused here, before any dummy is built.
+        _core.CellTable(len(self.trial.strata), len(self.trial.arms), covariates.width)
+        return covariates
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """All that it reads."""
+        if not (added := self.request.added_covariates):
+            return self.trial.columns
+        columns = read_covariates(added, self.trial.column_names).columns
+        self.endpoint.require_baseline(self, columns)
+        return tuple(dict.fromkeys((*self.trial.columns, *columns)))
+
+    # ---- The core ----
+
+    @cached_property
+    def findings(self) -> _core.Findings:
+        fields, threads = self.endpoint.fields(self), threads_for(self.trial.size)
+        try:
+            return _core.estimate(fields, self.shape, self.open, self._earlier, threads)
+        except Refusal as refusal:
+            raise self.endpoint.refusal(self, refusal) from None
+        except NonFiniteError:
+            pass
+        raise self.endpoint.not_finite(self)
+
+    @cached_property
+    def details(self) -> State:
+        return self.findings.details()
+
+    @cached_property
+    def warnings(self) -> tuple[Note, ...]:
+        from_core = self.endpoint.notes(self)
+        self.once("counts", lambda notes: notes.extend(count_notes(self)))
+        return tuple(dict.fromkeys((*self.notes, *from_core)))
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        trial = self.trial
+        scheme = self.request["design"]._scheme
+        return len(trial.arms), len(trial.strata), scheme, trial.strata_levels
+
+    @property
+    def _latest(self) -> _core.Findings | None:
+        return vars(self).get("findings", self._earlier)
+
+    def open(self) -> tuple[_core.Contents, Any]:
+        """The core calls this when it needs the rows: it gets them, or what answers its passes."""
+        trial, columns = self.trial, self.columns
+        if trial.is_in_memory:
+            trial.require_unchanged(columns)
+        inputs = self.endpoint.inputs(self)
+        if trial.is_in_memory:
+            return inputs.contents(), inputs.part(trial.patients.in_memory)
+        return inputs.contents(), partial(self._answer, inputs, columns)
+
+    def _answer(self, inputs: Inputs, columns: tuple[str, ...], asked: Any) -> Any:
+        answer = partial(inputs.answer, asked)
+        if isinstance(asked, _core.FeaturePass):
+            return self.trial.checked_pass(columns, answer)
+        # A model's sums lead to no estimate without a table, which is checked.
+        patients = self.trial.patients.reading(columns)
+        return (patients.first() if asked.needs_one_part else patients).reduce(answer)
+
+    # ---- In a pickle ----
+
+    def state(self) -> State:
+        latest = self._latest
+        notes = self.warnings if "findings" in vars(self) else self.notes
+        return {
+            "endpoint": self.endpoint.name,
+            "request": dict(self.request.without_code()),
+            "trial": trial_state(self.cohort.trial),
+            "kept": self.cohort.kept,
+            "about_rows": notes_state(self.cohort.notes),
+            # What was said of its standard errors does not hold after a calibration.
+            "notes": notes_state([note for note in notes if note.code != "small_sample"]),
+            "tables": latest and latest.state(),
+        }
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Run:
+        """It reads no file."""
+        request = Request(state["request"])
+        about_rows = list(notes_from(state["about_rows"]))
+        cohort = Cohort(trial_from(state["trial"]), about_rows, dict(state["kept"]))
+        tables = state["tables"] and _core.Findings(state["tables"], request["design"]._scheme)
+        endpoint = ENDPOINTS[state["endpoint"]]
+        return cls(endpoint, request, cohort, notes_from(state["notes"]), tables)
+
+
+def analyse(endpoint: Endpoint, data: Any, **fields: Any) -> Any:
+    """What a public function does with its arguments."""
+    for name in ("design", "variance", "missing"):
+        # In a request, None would ask for the default.
+        if fields.get(name, "") is None:
+            endpoint.options[name].checked(None)
+    request = endpoint.checked(fields)
+    result = Source.of(data).analysed_by(lambda source: Run.of(endpoint, request, source).result())
+    announce(result._notes)
+    return result

@@ -1,0 +1,123 @@
+"""A request: all that was asked of an analysis, as plain data under the keys of a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ._arguments import find_label
+from ._designs import Design, design_state
+from ._types import Label, State
+
+
+class Hypothesis(NamedTuple):
+    level: float = 0.95
+    # For all comparisons, or for each. None is no effect.
+    null: float | Sequence[float] | None = None
+    alternative: str = "two-sided"
+    adjust: str | None = None
+    test: str = "wald"
+
+    def facts(self) -> dict[str, str]:
+        """A line for a header, unless the tests are the usual ones."""
+        clauses = []
+        if self.null is not None:
+            clauses.append("null value " + ", ".join(f"{x:g}" for x in np.ravel(self.null)))
+        if self.alternative != "two-sided":
+            clauses.append(f"one-sided ({self.alternative})")
+        if self.test != "wald":
+            clauses.append(f"{self.test} test")
+        if self.adjust is not None:
+            clauses.append(f"adjusted by {self.adjust}")
+        return {"Hypothesis": "; ".join(clauses)} if clauses else {}
+
+
+class Request(Mapping[str, Any]):
+    """Only what applies is a field. `calibrate` and `calibrate_on` have an item for each step."""
+
+    def __init__(self, fields: Mapping[str, Any] | None = None) -> None:
+        self._fields = {name: value for name, value in (fields or {}).items() if value is not None}
+
+    def __getitem__(self, name: str) -> Any:
+        return self._fields[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fields
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return self._fields.get(name, default)
+
+    def edited(self, **changes: Any) -> Request:
+        """None takes a field away."""
+        return Request(self._fields | changes)
+
+    def only(self, names: Collection[str]) -> State:
+        return {name: value for name, value in self._fields.items() if name in names}
+
+    @property
+    def hypothesis(self) -> Hypothesis:
+        return Hypothesis(**self.only(Hypothesis._fields))
+
+    @property
+    def added_covariates(self) -> tuple[str, ...]:
+        """Those of all its calibrations."""
+        return tuple(name for step in self.get("calibrate_on", ()) for name in step)
+
+    def plain(self) -> State:
+        """As a plan spells it. It shares no list or dict with the request."""
+        fields = dict(self._fields)
+        if isinstance(design := fields.get("design"), Design):
+            fields |= design_state(design) | {"allocation": design.allocation}
+            fields["design"] = fields.pop("scheme").replace("_", "-")
+        if isinstance(steps := fields.get("calibrate"), tuple):
+            if len(steps) == 1:
+                fields |= {"calibrate": steps[0], "calibrate_on": self.added_covariates}
+            if not self.added_covariates:
+                del fields["calibrate_on"]
+        plain = {name: _copied(value) for name, value in fields.items()}
+        return {name: value for name, value in plain.items() if value not in (None, [])}
+
+    def without_code(self) -> Request:
+        """For storing: a learner or a function gives way to its name."""
+        return self.edited(**{name: _named(self.get(name)) for name in _MAY_BE_CODE})
+
+    @classmethod
+    def from_saved(cls, fields: Mapping[str, Any], arms: Sequence[Label]) -> Request:
+        return cls({name: _keyed_by(arms, value) for name, value in fields.items()})
+
+
+_MAY_BE_CODE = ("learner", "contrast", "jacobian")
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copied(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_copied, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _named(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return tuple(map(_named, value))
+    if value is None or isinstance(value, str):
+        return value
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"
+
+
+def _keyed_by(arms: Sequence[Label], value: Any) -> Any:
+    """JSON's keys are text, but an arm's label may be a number."""
+    if isinstance(value, list):
+        return [_keyed_by(arms, item) for item in value]
+    if not isinstance(value, Mapping):
+        return value
+    places = {key: find_label(key, arms) for key in value}
+    return {key if place is None else arms[place]: value[key] for key, place in places.items()}

@@ -1,0 +1,259 @@
+"""Each arm's mean at each visit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, Self
+
+import pandas as pd
+
+from .._arguments import find_label
+from .._engine.run import Run
+from .._errors import InputError
+from .._messages import first_few
+from .._request import Request
+from .._saving import as_label, from_state
+from .._types import Label, State
+from . import curve_plot
+from .arm_means import ArmMeans
+from .base import with_level
+from .recorded import Linked
+from .tipping import TippingPoint
+
+_STORED: Mapping[str, Any] = {"unadjusted": {"naive": {}}, "naive": {}}
+
+
+def places_of(asked: object, visits: Sequence[Label]) -> tuple[int, ...]:
+    """Of one visit, or of several."""
+    listed = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
+    places = {find_label(visit, visits) for visit in listed}
+    if not places or None in places:
+        raise InputError(f"The visits are {first_few(visits, 30)}; got {asked!r}.")
+    return tuple(sorted(place for place in places if place is not None))
+
+
+def visits_at(places: Sequence[int], visits: Sequence[Label]) -> Label:
+    """As a request holds them."""
+    return visits[places[0]] if len(places) == 1 else tuple(visits[place] for place in places)
+
+
+class RepeatedMeans(Linked):
+    """Each arm's mean at each visit, made by `repeated`.
+
+    Attributes
+    ----------
+    visits
+        The visits, in order.
+    """
+
+    visits: tuple[Label, ...]
+    _kind = "repeated_means"
+    # The columns of the outcome and the visit.
+    _names: Sequence[str]
+    # By the places of the visits that they are averaged over.
+    _means: dict[tuple[int, ...], ArmMeans]
+
+    def __init__(
+        self,
+        visits: Sequence[Label],
+        names: Sequence[str],
+        request: Request,
+        means: Mapping[tuple[int, ...], ArmMeans],
+        run: Run | None = None,
+    ) -> None:
+        vars(self).update(
+            visits=tuple(visits), _names=names, _request=request, _means=dict(means), _run=run
+        )
+        vars(self)["_notes"] = self.at(self.visits[-1])._notes
+
+    def at(self, visit: Label | Sequence[Label]) -> ArmMeans:
+        """Return the arm means at a visit, to be contrasted like any `ArmMeans`.
+
+        Parameters
+        ----------
+        visit
+            The visit; or a list of several, for the mean over them.
+
+        Returns
+        -------
+        ArmMeans
+            Each arm's mean there.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> fit.at(12).table().round(2)
+             estimate    se  lower  upper
+        arm
+        0        1.25  0.59   0.09   2.41
+        1        3.50  0.80   1.94   5.06
+        """
+        places = places_of(visit, self.visits)
+        if places not in self._means:
+            run = self._with_rows("The mean over these visits")
+            self._means[places] = run.edited(at=visits_at(places, self.visits)).result()
+        return self._means[places]
+
+    def average(self, visits: Sequence[Label] | None = None) -> ArmMeans:
+        """Return the arm means averaged over visits.
+
+        Parameters
+        ----------
+        visits
+            By default all.
+
+        Returns
+        -------
+        ArmMeans
+            Each arm's mean over those visits.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> fit.average([12, 24]).table().round(2)
+             estimate    se  lower  upper
+        arm
+        0        1.50  0.58   0.37   2.63
+        1        4.62  0.86   2.94   6.31
+        """
+        return self.at(self.visits if visits is None else visits)
+
+    def table(self, level: float | None = None) -> pd.DataFrame:
+        """Return observed, missing, estimate, se, lower and upper, by visit and arm.
+
+        Parameters
+        ----------
+        level
+            The confidence level. By default 95%, or that of the plan that made the result.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each visit and arm.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> table = fit.table(level=0.9)
+        """
+
+        def rows(means: ArmMeans) -> pd.DataFrame:
+            observed = pd.Series(means._record.method["observed"], means.n.index)
+            return pd.concat(
+                [
+                    observed.rename("observed"),
+                    (means.n - observed).rename("missing"),
+                    means.table(self._level(level)),
+                ],
+                axis=1,
+            )
+
+        return pd.concat(
+            [rows(self.at(visit)) for visit in self.visits],
+            keys=pd.Index(self.visits, name=self._names[1]),
+        )
+
+    def plot(self, level: float | None = None, ax: Any = None) -> Any:
+        """Draw each arm's mean over the visits, and return the matplotlib figure.
+
+        Parameters
+        ----------
+        level, ax
+            As in `Contrast.plot`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure, to show or save.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> figure = fit.plot()
+        """
+        level = self._level(level)
+        return curve_plot.visits(ax, self.table(level), self._names[0], self._names[1], level)
+
+    def tipping_point(
+        self, visit: Label | Sequence[Label] | None = None, **options: Any
+    ) -> TippingPoint:
+        """Return the tipping-point analysis of a visit.
+
+        Parameters
+        ----------
+        visit
+            As in `at`. By default the last.
+        options
+            As in `ArmMeans.tipping_point`.
+
+        Returns
+        -------
+        TippingPoint
+            The contrast at each pair of shifts.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
+        >>> fit.tipping_point(24, shifts=[-8, 0, 8]).boundary()
+                                  arm_shift
+        contrast reference_shift
+        1 - 0    -8.0                  -8.0
+                  0.0                  -8.0
+                  8.0                  -8.0
+        """
+        return self.at(self.visits[-1] if visit is None else visit).tipping_point(**options)
+
+    @property
+    def unadjusted(self) -> RepeatedMeans:
+        """The same model without covariates."""
+        if self._run is not None:
+            plain: RepeatedMeans = self._run.without_adjustment().result()
+            return plain._with(_request=plain._request.edited(**self._request.only(["level"])))
+        request = self._request.edited(unadjusted=True, calibrate=None, calibrate_on=None)
+        means = {places: at.unadjusted for places, at in self._means.items()}
+        return RepeatedMeans(self.visits, self._names, request, means)
+
+    def _level(self, given: float | None) -> float:
+        return self._hypothesis.level if given is None else given
+
+    def _heading(self) -> tuple[str, dict[str, str]]:
+        last = self.at(self.visits[-1])
+        model = last.model.description.replace(last.model.outcome, " by ".join(self._names), 1)
+        facts = last._facts() | {"Model": model}
+        del facts["Missing"]
+        return with_level("Arm means by visit", self._hypothesis.level), facts
+
+    def _state(self, *, whole: bool) -> State:
+        last, by_visit = self.at(self.visits[-1]), []
+        for means in [*map(self.at, self.visits), self.average()]:
+            stored = {**_STORED, "summary": {}} if means is last else _STORED
+            by_visit.append(means._state_with(stored, whole=False, most_strata=0))
+        state = {
+            "kind": self._kind,
+            "visits": self.visits,
+            "names": self._names,
+            "facts": self._heading()[1],
+            "by_visit": by_visit,
+            **self._request_state(),
+        }
+        return state | ({"run": self._run.state()} if whole and self._run else {})
+
+    @classmethod
+    def _from_state(cls, state: Mapping[str, Any]) -> Self:
+        visits, names = tuple(map(as_label, state["visits"])), tuple(state["names"])
+        if "run" in state:
+            run = Run.from_state(state["run"])
+            return cls(visits, names, run.request, {}, run)._restored(state, run.trial.arms)
+        places = [*((place,) for place in range(len(visits))), tuple(range(len(visits)))]
+        means = dict(zip(places, map(from_state, state["by_visit"]), strict=True))
+        return cls(visits, names, Request(), means)._restored(state, means[(0,)]._labels)
