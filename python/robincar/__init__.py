@@ -36,10 +36,12 @@ _LAZY = {
     "crossfit": "_endpoints.crossfit",
     "randomization_test": "_simulation.randomization_test",
     "report": "_report.document",
+    "run": "_cli.running",
     "simulate": "_simulation.simulate",
 }
 
 if _TYPE_CHECKING:
+    from ._cli.running import run
     from ._endpoints.crossfit import crossfit
     from ._endpoints.hazards import cox_score, hazard_ratio, logrank
     from ._endpoints.kaplan_meier import restricted_mean, survival_curves
@@ -107,6 +109,7 @@ __all__ = [
     "repeated",
     "report",
     "restricted_mean",
+    "run",
     "sample_size",
     "set_threads",
     "simulate",

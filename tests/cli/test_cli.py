@@ -122,8 +122,8 @@ def test_adam_with_several_parameters_visits_and_reasons(run, trial):
         expected = rc.unadjusted(trial, outcome=outcome, treatment="arm").contrast()
         np.testing.assert_allclose(table_of(run, f"{line} {model}"), expected.table())
     expected = rc.hazard_ratio(trial, time="days", event="rescue", treatment="arm")
-    found = table_of(run, f"{line} --time days --event CNSR --event-value 0")
-    np.testing.assert_allclose(found, expected.table())
+    reported = table_of(run, f"{line} --time days --event CNSR --event-value 0")
+    np.testing.assert_allclose(reported, expected.table())
 
 
 def test_repeated_options_add_up_and_the_suffix_sets_the_format(run, trial):

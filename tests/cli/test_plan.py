@@ -161,8 +161,8 @@ def test_a_plan_gives_one_document_in_each_format(run, trial):
     assert "b" not in Page("r.html").tags
     table = pd.read_csv("r.csv")
     assert not table.group.dropna().str.startswith("=").any()
-    found = table.query("quantity == 'Hazard ratio' and statistic == 'estimate'").value
-    assert found.tolist() == pytest.approx(rc.hazard_ratio(trial, **TIMES).estimate.tolist())
+    reported = table.query("quantity == 'Hazard ratio' and statistic == 'estimate'").value
+    assert reported.tolist() == pytest.approx(rc.hazard_ratio(trial, **TIMES).estimate.tolist())
 
 
 def test_a_plan_is_checked_whole_before_anything_runs(run):
@@ -204,8 +204,10 @@ def test_the_adam_example_joins_and_counts_its_patients(run, tmp_path):
         **options,
     )
     table = pd.read_csv("r.csv")
-    found = table.query("quantity == 'arm mean' and time == 'Week 24' and statistic == 'estimate'")
-    np.testing.assert_allclose(found.value, visits.at("Week 24").estimate[found.group])
+    reported = table.query(
+        "quantity == 'arm mean' and time == 'Week 24' and statistic == 'estimate'"
+    )
+    np.testing.assert_allclose(reported.value, visits.at("Week 24").estimate[reported.group])
     responders = table[table.analysis.str.contains("responders")]
     assert responders.query("statistic == 'analysed'").value.sum() == len(patients)
     assert responders.query("quantity == 'left out'").value.sum() == len(adsl) - len(patients)

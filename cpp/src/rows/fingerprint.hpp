@@ -33,20 +33,28 @@ constexpr std::array<std::uint64_t, block_rows + 1> fingerprint_powers() {
   return powers;
 }
 
-// Of at most a block of values.
-ROBINCAR_INLINE Fingerprint fingerprint_of(const double* values, std::size_t count) {
-  static constexpr auto powers = fingerprint_powers();
+inline constexpr auto powers_of_g = fingerprint_powers();
+
+ROBINCAR_INLINE std::uint64_t mixed_bits(double value) {
+  std::uint64_t bits;
+  std::memcpy(&bits, &value, sizeof bits);
+  // Round numbers differ only in their high bits, which a product would lose.
+  return bits ^ (bits >> 32) ^ (bits >> 52);
+}
+
+// Of at most a block of values. mixed(i) gives the mixed bits of each.
+template <class Mixed>
+ROBINCAR_INLINE Fingerprint fingerprint_of(const Mixed& mixed, std::size_t count) {
   std::uint64_t sum = 0, unordered = 0;
-#pragma omp simd reduction(+ : sum, unordered)
   for (std::size_t i = 0; i < count; ++i) {
-    std::uint64_t bits;
-    std::memcpy(&bits, values + i, sizeof bits);
-    // Round numbers differ only in their high bits, which a product would lose.
-    const std::uint64_t mixed = bits ^ (bits >> 32) ^ (bits >> 52);
-    sum += mixed * powers[i];
-    unordered += mixed;
+    sum += mixed(i) * powers_of_g[i];
+    unordered += mixed(i);
   }
-  return {sum, powers[count], unordered};
+  return {sum, powers_of_g[count], unordered};
+}
+
+ROBINCAR_INLINE Fingerprint fingerprint_of(const double* values, std::size_t count) {
+  return fingerprint_of([values](std::size_t i) { return mixed_bits(values[i]); }, count);
 }
 
 }  // namespace robincar::detail

@@ -49,13 +49,20 @@ ROBINCAR_INLINE void scan(const Column& column, std::size_t begin, std::size_t c
 
 ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
   double sum = 0, lowest = HUGE_VAL, highest = -HUGE_VAL;
-#pragma omp simd reduction(+ : sum) reduction(min : lowest) reduction(max : highest)
+  // One loop, so that the fingerprint's arithmetic runs while memory delivers the values.
+  std::uint64_t ordered = 0, unordered = 0;
+#pragma omp simd reduction(+ : sum, ordered, unordered) reduction(min : lowest) \
+    reduction(max : highest)
   for (std::size_t i = 0; i < count; ++i) {
-    sum += x[i];
-    lowest = x[i] < lowest ? x[i] : lowest;
-    highest = x[i] > highest ? x[i] : highest;
+    const double value = x[i];
+    sum += value;
+    lowest = value < lowest ? value : lowest;
+    highest = value > highest ? value : highest;
+    ordered += mixed_bits(value) * powers_of_g[i];
+    unordered += mixed_bits(value);
   }
-  if (std::isfinite(sum)) return {count, 0, 0, sum, lowest, highest, fingerprint_of(x, count)};
+  const Fingerprint fingerprint{ordered, powers_of_g[count], unordered};
+  if (std::isfinite(sum)) return {count, 0, 0, sum, lowest, highest, fingerprint};
   Summary summary;
   for (std::size_t i = 0; i < count; ++i) {
     if (std::isfinite(x[i])) {
@@ -64,7 +71,7 @@ ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
       ++(std::isnan(x[i]) ? summary.missing : summary.infinite);
     }
   }
-  summary.fingerprint = fingerprint_of(x, count);
+  summary.fingerprint = fingerprint;
   return summary;
 }
 
@@ -143,18 +150,19 @@ std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t r
 Fingerprint fingerprint_of_codes(const Column& codes, const std::vector<double>& keys,
                                  std::size_t rows, const Execution& execution) {
   require(!keys.empty(), "the missing code needs a key");
+  std::vector<std::uint64_t> mixed(keys.size());
+  std::transform(keys.begin(), keys.end(), mixed.begin(), mixed_bits);
+  const std::size_t last = keys.size() - 1;
   Fingerprint total;
   reduce_blocks(
       Tasks(rows), execution, [] { return Fingerprint(); },
       [&](Fingerprint& part, std::size_t begin, std::size_t count) {
-        std::array<double, block_rows> values;
         visit(codes, begin, [&](auto at) {
-          for (std::size_t i = 0; i < count; ++i) {
-            const auto code = static_cast<std::size_t>(static_cast<std::int64_t>(at(i)));
-            values[i] = keys[std::min(code, keys.size() - 1)];
-          }
+          const auto key = [&](std::size_t i) {
+            return mixed[std::min(static_cast<std::size_t>(static_cast<std::int64_t>(at(i))), last)];
+          };
+          part.merge(fingerprint_of(key, count));
         });
-        part.merge(fingerprint_of(values.data(), count));
       },
       [&](Fingerprint& part) { total.merge(std::exchange(part, {})); });
   return total;

@@ -15,6 +15,7 @@ struct Quad {
   static_assert(alignof(Lanes) == 8);
   ROBINCAR_INLINE void load(const double* from) { lanes = *reinterpret_cast<const Lanes*>(from); }
   ROBINCAR_INLINE void store(double* to) const { *reinterpret_cast<Lanes*>(to) = lanes; }
+  ROBINCAR_INLINE void set(double a, double b, double c, double d) { lanes = Lanes{a, b, c, d}; }
   ROBINCAR_INLINE void add(double factor, const Quad& x) { lanes += factor * x.lanes; }
   ROBINCAR_INLINE void add(const Quad& x, const Quad& y) { lanes += x.lanes * y.lanes; }
   ROBINCAR_INLINE void multiply(const Quad& x) { lanes *= x.lanes; }
@@ -27,6 +28,7 @@ struct Quad {
   void store(double* to) const {
     for (std::size_t j = 0; j < 4; ++j) to[j] = lanes[j];
   }
+  void set(double a, double b, double c, double d) { *this = {{a, b, c, d}}; }
   void add(double factor, const Quad& x) {
     for (std::size_t j = 0; j < 4; ++j) lanes[j] += factor * x.lanes[j];
   }

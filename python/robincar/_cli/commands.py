@@ -5,24 +5,25 @@ from __future__ import annotations
 import io
 import shlex
 import sys
-from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib.resources import as_file, files
 from pathlib import Path
+from typing import Any
 
+from .._errors import InputError
+from .._loading import load
+from .._messages import argument
 from .._planning.size import power, sample_size
 from .._random import resolve_seed
-from .._report.blocks import Block
 from .._report.document import SUFFIXES, contents
 from .._report.finding import Finding
-from .._saving import json_text, load
+from .._saving import json_text
 from .._writing import as_csv, check_targets, require_suffix, write_whole
-from .analyze import Analysis
-from .inputs import allocation_of
-from .parser import make_parser
-from .plan import collecting, read_plan, refuse
+from .parser import ASSUMPTIONS, parsed
+from .plan import files_of, read_plan
 from .randomize import assignment_list
 from .reporting import formatted, provenance
+from .running import blind_notice, check, result_of, results_of
 
 _DEMO = (
     "--treatment arm --reference placebo --formula 'response ~ arm * (age + bmi + hba1c)' "
@@ -30,161 +31,120 @@ _DEMO = (
 )
 
 
-def analyze(options: Namespace, arguments: Sequence[str], notes: list[str]) -> None:
-    inputs = [own for own in (options.file, options.join) if own]
-    _check_outputs(options, inputs, options.save)
-    form = _form_of(options)
-    if options.save:
-        require_suffix(options.save, "JSON", ".json")
-    finding = Analysis(options).run()
-    finding.notes = _not_held_by(finding, notes)
-    table = formatted(finding, form)
-    _write_reports(
-        options.report, None, [finding], provenance(inputs, arguments) if options.report else []
-    )
-    if options.save:
-        (finding.subgroups or finding.result or finding.course).save(options.save)
-    _deliver(table, options.output, for_people=form == "text")
+def analyze(given: Mapping[str, Any], arguments: Sequence[str]) -> None:
+    _check_outputs(given, inputs := files_of(given))
+    form = _form_of(given)
+    if "save" in given:
+        require_suffix(given["save"], "JSON", ".json")
+    result = result_of(given)
+    table = formatted(result, form)
+    _write_reports(given, [result], inputs, arguments)
+    if "save" in given:
+        _to_save(result).save(given["save"])
+    _deliver(table, given.get("output"), for_people=form == "text")
 
 
-def run(options: Namespace, arguments: Sequence[str], notes: list[str]) -> None:
-    plan, problems = read_plan(options.plan), list[str]()
-    inputs = [
-        options.plan,
-        *(file for own in plan.analyses for file in (own.file, own.join) if file),
-    ]
-    if options.output:
-        require_suffix(options.output, "the table of results", ".csv", ".json")
-        options.report, options.output = (
-            ([*options.report, options.output], None)
-            if options.output.suffix.lower() in SUFFIXES
-            else (options.report, options.output)
-        )
-    _check_outputs(options, inputs)
-    seed = resolve_seed(options.seed) if options.blind else None
-    analyses, of_reading = [], []
-    for own in plan.analyses:
-        notes.clear()
-        with collecting(own.name, problems):
-            analyses.append(Analysis(own, seed))
-        of_reading.append(list(notes))
-    refuse(problems)
-    if options.check:
-        return _deliver(f"The plan's {len(analyses)} analyses agree with the data.\n", None)
-    blinded = (
-        f"The arms were drawn afresh by the design, with seed {seed}. These results say nothing "
-        "of the treatments."
-    )
-    findings = []
-    for own, analysis, earlier in zip(plan.analyses, analyses, of_reading, strict=True):
-        notes[:] = earlier
-        with collecting(own.name, problems):
-            findings.append(finding := analysis.run())
-            finding.notes = [*([blinded] if options.blind else []), *_not_held_by(finding, notes)]
-    refuse(problems)
-    title = f"BLINDED TEST RUN: {plan.title}" if options.blind else plan.title
-    _write_reports(
-        options.report, title, findings, provenance(inputs, arguments) if options.report else []
-    )
-    parts = [
-        title,
-        *([blinded] if options.blind else []),
-        *(f"{own.name}\n{formatted(own, 'text')}" for own in findings),
-    ]
-    return _deliver("\n\n".join(parts), options.output)
+def run(given: dict[str, Any], arguments: Sequence[str]) -> None:
+    if "seed" in given and "blind" not in given:
+        raise InputError("--seed is for --blind. An analysis takes its seed from the plan.")
+    plan = read_plan(given["plan"])
+    if "output" in given:
+        require_suffix(given["output"], "the table of results", ".csv", ".json")
+        if given["output"].suffix.lower() in SUFFIXES:
+            given["report"] = [*given.get("report", ()), given.pop("output")]
+    _check_outputs(given, inputs := [given["plan"], *plan.files])
+    seed = resolve_seed(given.get("seed")) if "blind" in given else None
+    if "check" in given:
+        check(plan, seed)
+        return _deliver(f"The plan's {len(plan.analyses)} analyses agree with the data.\n", None)
+    results = results_of(plan, seed)
+    title = plan.title if seed is None else f"BLINDED TEST RUN: {plan.title}"
+    _write_reports(given, results.values(), inputs, arguments, title)
+    parts = [title] if seed is None else [title, blind_notice(seed)]
+    parts += [f"{name}\n{formatted(result, 'text')}" for name, result in results.items()]
+    return _deliver("\n\n".join(parts), given.get("output"))
 
 
-def demo(options: Namespace, arguments: Sequence[str], notes: list[str]) -> None:
+def demo(given: Mapping[str, Any], arguments: Sequence[str]) -> None:
     """It prints the README's analysis. A report has the whole of the bundled plan."""
     with as_file(files("robincar")) as folder:
-        path, plan = folder / "example_trial.csv", folder / "example_plan.toml"
-        print(f"robincar analyze {shlex.quote(str(path))} {_DEMO}\n", file=sys.stderr)
-        given = make_parser().parse_args(["analyze", str(path), *shlex.split(_DEMO)])
-        given.format, given.output = options.format, options.output
-        _check_outputs(options, [path, plan])
-        analyze(given, arguments, notes)
-        if options.report:
-            print(
-                f"\nThe report is that of: robincar run {shlex.quote(str(plan))}", file=sys.stderr
-            )
-            title, analyses = read_plan(plan)
-            findings = [Analysis(own).run() for own in analyses]
-            _write_reports(options.report, title, findings, provenance([plan, path], arguments))
+        data, path = folder / "example_trial.csv", folder / "example_plan.toml"
+        print(f"robincar analyze {shlex.quote(str(data))} {_DEMO}\n", file=sys.stderr)
+        _check_outputs(given, [data, path])
+        _, keys = parsed(["analyze", str(data), *shlex.split(_DEMO)])
+        analyze(keys | {key: value for key, value in given.items() if key != "report"}, arguments)
+        if "report" in given:
+            command = f"robincar run {shlex.quote(str(path))}"
+            print(f"\nThe report is that of: {command}", file=sys.stderr)
+            plan = read_plan(path)
+            _write_reports(given, results_of(plan).values(), [path, data], arguments, plan.title)
 
 
-def randomize(options: Namespace, arguments: Sequence[str], notes: list[str]) -> None:
-    check_targets([options.output], options.file)
-    if options.output:
-        require_suffix(options.output, "CSV", ".csv")
-    _deliver(as_csv(assignment_list(options)), options.output, for_people=False)
+def randomize(given: Mapping[str, Any], arguments: Sequence[str]) -> None:
+    check_targets([given.get("output")], given.get("data"))
+    if "output" in given:
+        require_suffix(given["output"], "CSV", ".csv")
+    _deliver(as_csv(assignment_list(given)), given.get("output"), for_people=False)
 
 
-def size(options: Namespace, arguments: Sequence[str], notes: list[str]) -> None:
-    _check_outputs(options, [options.pilot])
-    form, names = (
-        _form_of(options),
-        "effect sd r_squared alpha control scale margin sides dropout event_probability",
-    )
-    given = {name: value for name in names.split() if (value := getattr(options, name)) is not None}
-    given |= {
-        "pilot": options.pilot and load(options.pilot),
-        "allocation": allocation_of(options.allocation) or None,
-    }
-    if options.n is not None:
-        found = power(n=options.n, **given)
-        texts = {
-            "text": f"Power: {found:.1%}\n",
-            "csv": f"power\n{found}\n",
-            "json": json_text({"power": found}) + "\n",
-        }
-        return _deliver(texts[form], options.output)
-    planned = sample_size(power=options.power, **given)
-    _write_reports(options.report, None, [Finding.of(None, planned)], provenance([], arguments))
+def size(given: Mapping[str, Any], arguments: Sequence[str]) -> None:
+    _check_outputs(given, [given.get("pilot")])
+    form = _form_of(given)
+    assumed = {option.name: given[option.name] for option in ASSUMPTIONS if option.name in given}
+    if "pilot" in assumed:
+        assumed["pilot"] = load(assumed["pilot"])
+    if "n" in given:
+        for name in given.keys() & {"power", "report"}:
+            raise InputError(f"{argument(name)} does not go with --n.")
+        chance = power(**assumed)
+        texts = {"text": f"Power: {chance:.1%}", "csv": f"power\n{chance}"}
+        texts["json"] = json_text({"power": chance})
+        return _deliver(texts[form] + "\n", given.get("output"))
+    planned = sample_size(**{"power": 0.9} | assumed)
+    _write_reports(given, [planned], [], arguments)
     table = planned.table().rename_axis("group").reset_index()
-    texts = {
-        "text": f"{planned}\n",
-        "csv": as_csv(table),
-        "json": table.to_json(orient="records", indent=2) + "\n",
-    }
-    return _deliver(texts[form], options.output, for_people=form == "text")
+    texts = {"text": f"{planned}\n", "csv": as_csv(table)}
+    texts["json"] = table.to_json(orient="records", indent=2) + "\n"
+    return _deliver(texts[form], given.get("output"), for_people=form == "text")
 
 
-def _not_held_by(finding: Finding, notes: Sequence[str]) -> list[str]:
-    return [note for note in notes if note not in finding.warnings]
+def _to_save(result: Any) -> Any:
+    """An analysis with subgroups is saved as `subgroups` would give it."""
+    further = result.further
+    if (subgroups := further.pop("subgroups", None)) is None:
+        return result
+    return subgroups._with(overall=result._with(_further=further))
 
 
-def _check_outputs(options: Namespace, inputs: Sequence[Path | None], *others: Path | None) -> None:
+def _check_outputs(given: Mapping[str, Any], inputs: Sequence[Path | None]) -> None:
     for source in inputs:
-        check_targets([options.output, *options.report, *others], source)
-    for target in options.report:
+        check_targets([given.get("output"), *given.get("report", ()), given.get("save")], source)
+    for target in given.get("report", ()):
         require_suffix(target, "a report", *SUFFIXES)
 
 
-def _form_of(options: Namespace) -> str:
-    suffix = options.output.suffix.lower() if options.output else ""
-    form = options.format or (suffix[1:] if suffix in (".csv", ".json") else "text")
-    if options.output:
-        require_suffix(
-            options.output,
-            "a table",
-            *(
-                (f".{form.replace('text', 'txt')}",)
-                if options.format
-                else (".txt", ".csv", ".json")
-            ),
-        )
-    return str(form)
+def _form_of(given: Mapping[str, Any]) -> str:
+    suffixes = {"text": ".txt", "csv": ".csv", "json": ".json"}
+    form: str | None = given.get("format")
+    if "output" not in given:
+        return form or "text"
+    require_suffix(given["output"], "a table", *([suffixes[form]] if form else suffixes.values()))
+    return form or {".csv": "csv", ".json": "json"}.get(given["output"].suffix.lower(), "text")
 
 
 def _write_reports(
-    targets: Sequence[Path],
-    title: str | None,
-    findings: Sequence[Finding],
-    closing: Sequence[Block],
+    given: Mapping[str, Any],
+    results: Iterable[Any],
+    inputs: Sequence[Path],
+    arguments: Sequence[str],
+    title: str | None = None,
 ) -> None:
-    made = [contents(target, title, findings, closing) for target in targets]
-    for target, content in zip(targets, made, strict=True):
-        write_whole(target, content)
+    if "report" not in given:
+        return
+    findings, closing = list(map(Finding, results)), provenance(inputs, arguments)
+    documents = {target: contents(target, title, findings, closing) for target in given["report"]}
+    for target, document in documents.items():
+        write_whole(target, document)
 
 
 def _deliver(text: str, target: Path | None, *, for_people: bool = True) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import re
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -25,14 +26,14 @@ class Condition(NamedTuple):
     values: str
 
     @classmethod
-    def of(cls, text: str, header: pd.DataFrame) -> Condition:
+    def of(cls, text: str, names: Collection[str]) -> Condition:
         parts = re.fullmatch(r"([^=<>]+?)(!=|==?|[<>]=?)(.*)", text, re.DOTALL)
         if not parts:
             raise InputError(
                 "--where takes COLUMN=VALUE, COLUMN!=VALUE or a comparison such as AGE>=65; got "
                 f"{text!r}."
             )
-        return cls(column_of(header, parts[1].strip()), parts[2], parts[3])
+        return cls(column_of(names, parts[1].strip()), parts[2], parts[3])
 
     @property
     def names_values(self) -> bool:
@@ -41,7 +42,8 @@ class Condition(NamedTuple):
     def __str__(self) -> str:
         return "".join(self)
 
-    def clause(self, label: str, *, holds: bool = True) -> str:
+    def clause(self, labels: Mapping[str, str], *, holds: bool = True) -> str:
+        label = labels.get(self.column, self.column)
         verb = "was" if holds == (self.sign != "!=") else "was not"
         if not self.names_values:
             return f"{label} {verb} {_COMPARISONS[self.sign][1]} {self.values.strip()}"
@@ -54,12 +56,12 @@ class Condition(NamedTuple):
         if not self.names_values:
             return self._compared(column).fillna(False).to_numpy(bool)
         listed = listed_values(whole[self.column], self.values)
-        found = column.isin(
+        matches = column.isin(
             [required_value(whole[self.column], one) for one in listed if one.strip()]
         )
         if not all(one.strip() for one in listed):
-            found |= column.isna()
-        return found.to_numpy() != (self.sign == "!=")
+            matches |= column.isna()
+        return matches.to_numpy() != (self.sign == "!=")
 
     def _compared(self, column: pd.Series[Any]) -> Any:
         """A missing value meets no comparison."""

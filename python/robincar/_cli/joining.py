@@ -23,14 +23,14 @@ def joined(
             f"{counted(len(strangers), 'patient has', 'patients have')} records, but no row in the "
             f"file of patients: {first_few(strangers, 3)}."
         )
-    own = everyone.set_index(subject).reindex(records[subject])
-    for name in records.columns.intersection(own.columns):
-        ours, theirs = (frame[name].to_numpy(object) for frame in (own, records))
-        both = records[name].notna().to_numpy() & own[name].notna().to_numpy()
+    matched = everyone.set_index(subject).reindex(records[subject])
+    for name in records.columns.intersection(matched.columns):
+        ours, theirs = (frame[name].to_numpy(object) for frame in (matched, records))
+        both = records[name].notna().to_numpy() & matched[name].notna().to_numpy()
         if (differs := ours[both] != theirs[both]).any():
             who = records[subject][both][differs].tolist()[0]
             raise InputError(f"The joined files disagree about {name} for patient {who!r}.")
-    data = kept.merge(records.drop(columns=own.columns, errors="ignore"), "left", subject)
+    data = kept.merge(records.drop(columns=matched.columns, errors="ignore"), "left", subject)
     for key in ("labels", "value_labels"):
         data.attrs[key] = records.attrs.get(key, {}) | kept.attrs.get(key, {})
     return data

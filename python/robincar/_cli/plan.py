@@ -1,44 +1,57 @@
-"""An analysis plan: a TOML file whose keys are the options of `robincar analyze`."""
+"""An analysis plan: a TOML file, or a dict, whose keys are the options of `robincar analyze`."""
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
-from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._endpoints.catalog import ENDPOINTS
+from .._engine.endpoint import COMPARISON, FURTHER
 from .._errors import InputError, RobinCarError
 from .._messages import nearest
-from .methods import METHODS, OWN_OPTIONS, implied_method
-from .parser import analysis_parser
+from .._request import Hypothesis
+from .keys import COMMON, KEYS, is_given, read_values, texts_of
+from .resolving import method_of
 
 # A list at the top and one in an analysis both hold.
 _ADDED = ("where", "fill", "missing_values", "labels")
-# These say nothing to a test, which has no estimate.
-_OF_ESTIMATES = ("contrast", "null", "test", "subgroups")
-# They decide which analysis it is, so one that has its own does not inherit another.
+# They decide which analysis it is, so one that has any of them does not inherit another.
 _OUTCOMES = {"formula", "outcome", "time", "events"}
+# An analysis does not inherit a key if it has another that takes its place.
+_REPLACED_BY = {"reference": {"pairs", "contrast_weights"}, "contrast": {"contrast_weights"}}
+# It inherits these only if it has something that uses them.
+_USED_BY = {"seed": {"rerandomize", "learner"}, "jobs": {"rerandomize", "learner"}}
+# Survival curves take these only where they are compared at a time.
+_OF_COMPARISONS = {*COMPARISON, *FURTHER, *Hypothesis._fields} - {"level"}
 
 
 class Plan(NamedTuple):
     title: str
-    analyses: list[Namespace]
+    # The keys of each analysis, by its name.
+    analyses: dict[str, dict[str, Any]]
+
+    @property
+    def files(self) -> list[Path]:
+        return [file for keys in self.analyses.values() for file in files_of(keys)]
+
+
+def files_of(keys: Mapping[str, Any]) -> list[Path]:
+    return [keys[key] for key in ("data", "join") if key in keys]
 
 
 @contextmanager
 def collecting(name: str, problems: list[str]) -> Iterator[None]:
-    """So that all of a plan's faults are told at once, in the plan's own terms."""
+    """So that all of a plan's faults are told at once, with keys in the place of flags."""
     try:
         yield
     except RobinCarError as error:
-        text = re.sub(r"\. See '[^']*'\.$", ".", str(error))
-        problems.append(
-            f"{name}: "
-            + re.sub(r"(?<![\w'-])--([a-z][a-z-]*)", lambda found: found[1].replace("-", "_"), text)
-        )
+        text = re.sub(r"(?<![\w'-])--([a-z][a-z-]*)", lambda m: m[1].replace("-", "_"), str(error))
+        problems.append(f"{name}: {text}")
 
 
 def refuse(problems: list[str]) -> None:
@@ -46,99 +59,86 @@ def refuse(problems: list[str]) -> None:
         raise InputError(" ".join(dict.fromkeys(problems)))
 
 
-def read_plan(path: Path) -> Plan:
-    try:
-        top = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
-        raise InputError(f"{path} is not sound TOML: {error}.") from None
-    title, analyses = top.pop("title", path.stem), top.pop("analysis", None)
-    actions = {own.dest: own for own in analysis_parser()._actions if own.dest != "help"}
+def read_plan(plan: Any, data: Any = None) -> Plan:
+    """`data` takes the place of the plan's file."""
+    if isinstance(plan, Mapping):
+        top, title, folder = dict(plan), "Results", Path()
+    elif isinstance(plan, str | os.PathLike):
+        path = Path(plan).expanduser()
+        top, title, folder = _read_toml(path), path.stem, path.parent
+    else:
+        raise InputError(f"plan must be a path or a dict; got a {type(plan).__name__}.")
+    title, tables = top.pop("title", title), top.pop("analysis", None)
     problems: list[str] = []
-    shared = _known(top, "At the top", [*actions, "title", "analysis"], problems)
-    if (
-        not isinstance(analyses, list)
-        or not analyses
-        or not all(isinstance(own, dict) for own in analyses)
+    shared = _known(top, "At the top", problems)
+    if not (
+        isinstance(tables, list | tuple) and tables and all(isinstance(t, Mapping) for t in tables)
     ):
         refuse([*problems, "A plan needs at least one [[analysis]] table."])
-    found, unused = [], set(shared)
-    for number, given in enumerate(analyses, 1):
-        name = str(given.get("name", f"Analysis {number}"))
-        own = _known(given, name, list(actions), problems)
-        inherited = _inherited(shared, own)
-        unused -= inherited.keys() | own.keys()
-        merged = inherited | own | {"name": name}
-        merged |= {
-            key: [*_items(shared[key]), *_items(own[key])]
-            for key in _ADDED
-            if key in shared and key in own
-        }
+    analyses, unused, files = {}, set(shared), set()
+    for number, table in enumerate(tables, 1):
+        name = str(table.get("name", f"Analysis {number}"))
+        keys = _known(table, name, problems)
+        keys = _inherited(shared, keys) | keys | _added(shared, keys) | {"name": name}
+        unused -= keys.keys()
+        if name in analyses:
+            problems.append("Two analyses have the same name.")
         with collecting(name, problems):
-            found.append(_options(merged, actions, path.parent))
-    problems += [f"{key} applies to no analysis." for key in sorted(unused)]
-    if len({own.name for own in found}) < len(found):
-        problems.append("Two analyses have the same name.")
-    refuse(problems)
-    return Plan(str(title), found)
+            analyses[name] = _read_analysis(keys, folder, data)
+        files.add(str(keys.get("data")))
+    if data is not None and len(files) > 1:
+        problems.append("The plan's analyses read different files, so data cannot replace them.")
+    refuse([*problems, *(f"{key} applies to no analysis." for key in sorted(unused))])
+    return Plan(str(title), analyses)
 
 
-def _known(
-    table: Mapping[str, Any], where: str, keys: list[str], problems: list[str]
-) -> dict[str, Any]:
-    known, listed = {}, ["data" if key == "file" else key for key in keys]
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise InputError(f"{path} is not sound TOML: {error}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}. {error.strerror}.") from None
+
+
+def _known(table: Mapping[str, Any], where: str, problems: list[str]) -> dict[str, Any]:
+    known = {}
     for key, value in table.items():
-        if (plain := key.replace("-", "_")) in listed:
-            known["file" if plain == "data" else plain] = value
+        if (plain := str(key).replace("-", "_")) in KEYS or plain == "data":
+            known[plain] = value
         else:
-            problems.append(f"{where}: there is no key {key!r}.{nearest(plain, listed, 0.4)}")
+            offered = ["data", "title", "analysis", *(name for name in KEYS if KEYS[name].help)]
+            problems.append(f"{where}: there is no key {key!r}.{nearest(plain, offered, 0.4)}")
     return known
 
 
-def _inherited(shared: Mapping[str, Any], own: Mapping[str, Any]) -> dict[str, Any]:
+def _inherited(shared: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
     """The keys at the top that this analysis takes."""
-    offered = {
-        key: value
-        for key, value in shared.items()
-        if key not in _OUTCOMES or not _OUTCOMES & own.keys()
-    }
-    name = (offered | dict(own)).get("method") or implied_method(offered.keys() | own.keys())
-    if (method := METHODS.get(str(name).replace("_", "-"))) is None:
+    rivals = _OUTCOMES if _OUTCOMES & keys.keys() else set()
+    offered = {key: value for key, value in shared.items() if key not in rivals}
+    whole = {**offered, **keys}
+    if (method := method_of(whole)) not in ENDPOINTS:
         return offered
-    foreign = OWN_OPTIONS.difference(method.options).union(
-        () if method.contrasts else _OF_ESTIMATES
-    )
-    return {key: value for key, value in offered.items() if key not in foreign}
+    taken = {"data", "method", *COMMON, *ENDPOINTS[method].options}
+    present = {key for key in taken if whole.get(key) not in (None, [], 0)}
+    if method == "survival" and not is_given(whole.get("at")):
+        taken -= _OF_COMPARISONS
+    taken -= {key for key, others in _REPLACED_BY.items() if others & present}
+    taken -= {key for key, users in _USED_BY.items() if not users & present}
+    return {key: value for key, value in offered.items() if key in taken}
 
 
-def _items(value: Any) -> list[str]:
-    if isinstance(value, dict):
-        return [f"{key}={own}" for key, own in value.items()]
-    return [
-        ":".join(map(str, own)) if isinstance(own, list) else str(own)
-        for own in (value if isinstance(value, list) else [value])
-    ]
+def _added(shared: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
+    both = [key for key in _ADDED if is_given(shared.get(key)) and key in keys]
+    return {key: [*texts_of(shared[key]), *texts_of(keys[key] or [])] for key in both}
 
 
-def _options(keys: Mapping[str, Any], actions: Mapping[str, Any], folder: Path) -> Namespace:
-    """Through the command's own parser, so that both have the same checks and defaults."""
-    for key in ("file", "treatment"):
-        if key not in keys:
-            raise InputError(f"the key {key.replace('file', 'data')} is missing.")
-    arguments: list[str] = []
-    for key, value in keys.items():
-        action, items = actions[key], _items(value)
-        flag = next(iter(action.option_strings), "")
-        if isinstance(value, bool) and action.nargs in (0, "?", "*"):
-            arguments += [flag] if value else []
-        elif action.nargs == 0:
-            raise InputError(f"{key} must be true or false; got {value!r}.")
-        elif action.nargs not in ("+", "*") and len(items) != 1 and key != "event_value":
-            raise InputError(f"{key} takes one value; got {value!r}.")
-        elif flag:
-            arguments += [
-                f"{flag}={own}" for own in ([",".join(items)] if key == "event_value" else items)
-            ]
-    options = analysis_parser().parse_args([*arguments, "--", str(keys["file"])])
-    options.file = folder / options.file
-    options.join = options.join and folder / options.join
-    return options
+def _read_analysis(keys: Mapping[str, Any], folder: Path, data: Any) -> dict[str, Any]:
+    given = read_values(keys, COMMON)
+    if data is None and (data := keys.get("data")) is None:
+        raise InputError("the key data is missing.")
+    if data is keys.get("data") and isinstance(data, str | os.PathLike):
+        data = folder / Path(data).expanduser()
+    if "join" in given:
+        given["join"] = folder / given["join"]
+    return given | {"data": data}

@@ -3,45 +3,48 @@
 from __future__ import annotations
 
 import sys
-from argparse import Namespace
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from .._arguments import whole_number
 from .._errors import InputError
+from .._messages import argument
 from .._random import resolve_seed
 from .conditions import Condition
 from .inputs import design_of
+from .keys import READING, WHERE
 from .rows import file_of, selected
 
 
-def assignment_list(options: Namespace) -> pd.DataFrame:
-    if (options.file is None) == (options.n is None):
+def assignment_list(given: Mapping[str, Any]) -> pd.DataFrame:
+    if ("data" in given) == ("n" in given):
         raise InputError("Give either a FILE of patients or --n.")
-    if options.strata and options.design == "simple":
+    if "strata" in given and given.get("design", "simple") == "simple":
         raise InputError("Simple randomization does not use --strata. Choose a --design.")
-    if options.where and options.file is None:
-        raise InputError("--where does not go with --n.")
-    output = options.output
-    if options.seed is None and output and output.is_file() and output.stat().st_size:
+    output, treatment = given.get("output"), given.get("treatment", "arm")
+    if "seed" not in given and output and output.is_file() and output.stat().st_size:
         raise InputError(
             f"{output} exists, and a list from a new seed would replace it. Choose another name, "
             "or give --seed."
         )
-    if options.file is None:
-        count = whole_number("--n", options.n, 1, 10**8)
+    if "n" in given:
+        for name in given.keys() & {option.name for option in (WHERE, *READING)}:
+            raise InputError(f"{argument(name)} does not go with --n.")
+        count = whole_number("--n", given["n"], 1, 10**8)
         patients = written = pd.DataFrame({"patient": range(1, count + 1)})
     else:
-        file = file_of(options)
-        patients = file.read()
-        patients = selected(patients, file, [Condition.of(own, patients) for own in options.where])
+        file = file_of(given)
+        conditions = [Condition.of(text, file.table.names) for text in given.get("where", ())]
+        patients = selected(file.read(), file, conditions)
         written = file.table.as_written().loc[patients.index]
-    if options.treatment in patients:
+    if treatment in patients:
         raise InputError(
-            f"There is already a column {options.treatment!r}. Name a new one with --treatment."
+            f"There is already a column {treatment!r}. Name a new one with --treatment."
         )
-    seed = resolve_seed(options.seed)
-    arms = design_of(options, patients).assign(patients, seed)
-    if options.seed is None:
+    seed = resolve_seed(given.get("seed"))
+    arms = design_of(given, list(patients)).assign(patients, seed)
+    if "seed" not in given:
         print(f"robincar: to repeat this list, add --seed {seed}", file=sys.stderr)
-    return written.assign(**{options.treatment: arms})
+    return written.assign(**{treatment: arms})

@@ -9,6 +9,7 @@ import platform
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,44 +17,27 @@ import pandas as pd
 from .. import _core
 from .._data.parquet_listing import data_files
 from .._report.blocks import Block, Facts, Heading
-from .._report.finding import Finding
+from .._report.tables import without_warnings
 from .._results.base import as_text
-from .._results.effects import Contrast
 from .._writing import as_csv
 
 
-def formatted(finding: Finding, form: str) -> str:
+def formatted(result: Any, form: str) -> str:
     """The main table, as "csv" or "json"; or everything, as "text"."""
-    result, tests = finding.result, finding.tests
-    table = finding.course.table(tests.level) if result is None else tests.table(result)
+    table = result.table()
     if form == "csv":
         return as_csv(table.reset_index())
     if form == "json":
         # JSON has no infinity, which a one-sided interval has.
-        records = table.reset_index().astype(object).to_dict("records")
-        finite = [
-            {k: None if v in (math.inf, -math.inf) else v for k, v in r.items()} for r in records
-        ]
-        return json.dumps(finite, indent=2) + "\n"
-    parts = []
-    for other in filter(None, (finding.course, finding.subgroups, *finding.others)):
-        shown, remarks = other._shown()
-        title, facts = other._heading()
-        remarks = [own for own in remarks if not own.startswith("Warning")]
-        parts.append(
-            as_text(
-                title, facts if result is None or other in finding.others else {}, shown, remarks
-            )
-        )
-    if result is not None:
-        asked = {"Null": tests.null, "Multiplicity": tests.adjust}
-        asked["Alternative"] = None if tests.alternative == "two-sided" else tests.alternative
-        asked["Test"] = None if tests.test == "wald" else tests.test
-        facts = result._facts() | {name: str(v) for name, v in asked.items() if v is not None}
-        intervals = (
-            f", with {100 * tests.level:g}% intervals" if isinstance(result, Contrast) else ""
-        )
-        parts.insert(0, as_text(result._record.title + intervals, facts, table, []))
+        rows = table.reset_index().astype(object)
+        finite = rows.where(~rows.isin([math.inf, -math.inf]), None)
+        return json.dumps(finite.to_dict("records"), indent=2) + "\n"
+    parts = [as_text(*result._heading(), table, [])]
+    for role, further in result.further.items():
+        (title, facts), (shown, remarks) = further._heading(), further._shown()
+        # The facts of the others are those of the main result.
+        facts = facts if role in ("tipping_point", "randomization_test") else {}
+        parts.append(as_text(title, facts, shown, without_warnings(further, remarks)))
     return "\n\n".join(parts) + "\n"
 
 

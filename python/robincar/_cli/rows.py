@@ -2,30 +2,58 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
-from collections.abc import Iterator, Sequence
+import os
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._data.columns import as_values
+from .._data.frames import as_frame
 from .._data.streams import BlockReader
 from .._engine.guards import identifying_columns
 from .._errors import InputError
 from .._files.read_trial import TrialFile, open_file
+from .._files.table import Table
 from .._messages import first_few
-from .._report.finding import Selection
+from .._report.finding import Context
 from .conditions import Condition
 from .inputs import column_of, required_value, value_of
 from .joining import joined
-from .parser import READING
+from .keys import READING
 
 # With more values than this in the columns that are needed, a file is read in blocks.
 MOST_CELLS_IN_MEMORY = 20_000_000
+# A column names patients if it has nearly as many values as there are patients.
+_DISTINCT_SHARE = 0.9
 
 
-def file_of(options: Namespace) -> TrialFile:
-    return open_file(options.file, **{name: getattr(options, name) for name in READING})
+class _GivenFrame(Table):
+    """A frame of any kind, in the place of a file."""
+
+    def __init__(self, data: Any, missing_values: Sequence[str]) -> None:
+        self._data, self._frame = data, as_frame(data)
+        self.names = [name for name in self._frame.names if isinstance(name, str)]
+        self._missing = [*missing_values, *pd.to_numeric(missing_values, errors="coerce")]
+
+    def read(self, names: Sequence[str] | None = None) -> pd.DataFrame:
+        names = list(names or self.names)
+        if isinstance(self._data, pd.DataFrame):
+            rows = self._data[names]
+        else:
+            rows = pd.DataFrame({name: as_values(self._frame.column(name)) for name in names})
+        return rows.mask(rows.isin(self._missing)) if self._missing else rows
+
+
+def file_of(given: Mapping[str, Any]) -> TrialFile:
+    options: dict[str, Any] = {option.name: given.get(option.name) for option in READING}
+    options |= {name: given.get(name, []) for name in ("skip_rows", "missing_values")}
+    if not isinstance(given["data"], str | os.PathLike):
+        return TrialFile("the data", _GivenFrame(given["data"], options["missing_values"]), [])
+    if options["separator"] in ("tab", r"\t"):
+        options["separator"] = "\t"
+    return open_file(given["data"], **options)
 
 
 def selected(data: pd.DataFrame, file: TrialFile, conditions: Sequence[Condition]) -> pd.DataFrame:
@@ -36,123 +64,118 @@ def selected(data: pd.DataFrame, file: TrialFile, conditions: Sequence[Condition
 
 
 def _all_hold(conditions: Sequence[Condition], data: pd.DataFrame, whole: pd.DataFrame) -> Any:
-    return np.logical_and.reduce(
-        [np.ones(len(data), bool), *(own.holds(data, whole) for own in conditions)]
-    )
+    keep = np.ones(len(data), bool)
+    for condition in conditions:
+        keep &= condition.holds(data, whole)
+    return keep
 
 
-class Rows:
+class Population:
     """The files of an analysis. After `load`, `data` is what the analysis takes."""
 
     data: Any
     # The same frame; or for blocks, the distinct rows of the columns whose values options name.
     examples: pd.DataFrame
 
-    def __init__(self, options: Namespace) -> None:
-        self._options, self._file = options, file_of(options)
-        self._other = None
-        if options.join is not None:
-            self._other = file_of(
-                Namespace(
-                    **vars(options)
-                    | {"file": options.join, "sheet": None, "header_row": None, "skip_rows": []}
-                )
-            )
-        names = [*self._file.table.names, *(self._other.table.names if self._other else ())]
-        self.header = header = pd.DataFrame(columns=pd.Index(names).unique())
-        self._conditions = [Condition.of(text, header) for text in options.where]
-        self._fills = [
-            (column_of(header, name), text) for name, text in map(_read_fill, options.fill)
-        ]
-        self._identifying = [column_of(header, options.subject)] if options.subject else []
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self._file, self._other = file_of(given), None
+        names = list(self._file.table.names)
+        if "join" in given:
+            # These describe the layout of one file.
+            plain: dict[str, Any] = {"sheet": None, "header_row": None, "skip_rows": []}
+            self._other = file_of({**given, **plain, "data": given["join"]})
+            names += self._other.table.names
+        self.names = names = list(dict.fromkeys(names))
+        self._conditions = [Condition.of(text, names) for text in given.get("where", ())]
+        fills = map(_read_fill, given.get("fill", ()))
+        self._fills = {column_of(names, name): text for name, text in fills}
+        self._identifying = [column_of(names, given["subject"])] if "subject" in given else []
         self._identifying += identifying_columns(names)
         self.subject = next(iter(self._identifying), None)
-        given = (item.partition("=") for item in options.labels)
-        self._labels = {column_of(header, name): text or name for name, _, text in given}
+        labels = (item.partition("=") for item in given.get("labels", ()))
+        self._labels = {column_of(names, name): text or name for name, _, text in labels}
         # The arms' names for the report, by their names in the file, and in order.
-        self.arms = _read_arms(options.arms)
+        self.arms = _read_arms(given.get("arms", ()))
         self._left_out: list[tuple[Condition, dict[Any, int]]] = []
 
-    def load(self, used: Sequence[str], named: Sequence[str], *, can_stream: bool) -> None:
-        """The first of `used` is the treatment. Options name values of the `named` columns."""
-        edited = [*(own.column for own in self._conditions), *(name for name, _ in self._fills)]
-        columns, self._treatment = (
-            list(dict.fromkeys([*used, *edited, *self._identifying])),
-            used[0],
-        )
-        if (
-            can_stream
-            and not self._other
-            and self._file.table.cells(columns) > MOST_CELLS_IN_MEMORY
-        ):
-            return self._stream(columns, named, edited)
-        rows = self._filled(self._read(columns))
-        self.data = self.examples = self._labelled(rows, rows)
-        return None
+    def renamed(self, arm: Any) -> Any:
+        return self.arms.get(str(arm), self.arms.get(str(arm).removesuffix(".0"), arm))
 
-    @property
-    def labels(self) -> dict[str, str]:
-        """What the columns mean, by the files and the options."""
-        return dict(self.examples.attrs.get("labels", {})) | self._labels
+    def load(
+        self, treatment: str, used: Sequence[str], named: Sequence[str], *, can_stream: bool
+    ) -> None:
+        """Reads the columns that are `used`. Options name values of the `named` ones."""
+        self._treatment = treatment
+        edited = [*(condition.column for condition in self._conditions), *self._fills]
+        columns = list(dict.fromkeys([treatment, *used, *edited, *self._identifying]))
+        can_stream = can_stream and self._other is None
+        if can_stream and self._file.table.cells(columns) > MOST_CELLS_IN_MEMORY:
+            self._stream(columns, named, edited)
+        else:
+            rows = self._filled(self._read(columns))
+            self.data = self.examples = self._labelled(rows, rows)
 
-    def selection(self) -> Selection:
-        labels = self.labels
-
-        def clause(own: Condition, holds: bool = True) -> str:
-            return own.clause(labels.get(own.column, own.column), holds=holds)
-
+    def context(self) -> Context:
+        """What was done to the rows, in words that name no patient."""
+        labels = self.examples.attrs.get("labels", {}) | self._labels
         left_out = [
             (
-                clause(why, False),
-                {self._label(arm): n for arm, n in lost.items()},
+                self._anonymous(condition).clause(labels, holds=False),
+                [(self.renamed(arm), count) for arm, count in lost.items()],
             )
-            for why, lost in self._left_out
+            for condition, lost in self._left_out
         ]
-        fills = [
-            f"A blank {labels.get(name, name)} was taken as {text}." for name, text in self._fills
-        ]
-        return Selection(list(map(clause, self._conditions)), fills, left_out)
+        conditions = [self._anonymous(condition) for condition in self._conditions]
+        return Context(
+            labels=labels,
+            conditions=[condition.clause(labels) for condition in conditions],
+            sentences=[
+                f"A blank {labels.get(name, name)} was taken as {text}."
+                for name, text in self._fills.items()
+            ],
+            left_out=left_out,
+            keys={"where": list(map(str, conditions))} if conditions else {},
+        )
 
-    def _label(self, arm: Any) -> Any:
-        return self.arms.get(str(arm).removesuffix(".0"), arm)
+    def _anonymous(self, condition: Condition) -> Condition:
+        """A saved result holds its conditions, so those that pick patients lose their values."""
+        rows, column = self.examples, condition.column
+        patients = (self.subject and rows[self.subject].nunique()) or len(rows)
+        is_distinct = rows[column].nunique() > _DISTINCT_SHARE * patients
+        lists_patients = condition.names_values and is_distinct and column != self._treatment
+        is_identifier = column == self.subject or bool(identifying_columns([column]))
+        if condition.values.strip() and (is_identifier or lists_patients):
+            return condition._replace(values="a listed value")
+        return condition
 
     def _read(self, columns: list[str]) -> pd.DataFrame:
         data = self._file.read([name for name in columns if name in self._file.table.names] or None)
         if self._other is None:
             return self._counted(data, self._file, self._conditions)
-        if self.subject is None or any(
-            self.subject not in own.table.names for own in (self._file, self._other)
-        ):
+        files, subject = [self._file, self._other], self.subject
+        if subject is None or any(subject not in file.table.names for file in files):
             raise InputError(
                 "To join two files, name the column that identifies a patient in both, with "
                 "--subject."
             )
-        files = [self._file, self._other]
-        frames = [
-            data,
-            self._other.read([name for name in columns if name in self._other.table.names]),
-        ]
-        if frames[1][self.subject].duplicated().any() or self._treatment in data.columns.difference(
-            frames[1].columns
+        other = self._other.read([name for name in columns if name in self._other.table.names])
+        records, patients = data, other
+        if other[subject].duplicated().any() or (
+            self._treatment in data and self._treatment not in other
         ):
-            files, frames = files[::-1], frames[::-1]
-        records, patients = frames
-        of_records = [own for own in self._conditions if own.column not in patients]
-        kept = self._counted(
-            patients, files[1], [own for own in self._conditions if own not in of_records]
-        )
-        return joined(patients, kept, selected(records, files[0], of_records), self.subject)
+            records, patients, files = other, data, files[::-1]
+        of_patients = [each for each in self._conditions if each.column in patients]
+        of_records = [each for each in self._conditions if each.column not in patients]
+        kept = self._counted(patients, files[1], of_patients)
+        return joined(patients, kept, selected(records, files[0], of_records), subject)
 
     def _counted(
         self, data: pd.DataFrame, file: TrialFile, conditions: Sequence[Condition]
     ) -> pd.DataFrame:
         """The rows that meet the conditions, with a note of the patients whom each one loses."""
-        keep = np.ones(len(data), bool)
-        person = (
-            pd.factorize(data[self.subject], use_na_sentinel=False)[0]
-            if conditions and self.subject
-            else np.arange(len(data))
-        )
+        keep, person = np.ones(len(data), bool), np.arange(len(data))
+        if conditions and self.subject:
+            person = pd.factorize(data[self.subject], use_na_sentinel=False)[0]
         for condition in conditions if self._treatment in data else ():
             later = keep & condition.holds(data, data)
             gone = np.flatnonzero(keep & ~np.isin(person, person[later]))
@@ -162,30 +185,26 @@ class Rows:
         return selected(data, file, conditions)
 
     def _stream(self, columns: list[str], named: Sequence[str], edited: Sequence[str]) -> None:
-        blocks, listing = (
-            self._file.blocks(columns),
-            [own for own in self._conditions if own.names_values],
-        )
-        listed = [self._treatment, *named, *(own.column for own in listing)]
+        blocks = self._file.blocks(columns)
+        listing = [condition for condition in self._conditions if condition.names_values]
+        listed = [self._treatment, *named, *(condition.column for condition in listing)]
         distinct = (block.drop_duplicates() for block in blocks(list(dict.fromkeys(listed))))
         values = pd.concat(distinct, ignore_index=True).drop_duplicates()
         examples = self._filled(selected(values, self._file, listing))
 
         def kept(wanted: list[str]) -> Iterator[pd.DataFrame]:
             for block in blocks(list(dict.fromkeys([*wanted, *edited]))):
-                rows = (
-                    block[_all_hold(self._conditions, block, values)] if self._conditions else block
-                )
-                yield self._labelled(self._filled(rows), examples)
+                if self._conditions:
+                    block = block[_all_hold(self._conditions, block, values)]
+                yield self._labelled(self._filled(block), examples)
 
         self.data = BlockReader(columns, kept)
         self.examples = self._labelled(examples, examples).reindex(columns=columns)
 
     def _filled(self, data: pd.DataFrame) -> pd.DataFrame:
         data = data.copy(deep=False)
-        for name, text in self._fills:
-            if name in data:
-                data[name] = _filled(data[name], text)
+        for name in self._fills.keys() & set(data):
+            data[name] = _filled(data[name], self._fills[name])
         return data
 
     def _labelled(self, data: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:
@@ -193,18 +212,13 @@ class Rows:
             return data
         column = whole[self._treatment]
         values = [required_value(column, text) for text in self.arms]
-        if others := [own for own in column.dropna().unique() if own not in values]:
+        if others := [arm for arm in column.dropna().unique() if arm not in values]:
             raise InputError(
                 f"--arms lacks {first_few(others)}. List every arm, or leave some out with --where."
             )
         codes = pd.Index(values).get_indexer(pd.Index(data[self._treatment]))
-        return data.assign(
-            **{
-                self._treatment: pd.Categorical.from_codes(
-                    codes, pd.Index(list(self.arms.values()))
-                )
-            }
-        )
+        arms = pd.Categorical.from_codes(codes, pd.Index(list(self.arms.values())))
+        return data.assign(**{self._treatment: arms})
 
 
 def _filled(column: pd.Series[Any], text: str) -> pd.Series[Any]:

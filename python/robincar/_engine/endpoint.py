@@ -75,6 +75,7 @@ class Endpoint(ABC):
         options += [shared.EVENT_VALUE] if kinds & {"outcome", "events"} else []
         options += [shared.LEVELS] if "ranks" in kinds else []
         options += [shared.SUBGROUPS] if self.gives != "tests" else []
+        options += shared.CONTRAST_EXTRAS if self.gives == "arm_means" else []
         left_out = {*_NOT_FOR_PYTHON, *drops}
         self.options = {option.name: option for option in options if option.name not in left_out}
         self.options |= {option.name: option for option in adds}
@@ -93,20 +94,25 @@ class Endpoint(ABC):
     def checked(self, fields: Mapping[str, Any]) -> Request:
         """It refuses an option that would not be used."""
         given: State = {}
+        foreign = []
         for name, value in fields.items():
             if value is None or name == "method":
                 continue
             if name == "calibrate_on" and name in self.options:
                 given[name] = value or None
+            elif name == "contrast" and callable(value) and self.gives == "arm_means":
+                given[name] = value
             elif name in self.options:
                 given[name] = self.options[name].checked(value)
             elif value is not False and value not in ([], _IDLE.get(name)):
-                raise self.unused(name)
+                foreign.append(name)
         asked = Request(given)
         request = Request({"method": self.name, **asked, **self._lacking_defaults(asked)})
-        for name, option in self.options.items():
+        for name, option in sorted(self.options.items()):
             if option.is_required and name not in request:
                 raise InputError(f"{argument('method', self.name)} needs {option.label}.")
+        if foreign:
+            raise self.unused(foreign[0])
         self.check_combinations(request)
         return with_steps(request)
 

@@ -126,6 +126,7 @@ EVENT_VALUE = Option(
 )
 LEVELS = Option("levels", "values", "of an ordinal outcome, from the lowest")
 ADJUST = Option("adjust", "choice", "for several comparisons", ("bonferroni", "holm", "max-t"))
+CONTRAST_EXTRAS = [Option("contrast_labels", "names"), Option("jacobian", "function")]
 SUBGROUPS = Option("subgroups", "columns", "also analyse each level of these")
 TIPPING_POINT = Option("tipping_point", "shifts", "also shift the missing outcomes")
 SEED = Option("seed", "whole_number", "for cross-fitting and re-randomization")

@@ -11,7 +11,7 @@ from typing import Any
 
 from .._errors import InputError
 from .._loading import load
-from .._saving import as_json
+from .._saving import FORMAT, as_json
 from .._writing import as_csv, check_targets, write_whole
 from . import figures, tables
 from .blocks import Block, Figure, Heading, Paragraph, Table
@@ -31,7 +31,8 @@ def report(results: Any, path: str | os.PathLike[str], *, title: str | None = No
     ----------
     results
         A result, or the path of a saved one; or a list of these, or a dict of them by heading.
-        Arm means stand for their differences from the first arm.
+        Arm means stand for their differences from the first arm. A contrast is reported with its
+        hypothesis, which `Contrast.with_hypothesis` sets.
     path
         The file. Its suffix chooses a self-contained ``.html`` page, a Word ``.docx``, or the
         numbers as a long table in ``.csv`` or ``.json``.
@@ -47,69 +48,58 @@ def report(results: Any, path: str | os.PathLike[str], *, title: str | None = No
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in SUFFIXES:
         raise InputError(f"A report's path must end in .html, .docx, .csv or .json; got {path!r}.")
     check_targets([target := Path(path).expanduser()], None)
-    if isinstance(results, Mapping) and "format" not in results:
-        named: list[tuple[str | None, Any]] = [(str(name), own) for name, own in results.items()]
+    # A saved result is a dict too, which says so under "format".
+    if isinstance(results, Mapping) and results.get("format") != FORMAT:
+        named: list[tuple[str | None, Any]] = [(str(name), results[name]) for name in results]
     else:
-        named = [
-            (None, own) for own in (results if isinstance(results, list | tuple) else [results])
-        ]
+        listed = results if isinstance(results, list | tuple) else [results]
+        named = [(None, result) for result in listed]
     if not named:
         raise InputError("report needs at least one result.")
-    saved = [Path(own).expanduser() for _, own in named if isinstance(own, str | os.PathLike)]
-    for source in saved:
-        check_targets([target], source)
-    findings = [
-        Finding.of(name, load(own) if isinstance(own, str | os.PathLike | Mapping) else own)
-        for name, own in named
-    ]
+    findings = []
+    for name, result in named:
+        if isinstance(result, str | os.PathLike):
+            check_targets([target], Path(result).expanduser())
+        is_saved = isinstance(result, str | os.PathLike | Mapping)
+        findings.append(Finding(load(result) if is_saved else result, name))
     write_whole(target, contents(target, title, findings))
 
 
 def contents(
     target: Path, title: str | None, findings: Sequence[Finding], closing: Sequence[Block] = ()
 ) -> str | bytes:
-    suffix, named = target.suffix.lower(), [(_heading(own), own) for own in findings]
+    suffix, several = target.suffix.lower(), len(findings) > 1
     if suffix == ".csv":
-        return as_csv(long_table(named))
+        return as_csv(long_table(findings))
     if suffix == ".json":
-        rows = long_table(named).to_dict("records")
-        return json.dumps(as_json(rows), indent=1) + "\n"
-    title = title or (named[0][0] if len(named) == 1 else "Results")
+        return json.dumps(as_json(long_table(findings).to_dict("records")), indent=1) + "\n"
+    title = title or ("Results" if several else findings[0].heading)
     blocks: list[Block] = [Heading(1, title)]
-    for number, (name, finding) in enumerate(named, 1):
-        if len(named) > 1 or name != title:
-            blocks.append(Heading(2, f"{number}. {name}" if len(named) > 1 else name))
-        blocks += _numbered(_section(finding), f"{number}." if len(named) > 1 else "")
+    for number, finding in enumerate(findings, 1):
+        if several or finding.heading != title:
+            blocks.append(Heading(2, (f"{number}. " if several else "") + finding.heading))
+        section = list(_numbered(_section(finding), f"{number}." if several else ""))
+        blocks += [*(Paragraph(f"Warning: {note}", True) for note in finding.warnings), *section]
     return (as_docx if suffix == ".docx" else as_html)(title, [*blocks, *closing])
 
 
-def _heading(finding: Finding) -> str:
-    if finding.name:
-        return finding.name
-    return (
-        finding.others[0]._heading()[0]
-        if finding.result is finding.course is None
-        else finding.endpoint
-    )
-
-
 def _section(finding: Finding) -> Iterator[Block]:
-    is_analysis = finding.result is not None or finding.course is not None
-    yield from (Paragraph(f"Warning: {note}", True) for note in finding.warnings)
-    if is_analysis:
+    if finding.is_analysis:
         yield from tables.results_tables(finding)
         yield from figures.main_figures(finding)
-    if finding.course is not None and finding.curves is None:
-        yield tables.visits_table(finding)
+    if finding.visits is not None:
+        yield tables.visits_table(finding, finding.visits)
     if finding.subgroups is not None:
-        yield from (tables.subgroups_table(finding), figures.subgroups_figure(finding))
+        yield tables.subgroups_table(finding, finding.subgroups)
+        yield figures.subgroups_figure(finding, finding.subgroups)
     for other in finding.others:
         yield tables.any_table(other)
         if other._kind in ("tipping_point", "sample_size", "simulation"):
-            yield figures.drawn(other._heading()[0], other.plot)  # type: ignore[attr-defined]
-    if is_analysis:
-        yield from tables.patients_table(finding)
-        yield from tables.baseline_table(finding)
+            yield figures.drawn(other._heading()[0], other.plot)
+    if finding.counts is not None:
+        yield from tables.patients_table(finding, finding.counts)
+        yield from tables.baseline_table(finding, finding.counts)
+    if finding.is_analysis:
         yield from (Heading(3, "Methods"), Paragraph(methods_paragraph(finding)))
 
 

@@ -6,6 +6,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from contextvars import copy_context
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -14,7 +15,7 @@ from .._results import curve_plot, plots
 from .._results.effects import Contrast
 from .blocks import Figure
 from .finding import Finding
-from .tables import compared_tables, null_of
+from .tables import compared_tables
 
 
 def drawn(title: str, draw: Callable[[], Any], *notes: str) -> Figure:
@@ -30,8 +31,8 @@ def drawn(title: str, draw: Callable[[], Any], *notes: str) -> Figure:
 
 
 def main_figures(finding: Finding) -> Iterator[Figure]:
-    level = finding.tests.level
-    if (curves := finding.curves) is not None:
+    level, curves, visits = finding.hypothesis.level, finding.curves, finding.visits
+    if curves is not None:
         kind = "Adjusted survival" if curves._record.method["covariates"] else "Kaplan-Meier"
 
         def survival() -> Any:
@@ -39,55 +40,41 @@ def main_figures(finding: Finding) -> Iterator[Figure]:
             figure.axes[0].set_xlabel(finding.label(curves._record.method["time"]), **plots.PLAIN)
             return figure
 
-        yield drawn(
-            f"{kind} curves: {finding.subject}",
-            survival,
-            "Each band's interval is for its own time.",
-        )
-    elif (course := finding.course) is not None:
-        yield drawn(
-            f"{finding.label(course._names[0])} over the visits",
-            lambda: curve_plot.visits(
-                None,
-                course.table(level),
-                finding.label(course._names[0]),
-                finding.label(course._names[1]),
-                level,
-            ),
-        )
-    if isinstance(finding.result, Contrast) and (
-        finding.curves is None or finding.tests.null is not None
-    ):
-        counts = finding.counts
-        sizes = (
-            "; ".join(f"{arm}: {n:,}" for arm, n in zip(counts.arms, counts.analysed, strict=True))
-            if counts
-            else "not recorded"
-        )
-        yield drawn(
-            f"{finding.measure}: {finding.subject}", lambda: _forest(finding), f"Patients: {sizes}."
-        )
+        note = "Each band's interval is for its own time."
+        yield drawn(f"{kind} curves: {finding.subject}", survival, note)
+    if visits is not None:
+        outcome, visit = map(finding.label, visits._names)
+        draw = partial(curve_plot.visits, None, visits.table(level), outcome, visit, level)
+        yield drawn(f"{outcome} over the visits", draw)
+    has_margin = finding.hypothesis.null is not None
+    if isinstance(finding.result, Contrast) and (curves is None or has_margin):
+        sizes = "not recorded"
+        if (counts := finding.counts) is not None:
+            pairs = zip(counts.arms, counts.analysed, strict=True)
+            sizes = "; ".join(f"{arm}: {size:,}" for arm, size in pairs)
+        title = f"{finding.measure}: {finding.subject}"
+        yield drawn(title, partial(_forest, finding, finding.result), f"Patients: {sizes}.")
 
 
-def _forest(finding: Finding) -> Any:
-    assert isinstance(finding.result, Contrast)
-    tables, tests = compared_tables(finding), finding.tests
+def _forest(finding: Finding, result: Contrast) -> Any:
+    tables = compared_tables(finding)
     table = pd.concat(tables)
-    labels = [
-        str(label) if len(tables) == 1 else f"{label}: {name.lower()}"
-        for name, label in table.index
-    ]
-    margin = None if tests.null is None else null_of(finding)
-    options = {"line": finding.result._no_effect, "margin": margin, "log": finding.record.is_ratio}
-    return plots.forest(None, table, labels, f"{finding.measure} ({tests.interval})", **options)  # type: ignore[arg-type]
-
-
-def subgroups_figure(finding: Finding) -> Figure:
-    found, level = finding.subgroups, finding.tests.level
-    assert found is not None
-    scale = 100 if finding.in_points else 1
-    return drawn(
-        f"Subgroups: {finding.subject}",
-        lambda: found._plot(level, None, finding.label, finding.measure, scale, finding.tests.null),
-        "The patients in each subgroup are in brackets.",
+    labels = [f"{row}: {name.lower()}" if len(tables) > 1 else row for name, row in table.index]
+    return plots.forest(
+        None,
+        table,
+        labels,
+        f"{finding.measure} ({finding.interval})",
+        line=result._no_effect,
+        margin=finding.margin and finding.scale * finding.margin,
+        log=finding.record.is_ratio,
     )
+
+
+def subgroups_figure(finding: Finding, subgroups: Any) -> Figure:
+    def forest() -> Any:
+        level, title, scale = finding.hypothesis.level, finding.measure, finding.scale
+        return subgroups._plot(level, None, finding.label, title, scale, finding.margin)
+
+    note = "The patients in each subgroup are in brackets."
+    return drawn(f"Subgroups: {finding.subject}", forest, note)

@@ -1,156 +1,150 @@
-"""One analysis, with all that a report says of it."""
+"""One result, with all that a report says of it."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, Note
 from .._record.record import Counts, Record
 from .._results.arm_means import ArmMeans
 from .._results.base import Result
+from .._results.curves import SurvivalCurves
 from .._results.effects import Contrast
 from .._results.scores import ScoreTest
 from .._results.subgroups import Subgroups
+from .._results.visits import RepeatedMeans
+
+_OF_RISKS = {
+    "Difference of means": "Risk difference",
+    "Ratio of means": "Risk ratio",
+    "Log ratio of means": "Log risk ratio",
+}
 
 
-class Tests(NamedTuple):
-    """The arguments of `Contrast.table`."""
+class Context(NamedTuple):
+    """What the command or a plan knows of an analysis beyond its request. It names no patient."""
 
-    level: float = 0.95
-    null: float | None = None
-    alternative: str = "two-sided"
-    adjust: str | None = None
-    test: str = "wald"
-
-    @property
-    def sides(self) -> str:
-        return "two-sided" if self.alternative == "two-sided" else "one-sided"
-
-    @property
-    def interval(self) -> str:
-        return f"{'' if self.alternative == 'two-sided' else 'one-sided '}{100 * self.level:g}% CI"
-
-    def table(self, result: Contrast | ScoreTest) -> pd.DataFrame:
-        if isinstance(result, ScoreTest):
-            return result.table(self.alternative, self.adjust)
-        return result.table(*self)
-
-
-class Selection(NamedTuple):
-    """What was done to a file's rows before the analysis."""
-
-    # Clauses that the patients met, and whole sentences.
+    name: str | None = None
+    population: str | None = None
+    # What columns mean.
+    labels: Mapping[str, str] = {}
+    # Clauses that the patients met, and whole sentences on what else was done to the rows.
     conditions: Sequence[str] = ()
     sentences: Sequence[str] = ()
-    # For each reason, the patients of each arm who were left out. None stands for no arm.
-    left_out: Sequence[tuple[str, Mapping[Any, int]]] = ()
-
-
-@dataclass
-class Finding:
-    name: str | None
-    # None for curves without a comparison.
-    result: Contrast | ScoreTest | None
-    # Survival curves, or means by visit.
-    course: Any = None
-    subgroups: Subgroups | None = None
-    # Any other results, such as a tipping point.
-    others: Sequence[Result] = ()
-    tests: Tests = field(default_factory=Tests)
-    selection: Selection = field(default_factory=Selection)
-    population: str | None = None
+    # Each reason for leaving patients out, with each arm and its count. None stands for no arm.
+    left_out: Sequence[tuple[str, Sequence[tuple[Any, int]]]] = ()
     # Warnings that no result holds.
     notes: Sequence[str] = ()
-    # What columns mean, beyond what the results say.
-    labels: Mapping[str, str] = field(default_factory=dict)
+    # The keys of a plan that choose these rows.
+    keys: Mapping[str, Any] = {}
 
-    @classmethod
-    def of(cls, name: str | None, result: Any) -> Finding:
-        kind = getattr(result, "_kind", None) if isinstance(result, Result) else None
-        if kind is None:
-            raise InputError(f"report takes robincar's results; got a {type(result).__name__}.")
-        if isinstance(result, ArmMeans | Contrast | ScoreTest):
-            return cls(name, result.contrast() if isinstance(result, ArmMeans) else result)
-        if isinstance(result, Subgroups):
-            return cls(name, result.overall, subgroups=result)
-        if kind == "repeated_means":
-            return cls(name, result.at(result.visits[-1]).contrast(), result)
-        return (
-            cls(name, None, result)
-            if kind == "survival_curves"
-            else cls(name, None, others=[result])
-        )
+
+class Finding:
+    # None for curves without a comparison, and for what is no analysis, such as a sample size.
+    result: Contrast | ScoreTest | None
+
+    def __init__(self, given: Any, name: str | None = None) -> None:
+        if not isinstance(given, Result):
+            raise InputError(f"report takes robincar's results; got a {type(given).__name__}.")
+        main, further = _main_and_further(given)
+        self.context = Context(**main._context)
+        self.name = name or self.context.name
+        self.result = main if isinstance(main, Contrast | ScoreTest) else None
+        self.visits: RepeatedMeans | None = further.pop("visits", None)
+        self.subgroups: Subgroups | None = further.pop("subgroups", None)
+        # The curves that were asked for. Other analyses of times have curves as a relative.
+        self.course = main if isinstance(main, SurvivalCurves) else further.pop("curves", None)
+        self.is_analysis = self.result is not None or self.course is not None
+        self.others: list[Any] = list(further.values()) if self.is_analysis else [main]
+        self._main, self._parts = main, [given, main, self.course, self.visits, self.subgroups]
+        # Why parts of the report are absent.
+        self._gaps: list[str] = []
 
     @property
     def record(self) -> Record:
-        return self.course._record if self.result is None else self.result._record
+        return self._main._record  # type: ignore[no-any-return]
 
     @property
     def counts(self) -> Counts | None:
-        return self.record.counts if self.result is not None or self.course is not None else None
+        return self.record.counts if self.is_analysis else None
 
-    def relative(self, role: str) -> Any:
-        """That of the result, or else of its arm means. None if there is none, or it failed."""
+    @property
+    def hypothesis(self) -> Any:
+        return self._main._hypothesis
+
+    def _attempt(self, part: str, make: Callable[[], Any]) -> Any:
+        """None if it cannot be had, and then the warnings say why."""
         try:
-            if self.result is None:
-                return (
-                    self.course._summary if role == "summary" and self.course is not None else None
-                )
-            if role in self.result._related or role == "means":
-                return self.result._relative(role)
-            return self.means and self.means._relative(role)
-        except InputError:
+            return make()
+        except InputError as error:
+            self._gaps.append(Note("not_reported", f"This report lacks {part}. {error}"))
             return None
+
+    def _relative(self, role: str, part: str) -> Any:
+        """That of the result, or else of its arm means."""
+        if not self.is_analysis:
+            return None
+        holder = self._main if role in self._main._related or role == "means" else self.means
+        return holder and self._attempt(part, lambda: holder._relative(role))
 
     @cached_property
     def means(self) -> Any:
-        return self.relative("means")
+        return self._relative("means", "the arm means")
+
+    @cached_property
+    def summary(self) -> Any:
+        return self._relative("summary", "the observed outcomes and the baseline covariates")
 
     @cached_property
     def curves(self) -> Any:
-        is_curves = getattr(self.course, "_kind", None) == "survival_curves"
-        return self.course if is_curves else self.relative("curves")
+        return self.course or self._relative("curves", "the survival curves")
+
+    @cached_property
+    def logrank(self) -> Any:
+        """It tests no effect, so it takes no margin. Bonferroni's bound stands in for max-t."""
+        test, asked = self._relative("logrank", "the log-rank test"), self.hypothesis
+        adjust = "bonferroni" if asked.adjust == "max-t" else asked.adjust
+        return test and test.with_hypothesis(alternative=asked.alternative, adjust=adjust)
 
     @cached_property
     def unadjusted(self) -> Contrast | None:
-        """None where it is the same analysis, or has no table."""
-        plain = self.relative("unadjusted")
-        if not isinstance(plain, Contrast) or not isinstance(self.result, Contrast):
+        """None where it is the same analysis, or cannot be had."""
+        result, part = self.result, "the unadjusted analysis"
+        if not isinstance(result, Contrast):
             return None
-        try:
-            theirs, ours = (
-                plain.table(*self.tests).to_numpy(),
-                self.result.table(*self.tests).to_numpy(),
-            )
-        except InputError:
+        if (plain := self._attempt(part, lambda: result.unadjusted.table())) is None:
             return None
-        return None if abs(theirs[:, :2] - ours[:, :2]).max() <= 1e-9 * ours[:, 1].min() else plain
+        table = result.table()
+        apart = abs(plain - table)[["estimate", "se"]].to_numpy().max()
+        return None if apart <= 1e-9 * table["se"].min() else result.unadjusted
+
+    def table_of_means(self, test: str, *, adjusted: bool) -> Any:
+        def table() -> Any:
+            means = self.means if adjusted else self.means.unadjusted
+            return means.table(self.hypothesis.level, test)
+
+        part = "the arm means" if adjusted else "the unadjusted arm means"
+        return self.means and self._attempt(part, table)
 
     @property
     def warnings(self) -> list[str]:
-        results = (self.result, self.course, self.subgroups, *self.others)
-        return list(
-            dict.fromkeys(
-                [*self.notes, *(n for own in results if own is not None for n in own._notes)]
-            )
-        )
+        """Read it last, when it is known which parts could not be had."""
+        held = (note for part in (*self._parts, *self.others) if part for note in part._notes)
+        return list(dict.fromkeys([*self.context.notes, *held, *self._gaps]))
 
     def label(self, column: str) -> str:
-        summary = self.relative("summary")
-        return str(
-            (dict(summary.labels if summary else {}) | dict(self.labels)).get(column, column)
-        )
+        in_data = self.summary.labels if self.summary else {}
+        return str({**in_data, **self.context.labels}.get(column, column))
 
     @cached_property
     def endpoint(self) -> str:
-        """In the words of the data's own labels, where they have any."""
-        method, summary = self.record.method, self.relative("summary")
-        columns = summary.outcome_columns if summary else []
+        """In the words of the data's labels, where they have any."""
+        method = self.record.method
+        columns = self.summary.outcome_columns if self.summary else []
         if self.curves is not None:
             label = self.label(columns[0] if columns else method["time"])
             return label if label.casefold().startswith("time") else f"Time to event: {label}"
@@ -161,37 +155,75 @@ class Finding:
         return " ".join(words).replace(" == ", " is ")
 
     @property
-    def subject(self) -> str:
-        """What a title names: the endpoint and the population."""
-        conditions = " and ".join(self.selection.conditions)
-        population = self.population or (
-            f"patients for whom {conditions}" if conditions else "all patients analysed"
-        )
-        return f"{self.endpoint} ({population})"
+    def heading(self) -> str:
+        return self.name or (self.endpoint if self.is_analysis else self._main._heading()[0])
 
     @property
-    def in_points(self) -> bool:
-        """Whether the contrast is a difference of probabilities, shown in percentage points."""
-        record = self.record
-        is_difference = (
-            record.method.get("contrast", None if record.is_ratio else "difference") == "difference"
-        )
-        return isinstance(self.result, Contrast) and self.is_of_probabilities and is_difference
+    def subject(self) -> str:
+        """What a title names: the endpoint and the population."""
+        conditions = " and ".join(self.context.conditions)
+        chosen = f"patients for whom {conditions}" if conditions else "all patients analysed"
+        return f"{self.endpoint} ({self.context.population or chosen})"
 
     @property
     def is_of_probabilities(self) -> bool:
         return self.record.is_of_risks or self.record.method["name"] == "survival"
 
     @property
-    def measure(self) -> str:
+    def in_points(self) -> bool:
+        """Whether the contrast is a difference of probabilities, shown in percentage points."""
+        kind = self.record.method.get("contrast", "ratio" if self.record.is_ratio else "difference")
+        is_difference = isinstance(self.result, Contrast) and kind == "difference"
+        return is_difference and self.is_of_probabilities
+
+    @property
+    def scale(self) -> int:
+        return 100 if self.in_points else 1
+
+    @property
+    def effect(self) -> str:
         title = self.record.title
-        if self.record.is_of_risks:
-            title = _OF_RISKS.get(title, title)
-        return title + (", percentage points" if self.in_points else "")
+        return _OF_RISKS.get(title, title) if self.record.is_of_risks else title
+
+    @property
+    def measure(self) -> str:
+        return self.effect + (", percentage points" if self.in_points else "")
+
+    @property
+    def nulls(self) -> list[float]:
+        """One value for all the contrasts, or one for each."""
+        null = self.hypothesis.null
+        values = np.ravel(float(self.record.is_ratio) if null is None else null).tolist()
+        return values if len(set(values)) > 1 else values[:1]
+
+    def null_text(self, scale: int = 1) -> str:
+        return ", ".join(f"{scale * null:g}" for null in self.nulls)
+
+    @property
+    def margin(self) -> float | None:
+        """The line that a figure draws, if the contrasts share one."""
+        is_shared = self.hypothesis.null is not None and len(self.nulls) == 1
+        return self.nulls[0] if is_shared else None
+
+    @property
+    def sides(self) -> str:
+        return "two-sided" if self.hypothesis.alternative == "two-sided" else "one-sided"
+
+    @property
+    def two_sided_interval(self) -> str:
+        return f"{100 * self.hypothesis.level:g}% CI"
+
+    @property
+    def interval(self) -> str:
+        return ("one-sided " if self.sides == "one-sided" else "") + self.two_sided_interval
 
 
-_OF_RISKS = {
-    "Difference of means": "Risk difference",
-    "Ratio of means": "Risk ratio",
-    "Log ratio of means": "Log risk ratio",
-}
+def _main_and_further(result: Any) -> tuple[Any, dict[str, Any]]:
+    """Arm means stand for their differences, and repeated visits for those at the last."""
+    if isinstance(result, Subgroups):
+        return result.overall, {**result.overall.further, "subgroups": result}
+    if isinstance(result, RepeatedMeans):
+        return result.at(result.visits[-1]).contrast(), {"visits": result}
+    if isinstance(result, ArmMeans):
+        return result.contrast(), {}
+    return result, dict(result.further)

@@ -7,30 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from .._errors import InputError, Note
+from .._errors import Note
+from .._record.record import Counts
+from .._results.effects import Contrast
 from .finding import Finding
 
-COLUMNS = [
-    "analysis",
-    "quantity",
-    "adjusted",
-    "variable",
-    "level",
-    "time",
-    "group",
-    "statistic",
-    "value",
-    "text",
-]
-Rows = Iterator[dict[str, Any]]
+_PLACE = ["analysis", "quantity", "adjusted", "variable", "level", "time", "group"]
+COLUMNS = [*_PLACE, "statistic", "value", "text"]
+Entries = Iterator[dict[str, Any]]
 
 
-def long_table(findings: Sequence[tuple[str, Finding]]) -> pd.DataFrame:
-    rows = [{"analysis": name, **row} for name, finding in findings for row in _rows(finding)]
+def long_table(findings: Sequence[Finding]) -> pd.DataFrame:
+    rows = [{"analysis": each.heading, **entry} for each in findings for entry in _entries(each)]
     return pd.DataFrame(rows, columns=COLUMNS, dtype=object)
 
 
-def _melted(table: pd.DataFrame, keys: Sequence[str], **shared: Any) -> Rows:
+def _melted(table: pd.DataFrame, keys: Sequence[str], **shared: Any) -> Entries:
     """`keys` say what the levels of the index are."""
     for labels, *values in table.itertuples():
         place = dict(zip(keys, labels if len(keys) > 1 else [labels], strict=True))
@@ -43,67 +35,84 @@ def _melted(table: pd.DataFrame, keys: Sequence[str], **shared: Any) -> Rows:
                 yield shared | place | {"statistic": statistic, "value": number}
 
 
-def _rows(finding: Finding) -> Rows:
-    level, result = finding.tests.level, finding.result
-    if counts := finding.counts:
-        method = finding.record.method
-        columns = {"analysed": counts.analysed, "dropped": counts.dropped, "events": counts.events}
-        columns |= {name: method.get(name) for name in ("observed", "exposure")}
-        yield from _melted(pd.DataFrame(columns, counts.arms), ["group"], quantity="patients")
-    for why, lost in finding.selection.left_out:
-        yield from (
-            {"quantity": "left out", "group": arm, "statistic": "patients", "value": n, "text": why}
-            for arm, n in lost.items()
-        )
-    if summary := finding.relative("summary"):
-        assert counts is not None
-        yield from (
-            _described(summary.outcome, counts.arms, quantity="outcome") if summary.outcome else ()
-        )
-        for own in summary.baseline:
-            yield from _described(own, counts.arms, quantity="baseline", variable=own["name"])
-    for adjusted, own in ((True, result), (False, finding.unadjusted)):
-        if own is not None:
-            yield from _melted(
-                finding.tests.table(own),
-                ["group"],
-                quantity=finding.measure.removesuffix(", percentage points"),
-                adjusted=adjusted,
-            )
-    if finding.means is not None:
-        try:
-            for adjusted, own in ((True, finding.means), (False, finding.means.unadjusted)):
-                yield from _melted(
-                    own.table(level), ["group"], quantity="arm mean", adjusted=adjusted
-                )
-        except InputError as error:
-            yield {"quantity": "warning", "text": str(error)}
-    if (curves := finding.curves) is not None:
-        yield from _melted(curves.median(), ["group"], quantity="median")
-        yield from _melted(curves.table(level), ["group", "time"], quantity="survival")
-    elif finding.course is not None:
-        yield from _melted(finding.course.table(level), ["time", "group"], quantity="arm mean")
-    if (found := finding.subgroups) is not None:
-        yield from _melted(found.table(level), ["variable", "level", "group"], quantity="subgroup")
-        yield from _melted(found.interaction(), ["variable"], quantity="interaction")
+def _entries(finding: Finding) -> Entries:
+    if finding.counts is not None:
+        yield from _patients(finding, finding.counts)
+    if finding.is_analysis:
+        yield from _estimates(finding)
+        yield from _hypothesis(finding)
+    if (subgroups := finding.subgroups) is not None:
+        yield from _melted(subgroups.table(), ["variable", "level", "group"], quantity="subgroup")
+        yield from _melted(subgroups.interaction(), ["variable"], quantity="interaction")
     for other in finding.others:
         table = other.table()
-        table = table.set_axis(
-            [", ".join(map(str, own)) if isinstance(own, tuple) else own for own in table.index]
-        )
-        yield from _melted(table, ["group"], quantity=other._kind.replace("_", " "))
+        groups = [
+            ", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index
+        ]
+        quantity = other._kind.replace("_", " ")
+        yield from _melted(table.set_axis(groups), ["group"], quantity=quantity)
     for note in finding.warnings:
         yield {"quantity": "warning", "statistic": Note.code_of(note), "text": str(note)}
 
 
-def _described(found: dict[str, Any], arms: Sequence[Any], **shared: Any) -> Rows:
-    if "levels" in found:
-        for level, counts in zip(found["levels"], found["counts"], strict=True):
-            yield from _melted(
-                pd.DataFrame({"n": counts}, list(arms)), ["group"], level=level, **shared
-            )
+def _patients(finding: Finding, counts: Counts) -> Entries:
+    columns = {"analysed": counts.analysed, "dropped": counts.dropped, "events": counts.events}
+    columns |= {name: finding.record.method.get(name) for name in ("observed", "exposure")}
+    yield from _melted(pd.DataFrame(columns, counts.arms), ["group"], quantity="patients")
+    for why, lost in finding.context.left_out:
+        shared = {"quantity": "left out", "statistic": "patients", "text": why}
+        yield from (shared | {"group": arm, "value": count} for arm, count in lost)
+    if (summary := finding.summary) is not None:
+        if summary.outcome:
+            yield from _described(summary.outcome, counts, quantity="outcome")
+        for variable in summary.baseline:
+            yield from _described(variable, counts, quantity="baseline", variable=variable["name"])
+
+
+def _estimates(finding: Finding) -> Entries:
+    level = finding.hypothesis.level
+    for adjusted, result in ((True, finding.result), (False, finding.unadjusted)):
+        if result is not None:
+            table = result.table()
+            yield from _melted(table, ["group"], quantity=finding.effect, adjusted=adjusted)
+    for adjusted in (True, False):
+        if (table := finding.table_of_means("wald", adjusted=adjusted)) is None:
+            continue
+        if finding.hypothesis.test == "t":
+            with_t = finding.table_of_means("t", adjusted=adjusted)
+            table = table.assign(t_lower=with_t["lower"], t_upper=with_t["upper"])
+        yield from _melted(table, ["group"], quantity="arm mean", adjusted=adjusted)
+    if (curves := finding.curves) is not None:
+        medians = curves.median().assign(level=curves._hypothesis.level)
+        yield from _melted(medians, ["group"], quantity="median")
+        yield from _melted(curves.table(level), ["group", "time"], quantity="survival")
+    if finding.visits is not None:
+        yield from _melted(finding.visits.table(level), ["time", "group"], quantity="arm mean")
+
+
+def _hypothesis(finding: Finding) -> Entries:
+    """What the limits and p-values are for. Programs read the bare word "null" as missing."""
+    asked, result, shared = finding.hypothesis, finding.result, {"quantity": "hypothesis"}
+    yield shared | {"statistic": "level", "value": asked.level}
+    if result is None:
         return
-    table = pd.DataFrame({name: found[name] for name in ("n", "mean", "sd")}, list(arms))
-    if found["quartiles"]:
-        table[["first_quartile", "median", "third_quartile"]] = found["quartiles"]
+    words = {"alternative": asked.alternative, "adjust": asked.adjust or "none", "test": "score"}
+    if isinstance(result, Contrast):
+        words["test"] = asked.test
+        nulls = finding.nulls if len(finding.nulls) > 1 else finding.nulls[0]
+        yield from _melted(
+            pd.DataFrame({"null_value": nulls}, result._index()), ["group"], **shared
+        )
+    yield from (shared | {"statistic": name, "text": word} for name, word in words.items())
+
+
+def _described(described: dict[str, Any], counts: Counts, /, **shared: Any) -> Entries:
+    if "levels" in described:
+        for level, sizes in zip(described["levels"], described["counts"], strict=True):
+            table = pd.DataFrame({"n": sizes}, counts.arms)
+            yield from _melted(table, ["group"], level=level, **shared)
+        return
+    table = pd.DataFrame({name: described[name] for name in ("n", "mean", "sd")}, counts.arms)
+    if described["quartiles"]:
+        table[["first_quartile", "median", "third_quartile"]] = described["quartiles"]
     yield from _melted(table, ["group"], **shared)

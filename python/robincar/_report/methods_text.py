@@ -31,11 +31,11 @@ def methods_paragraph(finding: Finding) -> str:
             "Censoring was assumed to be unrelated to the risk of the event within each arm."
         )
     if isinstance(finding.result, Contrast):
-        sentences += _of_inference(finding, finding.result)
+        sentences.append(_of_inference(finding))
     elif finding.result is not None:
-        sentences.append(f"Tests were {finding.tests.sides}.")
-    if finding.tests.adjust:
-        sentences.append(_MULTIPLICITY[finding.tests.adjust])
+        sentences.append(f"Tests were {finding.sides}.")
+    if finding.hypothesis.adjust:
+        sentences.append(_MULTIPLICITY[finding.hypothesis.adjust])
     if finding.subgroups is not None:
         sentences.append(
             "The analysis was repeated in each subgroup, and the effects were compared by Wald's "
@@ -52,19 +52,19 @@ def _of_estimand(finding: Finding) -> list[str]:
 
 
 def _of_patients(finding: Finding) -> list[str]:
-    record, selection = finding.record, finding.selection
+    record, context = finding.record, finding.context
     design, counts = record.design, record.counts
     if design is None or counts is None:
         return []
     assignment = _ARTICLES.get(design._scheme, "") + design._describe(", stratified by")
-    selected = f" for whom {' and '.join(selection.conditions)}" if selection.conditions else ""
+    selected = f" for whom {' and '.join(context.conditions)}" if context.conditions else ""
     sentences = [
         # That is also what is assumed when no design is given.
         "Randomization was treated as simple."
         if design._scheme == "simple"
         else f"Patients were assigned by {assignment}.",
         f"The analysis included {sum(counts.analysed):,} patients{selected}.",
-        *selection.sentences,
+        *context.sentences,
     ]
     if counts.total_dropped:
         sentences.append(f"A further {counts.total_dropped:,} were excluded for missing values.")
@@ -81,19 +81,19 @@ def _of_patients(finding: Finding) -> list[str]:
     return sentences
 
 
-def _of_inference(finding: Finding, result: Contrast) -> list[str]:
-    record, tests = finding.record, finding.tests
-    null = result._no_effect if tests.null is None else tests.null
-    direction = "differs from" if tests.sides == "two-sided" else f"is {tests.alternative} than"
+def _of_inference(finding: Finding) -> str:
+    record, asked = finding.record, finding.hypothesis
+    direction = "differs from" if finding.sides == "two-sided" else f"is {asked.alternative} than"
     compared = "The arms were compared"
     if record.reference is not None:
         compared = f"Each arm was compared with the {record.reference} arm"
-    scale = " on the log scale" if record.is_ratio and tests.test != "score" else ""
+    scale = " on the log scale" if record.is_ratio and asked.test != "score" else ""
     scale = " on the log odds scale" if record.method.get("bounds") else scale
-    measure = finding.measure.removesuffix(", percentage points")
-    measure = measure if measure.startswith("Mantel") else measure[0].lower() + measure[1:]
-    return [
-        f"{compared} by the {measure}, with {tests.sides} {100 * tests.level:g}% "
-        f"{'Wald' if tests.test == 'wald' else tests.test} intervals and tests{scale}, for the "
-        f"alternative that it {direction} {null:g}."
-    ]
+    measure = finding.effect
+    if record.method["name"] != "mantel_haenszel":
+        measure = measure[0].lower() + measure[1:]
+    return (
+        f"{compared} by the {measure}, with {finding.sides} {100 * asked.level:g}% "
+        f"{'Wald' if asked.test == 'wald' else asked.test} intervals and tests{scale}, for the "
+        f"alternative that it {direction} {finding.null_text()}."
+    )

@@ -2,210 +2,186 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from .._errors import InputError
 from .._messages import first_few
+from .._record.record import Counts
 from .._results.base import Result
 from .._results.digits import decimals, fixed, p_text, with_intervals
-from .._results.effects import Contrast, HazardRatio
+from .._results.effects import Contrast
 from .blocks import Table
 from .finding import Finding
 
-Rows = Iterator[list[str]]
+Lines = Iterator[list[str]]
 _LIMITS = ["estimate", "lower", "upper"]
 _NOUNS = {"rate": "rate", "restricted_mean": "restricted mean", "survival": "survival, %"}
+_HEADERS = {
+    "p_value": "p-value",
+    "se": "SE",
+    "naive_se": "SE if simple",
+    "mcse": "Monte Carlo error",
+    "index": "",
+}
 
 
-def scaled(finding: Finding, table: pd.DataFrame) -> pd.DataFrame:
-    return (
-        table.assign(**{name: 100 * table[name] for name in _LIMITS})
-        if finding.in_points
-        else table
-    )
+class _Statistic(NamedTuple):
+    label: str
+    # One for each comparison.
+    cells: Iterable[str]
+    under_reference: str = "reference"
 
 
-def null_of(finding: Finding) -> float:
-    assert isinstance(finding.result, Contrast)
-    null = finding.result._no_effect if finding.tests.null is None else finding.tests.null
-    return null * (100 if finding.in_points else 1)
+def _p_values(label: str, table: pd.DataFrame) -> _Statistic:
+    return _Statistic(label, map(p_text, table["p_value"]), "")
+
+
+def _scaled(table: pd.DataFrame, scale: float) -> pd.DataFrame:
+    return table.assign(**{name: scale * table[name] for name in _LIMITS})
+
+
+def _counted(label: str, counts: Iterable[int]) -> list[str]:
+    return [label, *(f"{count:,}" for count in counts)]
+
+
+def _header(counts: Counts) -> list[str]:
+    return ["", *map(str, counts.arms)]
 
 
 def results_tables(finding: Finding) -> Iterator[Table]:
     """Contrasts go under their arms if they share a reference, and otherwise in a table apart."""
-    counts, title, notes = finding.counts, finding.subject, list(_footnotes(finding))
-    rows = [*_observed(finding), *_by_arm(finding)] if counts else []
-    compared = list(_compared(finding)) if finding.result is not None else []
-    places = _places(finding)
-    if places is not None:
-        assert counts is not None
-        for label, *cells in compared:
-            by_arm = dict(zip(places, cells, strict=False))
-            blank = ["reference" if arm == finding.record.reference else "" for arm in counts.arms]
-            rows.append(
-                [
-                    label,
-                    *(
-                        by_arm.get(i, "" if "value" in label else own)
-                        for i, own in enumerate(blank)
-                    ),
-                ]
-                if cells
-                else [label]
-            )
-    if counts:
-        yield Table(
-            title, ["", *map(str, counts.arms)], rows, notes if places or not compared else ()
-        )
-    if compared and places is None:
-        labels = [label for label, *cells in compared if cells]
-        columns = [cells for _, *cells in compared if cells]
-        by_contrast = [
-            list(row) for row in zip(map(str, finding.record.labels), *columns, strict=True)
-        ]
-        yield Table(f"{finding.measure}: {title}", ["Comparison", *labels], by_contrast, notes)
+    counts, record, notes = finding.counts, finding.record, list(_footnotes(finding))
+    statistics = [] if finding.result is None else list(_compared(finding))
+    is_apart = bool(statistics) and (counts is None or record.reference is None)
+    if counts is not None:
+        lines = [*_observed(finding, counts), *_by_arm(finding)]
+        if statistics and not is_apart:
+            lines += [[finding.measure], *(_under_arms(finding, counts, s) for s in statistics)]
+        yield Table(finding.subject, _header(counts), lines, () if is_apart else notes)
+    if is_apart:
+        header = ["Comparison", *(statistic.label for statistic in statistics)]
+        columns = [map(str, record.labels), *(statistic.cells for statistic in statistics)]
+        title = f"{finding.measure}: {finding.subject}"
+        yield Table(title, header, list(zip(*columns, strict=True)), notes)
 
 
-def _places(finding: Finding) -> list[int] | None:
+def _under_arms(finding: Finding, counts: Counts, statistic: _Statistic) -> list[str]:
     record = finding.record
-    if record.counts is None or record.reference is None or finding.result is None:
-        return None
+    cells = [statistic.under_reference if arm == record.reference else "" for arm in counts.arms]
+    places = [place for place, arm in enumerate(counts.arms) if arm != record.reference]
     if "pairs" in record.method:
-        return [arm for arm, _ in record.method["pairs"]]
-    return [i for i, arm in enumerate(record.counts.arms) if arm != record.reference]
+        places = [place for place, _ in record.method["pairs"]]
+    for place, cell in zip(places, statistic.cells, strict=True):
+        cells[place] = cell
+    return [statistic.label, *cells]
 
 
-def _shares(events: Sequence[int], sizes: Sequence[int]) -> list[str]:
-    return [
-        f"{e:,}/{n:,} ({100 * e / n:.1f}%)" if n else "0/0"
-        for e, n in zip(events, sizes, strict=True)
-    ]
-
-
-def _observed(finding: Finding) -> Rows:
-    counts, method, summary = (
-        finding.record.counts,
-        finding.record.method,
-        finding.relative("summary"),
-    )
-    assert counts is not None
+def _observed(finding: Finding, counts: Counts) -> Lines:
+    method, summary = finding.record.method, finding.summary
     sizes = method.get("observed", counts.analysed)
-    yield ["Patients analysed, N", *(f"{n:,}" for n in counts.analysed)]
+    yield _counted("Patients analysed, N", counts.analysed)
     if "observed" in method:
-        yield ["With an outcome, n", *(f"{n:,}" for n in sizes)]
+        yield _counted("With an outcome, n", sizes)
     if "exposure" in method:
         if counts.events:
-            yield ["Events", *(f"{n:,}" for n in counts.events)]
+            yield _counted("Events", counts.events)
         unit = finding.label(summary.outcome_columns[1]) if summary else "exposure"
-        yield [f"Total {unit}", *(f"{own:,.1f}" for own in method["exposure"])]
+        yield [f"Total {unit}", *(f"{total:,.1f}" for total in method["exposure"])]
     elif counts.events:
         until = method.get("horizon", method.get("time"))
         by = f" by {until:g}" if isinstance(until, int | float) else ""
-        yield [f"Patients with the event{by}, n/N (%)", *_shares(counts.events, sizes)]
+        pairs = zip(counts.events, sizes, strict=True)
+        shares = (f"{e:,}/{n:,} ({100 * e / n:.1f}%)" if n else "0/0" for e, n in pairs)
+        yield [f"Patients with the event{by}, n/N (%)", *shares]
     elif summary and summary.outcome:
         yield from _described(summary.outcome, sizes)
     if finding.curves is not None:
-        medians = finding.curves.median()
-        yield ["Median time (95% CI)", *(own or "not reached" for own in with_intervals(medians))]
+        # Saved curves have the limits of their medians at one level only.
+        label = f"Median time ({100 * finding.curves._hypothesis.level:g}% CI)"
+        medians = with_intervals(finding.curves.median())
+        yield [label, *(median or "not reached" for median in medians)]
 
 
-def _described(variable: dict[str, Any], sizes: Sequence[int]) -> Rows:
+def _described(variable: dict[str, Any], sizes: Sequence[int]) -> Lines:
     if "levels" in variable:
         known = np.sum(variable["counts"], axis=0) if variable["levels"] else np.array(sizes)
         for level, counts in zip(variable["levels"], variable["counts"], strict=True):
-            yield [
-                f"{level}, n (%)",
-                *(f"{c:,} ({100 * c / n:.1f}%)" for c, n in zip(counts, sizes, strict=True)),
-            ]
+            shares = (f"{c:,} ({100 * c / n:.1f}%)" for c, n in zip(counts, sizes, strict=True))
+            yield [f"{level}, n (%)", *shares]
     else:
         known, spread = np.array(variable["n"]), max(variable["sd"])
         digits = int(np.clip(2 - np.floor(np.log10(spread)), 0, 12)) if spread > 0 else 1
         pairs = zip(variable["mean"], variable["sd"], strict=True)
         yield ["Mean (SD)", *(f"{fixed(mean, digits)} ({fixed(sd, digits)})" for mean, sd in pairs)]
         if variable["quartiles"]:
-            table = pd.DataFrame(
-                variable["quartiles"], columns=["lower", "estimate", "upper"], dtype=float
-            )
+            columns = ["lower", "estimate", "upper"]
+            table = pd.DataFrame(variable["quartiles"], columns=columns, dtype=float)
             yield ["Median (quartiles)", *with_intervals(table, digits=max(digits - 1, 0))]
     if (known < sizes).any():
-        yield ["Missing, n", *(f"{n:,}" for n in sizes - known)]
+        yield _counted("Missing, n", sizes - known)
 
 
-def _by_arm(finding: Finding) -> Rows:
-    if (means := finding.means) is None:
+def _by_arm(finding: Finding) -> Lines:
+    test = "t" if finding.hypothesis.test == "t" else "wald"
+    if (table := finding.table_of_means(test, adjusted=True)) is None:
         return
-    level, method = finding.tests.level, finding.record.method
-    noun = _NOUNS.get(method["name"], "risk, %" if finding.record.is_of_risks else "mean")
-    try:
-        table = means.table(level, "t" if finding.tests.test == "t" else "wald")[_LIMITS]
-    except InputError:
-        return
+    record = finding.record
+    noun = _NOUNS.get(record.method["name"], "risk, %" if record.is_of_risks else "mean")
     kind = "Adjusted" if finding.unadjusted else "Estimated"
-    yield [
-        f"{kind} {noun} ({100 * level:g}% CI)",
-        *with_intervals(table * (100 if finding.is_of_probabilities else 1)),
-    ]
+    cells = with_intervals(_scaled(table, 100 if finding.is_of_probabilities else 1))
+    yield [f"{kind} {noun} ({finding.two_sided_interval})", *cells]
 
 
-def _compared(finding: Finding) -> Rows:
-    result, tests = finding.result, finding.tests
-    assert result is not None
-    yield [finding.measure]
-    if not isinstance(result, Contrast):
-        table = tests.table(result)
-        yield ["Observed less expected events", *(fixed(own, 1) for own in table["score"])]
-        yield ["z", *(fixed(own, 2) for own in table["statistic"])]
-        yield ["p-value", *map(p_text, table["p_value"])]
+def _compared(finding: Finding) -> Iterator[_Statistic]:
+    assert finding.result is not None
+    if not isinstance(finding.result, Contrast):
+        table = finding.result.table()
+        yield _Statistic("Observed less expected events", (fixed(x, 1) for x in table["score"]))
+        yield _Statistic("z", (fixed(z, 2) for z in table["statistic"]))
+        yield _p_values("p-value", table)
         return
     tables = compared_tables(finding)
-    digits = decimals(pd.concat(tables), null_of(finding))
-    for name, table in tables.items():
-        yield [f"{name} ({tests.interval})", *with_intervals(table, digits=digits)]
-        yield [
-            "Unadjusted p-value" if name == "Unadjusted" else "p-value",
-            *map(p_text, table["p_value"]),
-        ]
-    if isinstance(result, HazardRatio) and (test := finding.relative("logrank")) is not None:
-        yield ["Log-rank p-value", *map(p_text, test.table()["p_value"])]
+    together = pd.concat(tables)
+    digits = max(decimals(together, finding.scale * null) for null in finding.nulls)
+    p_labels = ("p-value", "Unadjusted p-value")
+    for (name, table), p_label in zip(tables.items(), p_labels, strict=False):
+        yield _Statistic(f"{name} ({finding.interval})", with_intervals(table, digits=digits))
+        yield _p_values(p_label, table)
+    if finding.logrank is not None:
+        yield _p_values("Log-rank p-value", finding.logrank.table())
 
 
 def compared_tables(finding: Finding) -> dict[str, pd.DataFrame]:
-    results = (
-        {"Adjusted": finding.result, "Unadjusted": finding.unadjusted}
-        if finding.unadjusted
-        else {"Estimate": finding.result}
-    )
-    return {
-        name: scaled(finding, finding.tests.table(own))
-        for name, own in results.items()
-        if own is not None
-    }
+    assert finding.result is not None
+    table = _scaled(finding.result.table(), finding.scale)
+    if finding.unadjusted is None:
+        return {"Estimate": table}
+    return {"Adjusted": table, "Unadjusted": _scaled(finding.unadjusted.table(), finding.scale)}
 
 
 def _footnotes(finding: Finding) -> Iterator[str]:
-    result, tests, facts = finding.result, finding.tests, finding.record.facts
+    result, asked, facts = finding.result, finding.hypothesis, finding.record.facts
     shown = ("Model", "Covariates", "Strata", "Calibration", "Variance", "Assumption")
-    yield (
-        " ".join(f"{name}: {facts[name]}." for name in shown if name in facts)
-        + " CI: confidence interval."
-    )
+    sentences = [f"{name}: {facts[name]}." for name in shown if name in facts]
+    yield " ".join([*sentences, "CI: confidence interval."])
     if result is None:
         return
-    if tests.null is not None or tests.alternative != "two-sided":
-        points = f" ({null_of(finding):g} percentage points)" if finding.in_points else ""
-        margin = "no effect" if tests.null is None else f"a margin of {tests.null:g}{points}"
-        direction = (
-            ""
-            if tests.sides == "two-sided"
-            else f", for a {'lower' if tests.alternative == 'less' else 'higher'} value"
-        )
-        yield f"The p-values are {tests.sides}, against {margin}{direction}."
-    if tests.adjust:
-        yield f"The comparisons' p-values and intervals allow for multiplicity ({tests.adjust})."
+    if asked.null is not None or asked.alternative != "two-sided":
+        points = f" ({finding.null_text(100)} percentage points)" if finding.in_points else ""
+        margin = "no effect" if asked.null is None else f"a margin of {finding.null_text()}{points}"
+        directions = {"less": ", for a lower value", "greater": ", for a higher value"}
+        direction = directions.get(asked.alternative, "")
+        yield f"The p-values are {finding.sides}, against {margin}{direction}."
+    if asked.adjust:
+        yield f"The comparisons' p-values and intervals allow for multiplicity ({asked.adjust})."
+    if finding.logrank is not None and asked.null is not None:
+        yield "The log-rank test is of no effect, and not of the margin."
+    if finding.logrank is not None and asked.adjust == "max-t":
+        yield "The log-rank test has no max-t adjustment, so it has Bonferroni's."
     try:
         if len(result._labels) > 1:
             yield f"Test that no arm differs: p {_equal_to(result.joint_test().p_value)}."
@@ -221,125 +197,86 @@ def _equal_to(p_value: float) -> str:
     return f"< {text[1:]}" if text.startswith("<") else f"= {text}"
 
 
-def baseline_table(finding: Finding) -> Iterator[Table]:
-    summary, counts = finding.relative("summary"), finding.counts
-    if summary is None or counts is None or not summary.baseline:
+def baseline_table(finding: Finding, counts: Counts) -> Iterator[Table]:
+    if finding.summary is None or not finding.summary.baseline:
         return
-    rows = [["Patients analysed, N", *(f"{n:,}" for n in counts.analysed)]]
-    for variable in summary.baseline:
+    lines = [_counted("Patients analysed, N", counts.analysed)]
+    for variable in finding.summary.baseline:
         described = list(_described(variable, counts.analysed))
-        rows += [
-            [finding.label(variable["name"]) + ("" if described else " (too many levels to list)")],
-            *described,
-        ]
-    yield Table(
-        f"Baseline covariates and strata: {finding.subject}", ["", *map(str, counts.arms)], rows
-    )
+        remark = "" if described else " (too many levels to list)"
+        lines += [[finding.label(variable["name"]) + remark], *described]
+    yield Table(f"Baseline covariates and strata: {finding.subject}", _header(counts), lines)
 
 
-def patients_table(finding: Finding) -> Iterator[Table]:
-    if (counts := finding.counts) is None:
-        return
-    reasons = [
-        (why, [lost.get(arm, 0) for arm in counts.arms], sum(lost.values()))
-        for why, lost in finding.selection.left_out
-    ]
-    reasons.append(
-        ("A value that the analysis needs is missing", counts.dropped, counts.total_dropped)
-    )
-    if reasons := [own for own in reasons if own[2]]:
-        everyone = np.sum(
-            [
-                [*counts.analysed, sum(counts.analysed)],
-                *([*own, total] for _, own, total in reasons),
-            ],
-            axis=0,
-        )
-        lines = [
-            ("In the data", everyone),
-            *((f"Left out: {why}", [*own, total]) for why, own, total in reasons),
-        ]
-        lines.append(("Analysed", [*counts.analysed, sum(counts.analysed)]))
-        rows = [[label, *(f"{n:,}" for n in own)] for label, own in lines]
-        note = (
-            "Each counts under the first reason that applies. All includes those in no arm shown."
-        )
+def patients_table(finding: Finding, counts: Counts) -> Iterator[Table]:
+    reasons = {}
+    for why, lost in finding.context.left_out:
+        by_arm = [sum(count for of, count in lost if of == arm) for arm in counts.arms]
+        total = sum(count for _, count in lost)
+        # Conditions that name patients can have the same words.
+        reasons[why] = np.add(reasons.get(why, 0), [*by_arm, total])
+    missing = [*counts.dropped, counts.total_dropped]
+    reasons["A value that the analysis needs is missing"] = np.array(missing)
+    analysed = np.array([*counts.analysed, sum(counts.analysed)])
+    lines = [_counted(f"Left out: {why}", lost) for why, lost in reasons.items() if lost.any()]
+    if lines:
+        everyone = _counted("In the data", analysed + sum(reasons.values()))
+        note = "Each counts under the first reason that applies."
         yield Table(
             f"Patients left out: {finding.subject}",
-            ["", *map(str, counts.arms), "All"],
-            rows,
-            [note],
+            [*_header(counts), "All"],
+            [everyone, *lines, _counted("Analysed", analysed)],
+            [f"{note} All includes those in no arm shown."],
         )
 
 
-def visits_table(finding: Finding) -> Table:
-    course, level, reference = finding.course, finding.tests.level, finding.record.reference
-    table, rows = course.table(level), []
-    arms, digits = list(course.at(course.visits[0])._labels), decimals(table)
+def visits_table(finding: Finding, visits: Any) -> Table:
+    level, reference = finding.hypothesis.level, finding.record.reference
+    table, lines = visits.table(level), []
+    arms, digits = list(visits.at(visits.visits[0])._labels), decimals(table)
     base = arms.index(reference) if reference in arms else 0
-    for visit in course.visits:
-        own, compared = (
-            table.loc[visit],
-            course.at(visit).contrast(reference=arms[base]).table(level),
-        )
-        differences, p_values = (
-            with_intervals(compared, digits=max(digits, decimals(compared))),
-            list(map(p_text, compared["p_value"])),
-        )
-        rows += [
-            [f"{finding.label(course._names[1])}: {visit}"],
-            [
-                "Observed, n (missing)",
-                *(f"{a:,} ({b:,})" for a, b in zip(own["observed"], own["missing"], strict=True)),
-            ],
-            [f"Mean ({100 * level:g}% CI)", *with_intervals(own, digits=digits)],
-            [
-                f"Difference ({100 * level:g}% CI)",
-                *differences[:base],
-                "reference",
-                *differences[base:],
-            ],
-            ["p-value", *p_values[:base], "", *p_values[base:]],
+    outcome, visit_label = map(finding.label, visits._names)
+    for visit in visits.visits:
+        means = table.loc[visit]
+        compared = visits.at(visit).contrast(reference=arms[base]).table(level)
+        differences = with_intervals(compared, digits=max(digits, decimals(compared)))
+        differences.insert(base, "reference")
+        p_values = list(map(p_text, compared["p_value"]))
+        p_values.insert(base, "")
+        sizes = zip(means["observed"], means["missing"], strict=True)
+        lines += [
+            [f"{visit_label}: {visit}"],
+            ["Observed, n (missing)", *(f"{seen:,} ({missed:,})" for seen, missed in sizes)],
+            [f"Mean ({finding.two_sided_interval})", *with_intervals(means, digits=digits)],
+            [f"Difference ({finding.two_sided_interval})", *differences],
+            ["p-value", *p_values],
         ]
-    note = "Intervals and p-values are two-sided, and each is for its own visit."
-    return Table(
-        f"{finding.label(course._names[0])} at each visit", ["", *map(str, arms)], rows, [note]
-    )
+    notes = ["Intervals and p-values are two-sided, and each is for its own visit."]
+    if finding.hypothesis.null is not None or finding.hypothesis.adjust:
+        notes.append("They test no difference, without adjustment for multiplicity.")
+    return Table(f"{outcome} at each visit", ["", *map(str, arms)], lines, notes)
 
 
-def subgroups_table(finding: Finding) -> Table:
-    assert finding.subgroups is not None and isinstance(finding.result, Contrast)
-    found, level = finding.subgroups, finding.tests.level
-    table, tests = scaled(finding, found.table(level)), found.interaction()["p_value"]
-    has_events, several = table["events"].notna().any(), len(found.overall._labels) > 1
-    table["text"], rows = with_intervals(table, finding.result._no_effect), []
-    for variable, own in table.groupby(level="variable", sort=False):
+def subgroups_table(finding: Finding, subgroups: Any) -> Table:
+    table = _scaled(subgroups.table(), finding.scale)
+    tests, contrasts = subgroups.interaction()["p_value"], subgroups.overall._labels
+    counted = ["patients", "events"] if table["events"].notna().any() else ["patients"]
+    table["text"], lines = with_intervals(table, subgroups.overall._no_effect), []
+    for variable, levels in table.groupby(level="variable", sort=False):
         p_value = tests[str(variable)]
-        rows.append(
-            [
-                finding.label(str(variable))
-                + ("" if np.isnan(p_value) else f" (interaction p {_equal_to(p_value)})")
-            ]
-        )
-        for (_, label, contrast), row in zip(own.index, own.to_dict("records"), strict=True):
-            events = ["" if pd.isna(row["events"]) else f"{row['events']:,}"] if has_events else []
-            rows.append(
-                [
-                    f"{label}: {contrast}" if several else str(label),
-                    f"{row['patients']:,}",
-                    *events,
-                    row["text"] or "not estimable",
-                ]
-            )
-    measure = finding.measure + ("" if several else f", {found.overall._labels[0]}")
-    header = [
-        "Subgroup",
-        "Patients",
-        *(["Events"] if has_events else []),
-        f"{measure} ({100 * level:g}% CI)",
-    ]
-    notes = ["Intervals are two-sided, and not adjusted for multiplicity.", *found._remarks()]
-    return Table(f"Subgroups: {finding.subject}", header, rows, notes)
+        test = "" if np.isnan(p_value) else f" (interaction p {_equal_to(p_value)})"
+        lines.append([finding.label(str(variable)) + test])
+        for (_, level, contrast), row in zip(levels.index, levels.to_dict("records"), strict=True):
+            label = f"{level}: {contrast}" if len(contrasts) > 1 else str(level)
+            sizes = ("" if pd.isna(row[name]) else f"{row[name]:,}" for name in counted)
+            lines.append([label, *sizes, row["text"] or "not estimable"])
+    measure = finding.measure + ("" if len(contrasts) > 1 else f", {contrasts[0]}")
+    header = ["Subgroup", *map(str.capitalize, counted), f"{measure} ({finding.interval})"]
+    adjusted = "not adjusted for multiplicity"
+    if finding.hypothesis.adjust:
+        adjusted = "adjusted for multiplicity only within each subgroup"
+    notes = [f"Intervals are {finding.sides}, and {adjusted}.", *subgroups._remarks()]
+    return Table(f"Subgroups: {finding.subject}", header, lines, notes)
 
 
 def any_table(result: Result) -> Table:
@@ -352,26 +289,18 @@ def any_table(result: Result) -> Table:
             return str(value)
         if np.isnan(value):
             return "-"
-        return (
-            p_text(value)
-            if "p_value" in name
-            else np.format_float_positional(value, 4, fractional=False, trim="-")
-        )
+        if name.endswith("p_value"):
+            return p_text(value)
+        return np.format_float_positional(value, 4, fractional=False, trim="-")
 
     names = list(map(str, table.columns))
     header = [_HEADERS.get(name, name.replace("_", " ").capitalize()) for name in names]
-    rows = [list(map(cell, names, row)) for row in table.itertuples(index=False)]
-    notes = [
-        " ".join(f"{name}: {value}." for name, value in facts.items()),
-        *(own for own in remarks if not own.startswith("Warning")),
-    ]
-    return Table(title, header, rows, notes)
+    lines = [list(map(cell, names, row)) for row in table.itertuples(index=False)]
+    done = " ".join(f"{name}: {value}." for name, value in facts.items())
+    return Table(title, header, lines, [done, *without_warnings(result, remarks)])
 
 
-_HEADERS = {
-    "p_value": "p-value",
-    "se": "SE",
-    "naive_se": "SE if simple",
-    "mcse": "Monte Carlo error",
-    "index": "",
-}
+def without_warnings(result: Result, remarks: Iterable[str]) -> list[str]:
+    """The warnings are told elsewhere."""
+    warnings = {f"Warning: {note}" for note in result._notes}
+    return [remark for remark in remarks if remark not in warnings]

@@ -50,7 +50,9 @@ class Result(metaclass=ABCMeta):
     @property
     def request(self) -> dict[str, Any] | None:
         """All that was asked for, under the keys of a plan's analysis; None if that is unknown."""
-        return self._request.plain() if "method" in self._request else None
+        # A plan adds the keys that chose its rows.
+        of_rows = as_json(self._context.get("keys", {}))
+        return self._request.plain() | of_rows if "method" in self._request else None
 
     @property
     def further(self) -> dict[str, Any]:

@@ -262,7 +262,7 @@ class Subgroups(Inference):
 
         return {
             "kind": self._kind,
-            "overall": self.overall._state(whole=whole),
+            "overall": self.overall._saved(whole=whole),
             "levels": [
                 {
                     "variable": group.variable,
