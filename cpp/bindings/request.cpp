@@ -37,19 +37,17 @@ Fields fields_from(const py::dict& given) {
   return checked(std::move(request));
 }
 
-Findings estimate(const py::dict& given, const TrialShape& shape, const py::object& open,
+Findings estimate(const Fields& request, const TrialShape& shape, const py::object& open,
                   const Findings* earlier, unsigned threads) {
-  const Fields request = fields_from(given);
   py::object held;
   const Patients patients = patients_from(shape, open, held, threads);
   const py::gil_scoped_release release;
   return estimated({request, patients, earlier ? earlier->memory.get() : nullptr});
 }
 
-Matrix replicates(const py::dict& given, const TrialShape& shape, const py::object& open,
+Matrix replicates(const Fields& request, const TrialShape& shape, const py::object& open,
                   const Borrowed<Enrolment>& enrolment, std::size_t statistics, std::uint64_t seed,
                   std::size_t first, std::size_t count, unsigned threads) {
-  const Fields request = fields_from(given);
   py::object held;
   const Patients patients = patients_from(shape, open, held, threads);
   const py::gil_scoped_release release;
@@ -75,6 +73,7 @@ void bind_findings(py::module_& module) {
       .def("state", &findings_state)
       .def("details", &details_of)
       .def_property_readonly("by_patient", &by_patient)
+      .def_readonly("sizes", &Findings::sizes)
       .def_readonly("constants", &Findings::constants)
       .def_property_readonly("estimates",
                              [](const Findings& x) { return to_array(x.effects.estimate.value); })
@@ -99,6 +98,7 @@ void bind_findings(py::module_& module) {
 void bind_request(py::module_& module) {
   bind_findings(module);
   module.attr("endpoints") = declarations();
+  py::class_<Fields>(module, "Fields").def(py::init(&fields_from));
   module.def("estimate", &estimate);
   module.def("replicate_statistics", &replicates);
   module.def("randomization_p_values", &randomization_p_values);

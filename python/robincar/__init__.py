@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from . import _released_pickles  # noqa: F401
+from . import _old_pickles  # noqa: F401
 from ._core import version as __version__
 from ._datasets import example_trial
 from ._designs import BiasedCoin, Design, Minimization, PermutedBlock, Simple, Urn

@@ -76,7 +76,11 @@ class ModelPass:
     needs_one_part: bool
     def answer(self, part: Part, threads: int, /) -> Any: ...
 
+class Fields:
+    def __init__(self, fields: State, /) -> None: ...
+
 class Findings:
+    sizes: list[float]
     estimates: Floats
     covariance: Floats
     is_ratio: bool
@@ -92,7 +96,7 @@ class Findings:
 _Open: TypeAlias = Callable[[], tuple[Contents, Any]]
 
 def estimate(
-    fields: State, shape: tuple[Any, ...], open: _Open, earlier: Findings | None, threads: int, /
+    fields: Fields, shape: tuple[Any, ...], open: _Open, earlier: Findings | None, threads: int, /
 ) -> Findings: ...
 def links_of(distribution: str, /) -> list[str]: ...
 def has_patients_for_each_level(smallest_arm: float, levels: Floats, /) -> bool: ...
@@ -117,7 +121,7 @@ class Enrolment:
 
 def are_implausible(sizes: _Values, ratios: _Values, /) -> bool: ...
 def replicate_statistics(
-    fields: State,
+    fields: Fields,
     shape: tuple[Any, ...],
     open: _Open,
     enrolment: Enrolment,

@@ -61,14 +61,20 @@ class Note(str):
     """The text of a warning, with a code that programs can rely on. docs/saving.md lists them."""
 
     code: str
+    # The text for saved files and reports, without any label that could be a patient's name.
+    anonymous: str
 
-    def __new__(cls, code: str, message: str) -> Note:
+    def __new__(cls, code: str, message: str, anonymous: str | None = None) -> Note:
         note = super().__new__(cls, message)
-        note.code = code
+        note.code, note.anonymous = code, anonymous or message
         return note
 
     def __getnewargs__(self) -> Any:
-        return self.code, str(self)
+        return self.code, str(self), self.anonymous
+
+    @classmethod
+    def to_share(cls, note: Any) -> Note:
+        return cls(cls.code_of(note), str(getattr(note, "anonymous", note)))
 
     @staticmethod
     def code_of(note: str) -> str:
@@ -95,4 +101,7 @@ def announce(notes: Iterable[str]) -> None:
         frame: FrameType | None = sys._getframe()
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame, level = frame.f_back, level + 1
-        warnings.warn(str(note), RobinCarWarning, stacklevel=level)
+        warning = RobinCarWarning(str(note))
+        # A command keeps the warnings of reading a file with its results.
+        vars(warning)["anonymous"] = str(Note.to_share(note))
+        warnings.warn(warning, stacklevel=level)

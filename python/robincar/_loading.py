@@ -9,9 +9,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from . import _core
+from ._checking import check
 from ._errors import InputError
-from ._saving import FORMAT, KINDS, VERSION, from_state
+from ._saving import FORMAT, KINDS, VERSION, as_json, from_state
+
+_ONLY_PICKLED = ("r_list", "working_model", "glm", "crossfit")
 
 
 def load(path: str | os.PathLike[str] | Mapping[str, Any]) -> Any:
@@ -56,18 +61,53 @@ def load(path: str | os.PathLike[str] | Mapping[str, Any]) -> Any:
             f"{state.get('software')}. This is robincar {_core.version}, which reads its own kinds "
             f"up to version {VERSION}. Upgrade robincar to open it."
         )
-    if "run" in state:
-        # A pickle that holds its rows names its endpoint.
-        import_module("robincar._endpoints.catalog")
     try:
+        if isinstance(path, Mapping) and _is_pickled(state):
+            return _unpickled(state)
+        # This copies it too.
+        state = as_json(state)
+        check(state)
         return from_state(state)
-    except (AttributeError, LookupError, TypeError, ValueError) as error:
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
         cause = f"it lacks the field {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{name} is damaged: {cause}") from error
 
 
 # Pickles then name the public function, wherever it is defined.
 load.__module__ = "robincar"
+
+
+def _is_pickled(state: Mapping[str, Any]) -> bool:
+    """Pickles of 4b2b624 have no mark, but hold arrays and tuples where a saved file has lists."""
+    if isinstance(state.get("pickled"), bytes) or state["kind"] in _ONLY_PICKLED:
+        return True
+    held = [state, state.get("overall"), state.get("ours")]
+    held += [*state.get("contrasts", ()), *state.get("by_visit", ())]
+    return any(
+        isinstance(record, dict)
+        and isinstance(record.get("estimates"), np.ndarray)
+        and isinstance(record.get("description"), tuple)
+        for record in held
+    )
+
+
+def _unpickled(state: Mapping[str, Any]) -> Any:
+    """It is not checked, since whoever can edit a pickle can run code with it."""
+    if "pickled" not in state or state.get("run", {}).get("endpoint") == "stored":
+        from ._old_pickles.rows import opened
+
+        return opened(state)
+    if "run" in state:
+        # A pickle that holds its rows names its endpoint.
+        import_module("robincar._endpoints.catalog")
+    return from_state(state)
 
 
 def _read(path: Path, name: str) -> Any:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
 from ._arguments import find_label
 from ._designs import Design, design_state
 from ._types import Label, State
+
+T = TypeVar("T")
 
 
 class Hypothesis(NamedTuple):
@@ -34,46 +37,46 @@ class Hypothesis(NamedTuple):
         return {"Hypothesis": "; ".join(clauses)} if clauses else {}
 
 
-class Request(Mapping[str, Any]):
+class Request(dict[str, Any]):
     """Only what applies is a field. `calibrate` and `calibrate_on` have an item for each step."""
 
-    def __init__(self, fields: Mapping[str, Any] | None = None) -> None:
-        self._fields = {name: value for name, value in (fields or {}).items() if value is not None}
+    def __init__(self, fields: Mapping[str, Any] = {}) -> None:
+        super().__init__({name: value for name, value in fields.items() if value is not None})
+        self._derived: dict[Hashable, Any] = {}
 
-    def __getitem__(self, name: str) -> Any:
-        return self._fields[name]
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("A request is immutable. Use edited.")
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._fields
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fields)
-
-    def __len__(self) -> int:
-        return len(self._fields)
-
-    def get(self, name: str, default: Any = None) -> Any:
-        return self._fields.get(name, default)
+    def __reduce__(self) -> Any:
+        return Request, (dict(self),)
 
     def edited(self, **changes: Any) -> Request:
         """None takes a field away."""
-        return Request(self._fields | changes)
+        return Request(self | changes)
+
+    def derived(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What follows from it alone. A simulation runs one request thousands of times."""
+        if key not in self._derived:
+            self._derived[key] = make()
+        return self._derived[key]  # type: ignore[no-any-return]
 
     def only(self, names: Collection[str]) -> State:
-        return {name: value for name, value in self._fields.items() if name in names}
+        return {name: value for name, value in self.items() if name in names}
 
     @property
     def hypothesis(self) -> Hypothesis:
         return Hypothesis(**self.only(Hypothesis._fields))
 
-    @property
+    @cached_property
     def added_covariates(self) -> tuple[str, ...]:
         """Those of all its calibrations."""
         return tuple(name for step in self.get("calibrate_on", ()) for name in step)
 
     def plain(self) -> State:
         """As a plan spells it. It shares no list or dict with the request."""
-        fields = dict(self._fields)
+        fields = dict(self)
         if isinstance(design := fields.get("design"), Design):
             fields |= design_state(design) | {"allocation": design.allocation}
             fields["design"] = fields.pop("scheme").replace("_", "-")

@@ -52,8 +52,11 @@ def from_state(state: Mapping[str, Any]) -> Any:
 
 
 def pickled(state: State) -> Any:
-    """What `__reduce__` returns. It names `robincar.load`, and nothing else of robincar's."""
-    return import_module("robincar").load, (versioned(state),)
+    """What `__reduce__` returns. It names `robincar.load`, and nothing else of robincar's.
+
+    JSON has no bytes, so no saved file can pass for a pickle.
+    """
+    return import_module("robincar").load, (versioned(state) | {"pickled": b""},)
 
 
 def versioned(state: State) -> State:

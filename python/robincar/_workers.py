@@ -38,18 +38,16 @@ def run_tasks(tasks: Sequence[Callable[[], T]], n_jobs: object) -> Iterator[T]:
 
 
 def _in_worker(task: Callable[[], Any], several: bool, settings: Any) -> Any:
-    def run() -> Any:
-        if several:
-            # The workers already fill the cores.
-            _threads.in_worker.set(True)
-        if settings is None:
-            return task()
-        from sklearn import config_context
+    context = copy_context()
+    if several:
+        # The workers already fill the cores.
+        context.run(_threads.in_worker.set, True)
+    if settings is None:
+        return context.run(task)
+    from sklearn import config_context
 
-        with config_context(**settings):
-            return task()
-
-    return copy_context().run(run)
+    with config_context(**settings):
+        return context.run(task)
 
 
 def one_ahead(items: Iterator[T]) -> Iterator[T]:

@@ -162,6 +162,12 @@ def test_the_request_of_a_plan_has_its_choice_of_rows(trial):
     assert only_result(request, trial).estimate["Low - None"] == pytest.approx(expected)
 
 
+def test_a_request_runs_again_where_a_label_is_the_name_of_another_arm(trial):
+    keys = {"treatment": "arm", "outcome": "y", "arms": {"A": "B", "B": "C", "C": "D"}}
+    again = only_result(only_result(keys, trial).request, trial)
+    assert again.estimate["C - B"] == pytest.approx(welch(trial, "B", "A")[0])
+
+
 def test_data_replaces_the_file_of_a_plan(trial):
     Path("plans").mkdir()
     text = 'data = "absent.csv"\ntreatment = "arm"\n[[analysis]]\noutcome = "y"\n'
@@ -310,6 +316,14 @@ def test_a_saved_result_does_not_name_the_patients_of_a_filter(run, options):
         only_result(rc.load("s.json").request, "t.csv")
 
 
+def test_a_saved_result_does_not_name_the_patients_of_a_warning_on_reading(capsys, trial):
+    trial.assign(SUBJID=["701.1", "701.10", *range(298)]).to_csv("t.csv", index=False)
+    assert main(shlex.split(f"{ANALYZE} --outcome y --save s.json")) == 0
+    assert "701.10" in capsys.readouterr().err
+    notes = rc.load("s.json")._context["notes"]
+    assert notes and all("SUBJID" in note and "701.1" not in note for note in notes)
+
+
 def test_a_heading_may_be_format(trial):
     means = rc.unadjusted(trial, outcome="y", treatment="arm")
     means.save("s.json")
@@ -337,7 +351,13 @@ def test_the_long_table_has_the_t_limits_of_the_page(run):
     assert mean["t_upper"] == pytest.approx(mean["estimate"] + stats.t.ppf(0.975, 296) * mean["se"])
 
 
-def test_a_plan_keeps_every_point_of_the_curves(trial):
+def test_a_plan_keeps_the_150_times_that_curves_tabulate(trial):
     data = pd.DataFrame({"arm": [0, 1] * 1500, "time": np.arange(1.0, 3001), "event": 1})
     rc.report(only_result(TIMES, data), "r.csv")
-    assert pd.read_csv("r.csv").query("quantity == 'survival'").time.nunique() == len(data)
+    assert pd.read_csv("r.csv").query("quantity == 'survival'").time.nunique() == 150
+
+
+def test_curves_print_their_medians(run):
+    out = run(f"{ANALYZE} --time time --event event --method survival")
+    assert "medians" in out
+    assert "at_risk" not in out

@@ -76,6 +76,7 @@ Details means_details(const AdjustedMeans& adjusted) {
 Findings findings_of(const AdjustedMeans& adjusted, std::vector<Warning> warnings) {
   return {{adjusted.estimate, false, std::move(warnings)},
           [adjusted] { return means_details(adjusted); },
+          arm_sizes(*adjusted.adjustment.table),
           constant_outcomes(adjusted.adjustment.table->without_strata())};
 }
 

@@ -221,7 +221,7 @@ Findings compare_hazards(const Call& call) {
   details["events"] = event_totals;
   details["_for_small_strata"] = static_cast<double>(is_corrected);
   details["_by_main_effects"] = static_cast<double>(scores.by_main_effects);
-  Findings findings{scores.effects, [details] { return details; }};
+  Findings findings{scores.effects, [details] { return details; }, arm_sizes(events)};
   if (!call.is_replicate) findings.joint_test = classical_test(follow_up);
   findings.by_patient = std::move(scores.influence);
   return findings;

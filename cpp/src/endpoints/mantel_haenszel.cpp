@@ -17,7 +17,7 @@ CellTable table_of_events(const Patients& patients) {
 Findings with_counts(Effects effects, const CellTable& table, const std::string& variance) {
   Details details = counted_details(table, variance);
   details["events"] = event_counts(table.without_strata());
-  return {std::move(effects), [details] { return details; }};
+  return {std::move(effects), [details] { return details; }, arm_sizes(table)};
 }
 
 // The form that the request's estimand and variance come to.

@@ -23,6 +23,8 @@ struct Findings {
   // Made when they are asked for: most replicates and calibrations never need them.
   std::function<Details()> details;
 
+  // The patients in each arm.
+  Vector sizes = {};
   // For arm means: the outcome of each arm in which it does not vary, and NaN for the others.
   std::optional<Vector> constants = {};
   // For comparisons that lie between two values, as probabilities do.

@@ -37,6 +37,8 @@ inline constexpr auto powers_of_g = fingerprint_powers();
 
 ROBINCAR_INLINE std::uint64_t mixed_bits(double value) {
   std::uint64_t bits;
+  // This makes -0 into 0.
+  value += 0.0;
   std::memcpy(&bits, &value, sizeof bits);
   // Round numbers differ only in their high bits, which a product would lose.
   return bits ^ (bits >> 32) ^ (bits >> 52);

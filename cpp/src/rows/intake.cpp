@@ -159,7 +159,8 @@ Fingerprint fingerprint_of_codes(const Column& codes, const std::vector<double>&
       [&](Fingerprint& part, std::size_t begin, std::size_t count) {
         visit(codes, begin, [&](auto at) {
           const auto key = [&](std::size_t i) {
-            return mixed[std::min(static_cast<std::size_t>(static_cast<std::int64_t>(at(i))), last)];
+            return mixed[std::min(static_cast<std::size_t>(static_cast<std::int64_t>(at(i))),
+                                  last)];
           };
           part.merge(fingerprint_of(key, count));
         });
@@ -183,13 +184,23 @@ std::vector<Majority> majorities(const Column& values, const Column& arm, std::s
   std::vector<Majority> by_arm(arms);
   if (count == 0) return by_arm;
   const double *x = sample(values, buffer.data()), *codes = sample(arm, buffer.data() + count);
+  const auto is_counted = [&](std::size_t i) {
+    return codes[i] >= 0 && codes[i] < static_cast<double>(arms) && !std::isnan(x[i]);
+  };
   const auto for_each_patient = [&](const auto& visit_patient) {
     for (std::size_t i = 0; i < count; ++i) {
-      const bool counted =
-          codes[i] >= 0 && codes[i] < static_cast<double>(arms) && !std::isnan(x[i]);
-      if (counted) visit_patient(by_arm[static_cast<std::size_t>(codes[i])], x[i]);
+      if (is_counted(i)) visit_patient(by_arm[static_cast<std::size_t>(codes[i])], x[i]);
     }
   };
+  // Each patient without the usual value makes at most two changes from the arm's last patient.
+  std::vector<double> last(arms, NAN);
+  std::vector<std::size_t> changes(arms);
+  for (std::size_t i = 0; i < count; ++i) {
+    if (!is_counted(i)) continue;
+    const auto a = static_cast<std::size_t>(codes[i]);
+    changes[a] += std::exchange(last[a], x[i]) != x[i];
+    if (changes[a] > 10 + count / 5) return {};
+  }
   // Boyer and Moore's vote, and then the count.
   for_each_patient([](Majority& usual, double value) {
     if (usual.agreeing == 0) usual.value = value;

@@ -44,7 +44,8 @@ struct Majority {
   std::size_t agreeing = 0, patients = 0;
 };
 
-// By arm, from about a thousand rows at most. Arm codes outside the range are passed over.
+// By arm, from about a thousand rows at most. Arm codes outside the range are passed over. It is
+// empty once it is plain that an arm of ten patients or more has no value that 90% of them share.
 std::vector<Majority> majorities(const Column& values, const Column& arm, std::size_t rows,
                                  std::size_t arms);
 

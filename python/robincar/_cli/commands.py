@@ -100,7 +100,7 @@ def size(given: Mapping[str, Any], arguments: Sequence[str]) -> None:
         texts = {"text": f"Power: {chance:.1%}", "csv": f"power\n{chance}"}
         texts["json"] = json_text({"power": chance})
         return _deliver(texts[form] + "\n", given.get("output"))
-    planned = sample_size(**{"power": 0.9} | assumed)
+    planned = sample_size(**assumed)
     _write_reports(given, [planned], [], arguments)
     table = planned.table().rename_axis("group").reset_index()
     texts = {"text": f"{planned}\n", "csv": as_csv(table)}

@@ -86,7 +86,7 @@ def _path(option: Option, item: Any) -> Path:
 def _number(option: Option, item: Any) -> float:
     kind, noun = (int, "whole number") if option.takes.startswith("whole") else (float, "number")
     try:
-        return kind(str(item))  # type: ignore[no-any-return]
+        return kind(str(item))
     except ValueError:
         raise InputError(f"{option.label} takes a {noun}; got {item!r}.") from None
 

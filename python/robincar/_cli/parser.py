@@ -118,7 +118,8 @@ def make_parser() -> argparse.ArgumentParser:
 def _flag(option: Option) -> dict[str, Any]:
     form = keys.FORMS[option.takes]
     choices = ", ".join(known.replace("_", "-") for known in option.choices)
-    settings = {"help": f"{option.help}: {choices}" if choices else option.help, "default": None}
+    text = f"{option.help}: {choices}" if choices else option.help
+    settings: dict[str, Any] = {"help": text, "default": None}
     if option.takes == "flag":
         return settings | {"action": "store_true"}
     settings |= {"metavar": form.metavar, "required": option.is_required}

@@ -44,7 +44,7 @@ def assignment_list(given: Mapping[str, Any]) -> pd.DataFrame:
             f"There is already a column {treatment!r}. Name a new one with --treatment."
         )
     seed = resolve_seed(given.get("seed"))
-    arms = design_of(given, list(patients)).assign(patients, seed)
+    arms = design_of(given, patients.columns).assign(patients, seed)
     if "seed" not in given:
         print(f"robincar: to repeat this list, add --seed {seed}", file=sys.stderr)
     return written.assign(**{treatment: arms})

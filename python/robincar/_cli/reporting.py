@@ -24,20 +24,19 @@ from .._writing import as_csv
 
 def formatted(result: Any, form: str) -> str:
     """The main table, as "csv" or "json"; or everything, as "text"."""
-    table = result.table()
     if form == "csv":
-        return as_csv(table.reset_index())
+        return as_csv(result.table().reset_index())
     if form == "json":
         # JSON has no infinity, which a one-sided interval has.
-        rows = table.reset_index().astype(object)
+        rows = result.table().reset_index().astype(object)
         finite = rows.where(~rows.isin([math.inf, -math.inf]), None)
         return json.dumps(finite.to_dict("records"), indent=2) + "\n"
-    parts = [as_text(*result._heading(), table, [])]
-    for role, further in result.further.items():
-        (title, facts), (shown, remarks) = further._heading(), further._shown()
-        # The facts of the others are those of the main result.
-        facts = facts if role in ("tipping_point", "randomization_test") else {}
-        parts.append(as_text(title, facts, shown, without_warnings(further, remarks)))
+    parts = []
+    for role, part in {"main": result, **result.further}.items():
+        (title, facts), (shown, remarks) = part._heading(), part._shown()
+        # These have the facts of the main result.
+        facts = {} if role in ("curves", "visits", "subgroups") else facts
+        parts.append(as_text(title, facts, shown, without_warnings(part, remarks)))
     return "\n\n".join(parts) + "\n"
 
 

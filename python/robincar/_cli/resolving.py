@@ -18,7 +18,7 @@ from .._formula.terms import read_covariates, read_formula
 from .._messages import argument, first_few, on_command_line
 from .._report.finding import Context
 from .inputs import column_of, design_of, listed_values, required_value, term_of, value_of
-from .keys import COMMON, DECLARED, FORMS, is_given, items_of, read_values
+from .keys import COMMON, DECLARED, FORMS, KEYS, is_given, items_of, read_values
 from .rows import Population
 
 # Without a method, the first of these keys that is given decides.
@@ -37,10 +37,11 @@ _IMPLIED = {
 }
 # These choose or change the rows, so a result's request must have them to be run again.
 _OF_ROWS = ("join", "subject", "fill", "arms", "missing_values")
+_OF_ARMS = ("arm", "pairs_of_arms", "weights_by_arm", "columns_by_arm")
 
 
 class Prepared(NamedTuple):
-    data: Any
+    population: Population
     fields: dict[str, Any]
     context: Context
 
@@ -104,7 +105,7 @@ def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> Prepare
     context = population.context()
     keys = {**context.keys, **{key: given[key] for key in _OF_ROWS if key in given}}
     context = context._replace(name=given.get("name"), population=given.get("population"))
-    return Prepared(population.data, fields, context._replace(keys=keys))
+    return Prepared(population, fields, context._replace(keys=keys))
 
 
 def _in_columns(
@@ -190,6 +191,19 @@ def _in_values(
     return value
 
 
+def in_names_of_the_file(request: Mapping[str, Any], arms: Mapping[str, str]) -> dict[str, Any]:
+    """The keys that name relabelled arms. One arm's new label may be another's name in the file."""
+    names = {label: name for name, label in arms.items()}
+
+    def restored(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {names.get(arm, arm): item for arm, item in value.items()}
+        return list(map(restored, value)) if isinstance(value, list) else names.get(value, value)
+
+    of_arms = [key for key in request if arms and key in KEYS and KEYS[key].takes in _OF_ARMS]
+    return {key: restored(request[key]) for key in of_arms}
+
+
 def _event_value(column: pd.Series[Any], items: list[Any]) -> Any:
     listed = [given for item in items for given in listed_values(column, item)]
     value, *others = (required_value(column, given) for given in listed)
@@ -228,7 +242,8 @@ def _drawn_arms(population: Population, treatment: str, design: Design, seed: in
             "--arms or --allocation."
         )
     if design.allocation is None:
-        design = type(design)(**vars(design) | {"allocation": dict.fromkeys(arms, 1)})
+        settings: dict[str, Any] = {**vars(design), "allocation": dict.fromkeys(arms, 1)}
+        design = type(design)(**settings)
     patients = data if subject is None else data.drop_duplicates(subject)
     drawn = design.assign(patients, seed)
     if population.arms:

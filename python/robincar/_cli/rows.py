@@ -32,7 +32,7 @@ _DISTINCT_SHARE = 0.9
 class _GivenFrame(Table):
     """A frame of any kind, in the place of a file."""
 
-    def __init__(self, data: Any, missing_values: Sequence[str]) -> None:
+    def __init__(self, data: Any, missing_values: list[str]) -> None:
         self._data, self._frame = data, as_frame(data)
         self.names = [name for name in self._frame.names if isinstance(name, str)]
         self._missing = [*missing_values, *pd.to_numeric(missing_values, errors="coerce")]
@@ -115,6 +115,15 @@ class Population:
             rows = self._filled(self._read(columns))
             self.data = self.examples = self._labelled(rows, rows)
 
+    def anonymous_note(self, note: str) -> str:
+        """A warning about a column may quote its cells."""
+        for column in filter(self._names_patients, self.names):
+            if repr(column) in note:
+                return (
+                    f"There was a warning about {column!r}. It is not kept: it may name patients."
+                )
+        return note
+
     def context(self) -> Context:
         """What was done to the rows, in words that name no patient."""
         labels = self.examples.attrs.get("labels", {}) | self._labels
@@ -137,14 +146,16 @@ class Population:
             keys={"where": list(map(str, conditions))} if conditions else {},
         )
 
+    def _names_patients(self, column: str) -> bool:
+        return column == self.subject or bool(identifying_columns([column]))
+
     def _anonymous(self, condition: Condition) -> Condition:
         """A saved result holds its conditions, so those that pick patients lose their values."""
         rows, column = self.examples, condition.column
         patients = (self.subject and rows[self.subject].nunique()) or len(rows)
         is_distinct = rows[column].nunique() > _DISTINCT_SHARE * patients
         lists_patients = condition.names_values and is_distinct and column != self._treatment
-        is_identifier = column == self.subject or bool(identifying_columns([column]))
-        if condition.values.strip() and (is_identifier or lists_patients):
+        if condition.values.strip() and (self._names_patients(column) or lists_patients):
             return condition._replace(values="a listed value")
         return condition
 

@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from .._endpoints.catalog import carry_out
+from .._errors import Note
 from .._loading import load
 from .._report.finding import Finding
 from .plan import Plan, collecting, read_plan, refuse
-from .resolving import prepared
+from .resolving import in_names_of_the_file, prepared
 
 
 def run(plan: str | os.PathLike[str] | Mapping[str, Any], data: Any = None) -> dict[str, Any]:
@@ -71,13 +72,15 @@ def results_of(plan: Plan, blind_seed: int | None = None) -> dict[str, Any]:
 def result_of(given: Mapping[str, Any], blind_seed: int | None = None) -> Any:
     """Its context has the warnings that it does not hold itself, such as those of reading."""
     with _held_back() as raised:
-        data, fields, context = prepared(given, blind_seed)
-        result = carry_out(data, fields)
+        population, fields, context = prepared(given, blind_seed)
+        result = carry_out(population.data, fields)
     held = {note for part in (result, *result.further.values()) for note in part.warnings}
-    notes = [str(warning.message) for warning in raised if str(warning.message) not in held]
+    others = (Note.to_share(each.message) for each in raised if str(each.message) not in held)
+    notes = [population.anonymous_note(note) for note in others]
     if blind_seed is not None:
         notes.insert(0, blind_notice(blind_seed))
-    return result._with_context(context._replace(notes=notes)._asdict())
+    keys = {**context.keys, **in_names_of_the_file(result.request, population.arms)}
+    return result._with_context(context._replace(notes=notes, keys=keys)._asdict())
 
 
 def _without_rows(result: Any) -> Any:

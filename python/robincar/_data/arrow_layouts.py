@@ -22,7 +22,6 @@ def is_text(kind: Any) -> bool:
 
 def as_chunked(values: Any) -> Any:
     """An Arrow array or a polars series as a chunked array; otherwise None."""
-
     if hasattr(values, "to_arrow") and str(values.dtype) not in ("Object", "Int128", "UInt128"):
         values = values.to_arrow()
     if isinstance(values, pa.Array):
@@ -32,7 +31,6 @@ def as_chunked(values: Any) -> Any:
 
 def plain_layout(values: Any) -> Any:
     """Without dictionaries, runs and views, which few of Arrow's own functions take."""
-
     kind = values.type
     if isinstance(kind, pa.BaseExtensionType) and "interval" not in kind.extension_name:
         if kind.extension_name == "pandas.period":
@@ -41,11 +39,9 @@ def plain_layout(values: Any) -> Any:
     if pa.types.is_run_end_encoded(kind):
         return plain_layout(pc.run_end_decode(values))
     if pa.types.is_dictionary(kind):
-        levels = [plain_layout(pa.chunked_array([chunk.dictionary])) for chunk in values.chunks]
-        taken = [
-            labels.take(chunk.indices) for labels, chunk in zip(levels, values.chunks, strict=True)
-        ]
-        chunks = [chunk for decoded in taken for chunk in decoded.chunks]
+        chunks = []
+        for chunk in values.chunks:
+            chunks += plain_layout(pa.chunked_array([chunk.dictionary])).take(chunk.indices).chunks
         return pa.chunked_array(chunks) if chunks else pa.chunked_array([], pa.null())
     if str(kind) in ("string_view", "binary_view"):
         return values.cast(pa.large_string() if is_text(kind) else pa.large_binary())
@@ -77,7 +73,6 @@ def declared_order(table: Any, position: int) -> list[Label] | None:
 
     Any other dictionary is only a way to store values, in the order in which they came.
     """
-
     schema, field = table.schema, table.schema.field(position)
     for key, listed in (field.metadata or {}).items():
         if key.startswith(b"_PL_ENUM_VALUES"):
@@ -95,7 +90,6 @@ def declared_order(table: Any, position: int) -> list[Label] | None:
 @lru_cache(maxsize=8)
 def _pandas_categoricals(metadata: bytes) -> set[str]:
     """Cached, since every column of every batch asks."""
-
     described = json.loads(metadata).get("columns", [])
     return {entry.get("field_name") for entry in described if entry["pandas_type"] == "categorical"}
 

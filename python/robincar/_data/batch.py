@@ -75,9 +75,14 @@ class Batch:
         column = self.column(name)
         if not isinstance(column, Labels):
             return self.summary(name).fingerprint
-        # Python's own hash of a label differs from one process to the next.
-        keys = [float(zlib.crc32(ascii(label).encode())) for label in column.levels]
-        return _core.fingerprint(column.codes, [*keys, math.nan], self.threads)
+        return _core.fingerprint(column.codes, _keys(column.levels), self.threads)
+
+    def fingerprint_of_codes(self, name: str) -> _core.Fingerprint:
+        """The same, of a column without gaps as it was when it was made a factor."""
+        codes, levels = self.factor(name)
+        labels: list[Any] = levels.present
+        keys = _keys(labels) if isinstance(self.column(name), Labels) else [*map(float, labels), 0]
+        return _core.fingerprint(codes, keys, self.threads)
 
     def labels(self) -> Mapping[str, str]:
         return self.frame.labels()
@@ -106,6 +111,11 @@ class Batch:
     def index(self) -> pd.Index[Any]:
         index = self.frame.index()
         return index if self.keep is None else index[self.keep]
+
+
+def _keys(labels: Sequence[Label]) -> list[float]:
+    """With one for a gap. Python's own hash of a label differs from one process to the next."""
+    return [*(float(zlib.crc32(ascii(label).encode())) for label in labels), math.nan]
 
 
 class Patients(NamedTuple):

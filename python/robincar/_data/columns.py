@@ -80,6 +80,12 @@ def as_values(column: Column) -> Any:
     return np.where(gaps, None, exact.astype(object)) if gaps.any() else exact  # type: ignore[call-overload]
 
 
+def categorical(codes: Array, labels: list[Any], ordered: bool) -> pd.Categorical:
+    """Equal labels become one level. The label None is missing, as is the code -1."""
+    recoded, levels = pd.factorize(pd.Series([*labels, None], dtype=object))
+    return pd.Categorical.from_codes(recoded[codes], pd.Index(list(levels)), ordered)
+
+
 def from_numpy(name: str, values: Array) -> Column:
     if values.ndim != 1:
         raise InputError(f"Column {name!r} must be one-dimensional; its shape is {values.shape}.")
@@ -164,10 +170,9 @@ def _from_plain_arrow(name: str, values: Any) -> Column:
     if types.is_boolean(kind) and values.null_count:
         return Numbers(values.cast("float64").to_numpy(), bool)
     if types.is_interval(kind):
-        parts = np.array([span or (np.nan,) * 3 for span in values.to_pylist()], float).reshape(
-            -1, 3
-        )
-        return Numbers(parts @ [365.25 / 12, 1, 1e-9 / 86400])
+        # Each is its months, days and nanoseconds.
+        spans = np.array([span or (np.nan,) * 3 for span in values.to_pylist()], float)
+        return Numbers(spans.reshape(-1, 3) @ [365.25 / 12, 1, 1e-9 / 86400])
     if types.is_time(kind):
         ticks = values.cast(f"int{kind.bit_width}").cast("int64")
         return from_numpy(name, ticks.cast(f"duration[{kind.unit}]").to_numpy())

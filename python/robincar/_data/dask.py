@@ -52,12 +52,10 @@ class _Task:
         self._work = work
 
     def summarize(self, partition: Any) -> Any:
-        def on_one_thread() -> Any:
-            # Dask already runs a task on each core.
-            in_worker.set(True)
-            return self._work.summarize(PandasFrame(partition))
-
-        return copy_context().run(on_one_thread)
+        context = copy_context()
+        # Dask already runs a task on each core.
+        context.run(in_worker.set, True)
+        return context.run(self._work.summarize, PandasFrame(partition))
 
     def merge(self, *summaries: Any) -> Any:
         return self._work.merge(*summaries)

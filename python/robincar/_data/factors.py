@@ -128,13 +128,10 @@ def lookalike_note(name: str, labels: Sequence[Label]) -> list[Note]:
     alike = [label for group in groups.values() if len(group) > 1 for label in group]
     if not alike:
         return []
-    return [
-        Note(
-            "lookalike_labels",
-            f"Column {name!r} has labels that differ only by surrounding spaces or by type: "
-            f"{first_few(alike, 6)}. They are kept apart; strip them if they mean the same.",
-        )
-    ]
+    problem = f"Column {name!r} has labels that differ only by surrounding spaces or by type"
+    remedy = "They are kept apart; strip them if they mean the same."
+    text = f"{problem}: {first_few(alike, 6)}. {remedy}"
+    return [Note("lookalike_labels", text, f"{problem}. {remedy}")]
 
 
 def not_numbers(labels: Sequence[Label]) -> Iterable[Label]:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._messages import first_few, nearest
+from .._shortcuts import shallow_copy
 from .._types import Array, State
 from .arrow_layouts import as_chunked, declared_order
 from .columns import Column, Labels, from_anything, from_arrow, from_numpy, from_pandas
@@ -60,16 +61,21 @@ class _Extended(Frame):
     def index(self) -> pd.Index[Any]:
         return self._frame.index()
 
+    def state(self) -> State:
+        """The added column need not fit into the user's kind of frame, so it stays apart."""
+        state = self._frame.state()
+        return state | {"added": state.get("added", {}) | {self._name: self._values}}
+
 
 class PandasFrame(Frame):
     _data: pd.DataFrame
 
     def __init__(self, data: pd.DataFrame) -> None:
         # A shallow copy keeps a result's rows when the user later sorts or reassigns theirs.
-        self._data = data.copy(deep=False)
-        self.names = names = data.columns.tolist()
+        self._data = shallow_copy(data)
+        self.names = names = _names_in(data.columns)
         self._positions = dict(zip(names, range(len(names)), strict=True))
-        self.height = len(data)
+        self.height = len(data.index)
 
     def column(self, name: str) -> Column:
         data: Any = self._data
@@ -90,6 +96,12 @@ class PandasFrame(Frame):
 
     def index(self) -> pd.Index[Any]:
         return self._data.index
+
+
+def _names_in(columns: pd.Index[Any]) -> list[Any]:
+    """pandas takes five times as long to list Arrow's strings as Arrow does."""
+    strings = getattr(getattr(columns, "_data", None), "_pa_array", None)
+    return columns.tolist() if strings is None else strings.to_pylist()  # type: ignore[no-any-return]
 
 
 def _with_numbers(column: Labels, attrs: Mapping[Any, Any], name: str) -> Labels:

@@ -64,7 +64,6 @@ class ParquetReader:
 
     def tables(self, columns: list[str], *, ahead: bool = False) -> Generator[Any, None, None]:
         """With `ahead`, each is decoded while the caller works on the one before."""
-
         self._files.require_one_type(columns)
         start, tables = time.monotonic(), self._joined(columns)
         try:
@@ -78,7 +77,6 @@ class ParquetReader:
 
     def _joined(self, columns: list[str]) -> Iterator[Any]:
         """Small row groups are joined, since each batch has a cost of its own."""
-
         size = max(_BATCH_VALUES // len(columns), 1024)
         held, rows = [], 0
         for batch in self._batches(columns, size):

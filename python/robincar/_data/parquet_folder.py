@@ -81,7 +81,6 @@ def open_files(path: str) -> Files:
 
 
 def _common_type(types: list[Any]) -> Any:
-
     plain = [kind.value_type if pa.types.is_dictionary(kind) else kind for kind in types]
     for candidates in (types, plain):
         schemas = [pa.schema([("column", kind)]) for kind in candidates]
@@ -103,7 +102,6 @@ def _folder_keys(root: str, files: list[str]) -> dict[str, dict[str, str | None]
 
 def _typed_keys(texts: list[str | None], pandas_type: str | None) -> Any:
     """Numbers only where pandas did not record text, and no spelling such as 001 is lost."""
-
     values = spelled = pa.array(texts, pa.string())
     for kind in (pa.int64(), pa.float64(), pa.bool_()) if pandas_type != "unicode" else ():
         try:

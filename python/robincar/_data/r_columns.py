@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from .columns import categorical
 from .times import moments, spans
 
 NA_INTEGER = -(2**31)
@@ -67,11 +68,8 @@ def _column(vector: Vector, rows: int) -> Any:
     missing = _missing(vector)
     if "factor" in classes:
         # The level that addNA() makes is missing here.
-        levels = vector.attribute("levels")
-        order = [level for level in dict.fromkeys(levels) if level is not None]
-        place = np.r_[-1, pd.Index(order, dtype=object).get_indexer(pd.Index(levels, dtype=object))]
-        codes = place[np.where(missing, 0, values)]
-        return pd.Categorical.from_codes(codes, pd.Index(order), "ordered" in classes)
+        codes = np.where(missing, 0, values) - 1
+        return categorical(codes, vector.attribute("levels"), "ordered" in classes)
     if vector.kind == "logical":
         return pd.arrays.BooleanArray(values != 0, missing)
     # R's NA is a signalling NaN, on which NumPy's arithmetic warns.

@@ -21,6 +21,7 @@ _PLAIN = [field.name for field in fields(Trial) if field.name not in ("patients"
 
 
 def trial_state(trial: Trial) -> State:
+    trial.fingerprint_codes()
     state = {name: getattr(trial, name) for name in _PLAIN} | {"dropped": dict(trial.dropped)}
     if isinstance(parts := trial.patients, Streamed):
         return state | parts.reader.state()
@@ -35,6 +36,8 @@ def trial_from(state: Mapping[str, Any]) -> Trial:
     patients: Parts[Patients]
     if "frame" in state:
         frame = as_frame(state["frame"])
+        for name, values in state.get("added", {}).items():
+            frame = frame.with_column(name, values)
         batch = Batch.of_rows(frame, state["keep"])
         patients = InMemory(Patients(batch, state["arm"], state["stratum"]))
         return Trial(patients, frame.names, **plain)

@@ -68,7 +68,23 @@ class Trial:
     def require_unchanged(self, columns: Sequence[str]) -> None:
         """For rows in memory. They are borrowed, so their owner may have changed them."""
         batch = self.patients.in_memory.batch
-        self._confirm(_Marks.of(columns, batch.read_again() if self.fingerprints else batch))
+        if self.fingerprints:
+            self.fingerprint_codes()
+            batch = batch.read_again()
+        else:
+            columns = [name for name in columns if name not in self._coded_columns]
+        self._confirm(_Marks.of(columns, batch))
+
+    def fingerprint_codes(self) -> None:
+        """In memory the arms' and strata's codes are copies, so this can wait until it is needed."""
+        if self.is_in_memory and self.treatment not in self.fingerprints:
+            batch = self.patients.in_memory.batch
+            for name in self._coded_columns:
+                self.fingerprints[name] = batch.fingerprint_of_codes(name).ordered
+
+    @property
+    def _coded_columns(self) -> tuple[str, ...]:
+        return self.treatment, *self.strata_columns
 
     def checked_pass(
         self,
@@ -98,6 +114,7 @@ class Trial:
     def restratified(self, strata: tuple[str, ...]) -> Trial:
         """The same patients in other strata. A missing value there is a level of its own."""
         require_columns(self.column_names, strata)
+        self.fingerprint_codes()
         if not strata:
             pooled = self.patients.map(_pooled)
             return replace(self, patients=pooled, strata_columns=(), strata=[None])

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .._arguments import whole_number
+from .._data.trial import Trial
 from .._designs import SIMPLE, Design
 from .._engine.inputs import Given, Inputs, held
 from .._engine.options import Option, declared
@@ -38,8 +39,10 @@ class CrossFitted(Means):
             learner=tuple(learner) if isinstance(learner, list) else learner,
             folds=whole_number("folds", request["folds"], 2),
             repeats=whole_number("repeats", request["repeats"], 1, 1000),
-            seed=resolve_seed(request.get("seed")),
         )
+
+    def settled(self, request: Request, trial: Trial) -> Request:
+        return request.edited(seed=resolve_seed(request.get("seed")))
 
     def predicted(self, run: Run) -> Inputs:
         profile_columns(run.trial, [run.request["outcome"]])

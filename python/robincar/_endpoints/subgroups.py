@@ -17,7 +17,7 @@ from .._errors import InputError, Note, announce, quietly
 from .._messages import first_few
 from .._results.arm_means import ArmMeans
 from .._results.effects import Contrast
-from .._results.subgroups import Level, Subgroups
+from .._results.subgroups import Level, Subgroups, anonymous_levels
 from .._types import Array, Label
 
 _MOST_LEVELS = 200
@@ -77,6 +77,9 @@ def by_subgroups(
 
     def level(name: str, label: Label, rows: Array) -> Level:
         size = int(np.count_nonzero(rows))
+        if "subject" in overall._request:
+            # A patient has a row for each visit.
+            size = len(np.unique(batch.factor(overall._request["subject"]).codes[rows]))
         if label is None:
             return Level(name, "(missing)", size, "These patients belong to no subgroup.")
         result = _analysed(partial(analysis, rows_of(data, rows)), overall, name in unbalanced)
@@ -85,8 +88,12 @@ def by_subgroups(
 
     levels = [level(name, label, rows) for name in names for label, rows in _levels(batch, name)]
     notes = [
-        Note(Note.code_of(note), f"{group.variable} = {group.label}: {note}")
-        for group in levels
+        Note(
+            Note.code_of(note),
+            f"{group.variable} = {group.label}: {note}",
+            f"{group.variable} = {shown.label}: {Note.to_share(note)}",
+        )
+        for group, shown in zip(levels, anonymous_levels(levels), strict=True)
         if not isinstance(group.result, str)
         for note in group.result._notes
         if Note.code_of(note) not in _EXPECTED and note not in overall._notes

@@ -14,6 +14,7 @@ from .._data.trial import Trial
 from .._designs import Design
 from .._errors import InputError, Note
 from .._messages import argument, first_few
+from .._privacy import anonymous
 from .._types import Label
 from .guards import dropout_notes
 
@@ -23,14 +24,12 @@ if TYPE_CHECKING:
 _PLACEHOLDER = re.compile(r"\{(arms|strata|comparison|column|option) ([^{}]*)\}")
 
 
-def count_notes(run: Run) -> list[Note]:
+def add_count_notes(run: Run, notes: list[Note]) -> None:
     trial, design = run.trial, run.request["design"]
-    has_allocation = design.allocation is not None or design._scheme == "urn"
-    if not has_allocation and not trial.dropped:
-        return []
-    sizes = run.details["patients"]
-    notes = _allocation_notes(trial, design, sizes) if has_allocation else []
-    return notes + dropout_notes(trial, np.array(sizes))
+    if design.allocation is not None or design._scheme == "urn":
+        notes += _allocation_notes(trial, design, run.findings.sizes)
+    if trial.dropped:
+        notes += dropout_notes(trial, np.array(run.findings.sizes))
 
 
 def _allocation_notes(trial: Trial, design: Design, sizes: Sequence[float]) -> list[Note]:
@@ -63,13 +62,21 @@ def _allocation_notes(trial: Trial, design: Design, sizes: Sequence[float]) -> l
     ]
 
 
-def worded(pattern: str, run: Run) -> str:
+def note_of(code: str, pattern: str, run: Run) -> Note:
+    trial, strata = run.trial, None
+    if "{strata " in pattern:
+        sizes = run.details["_by_stratum"].sum(axis=1)
+        strata = anonymous(trial.strata_columns, trial.strata, sizes)
+    return Note(code, worded(pattern, run), worded(pattern, run, strata))
+
+
+def worded(pattern: str, run: Run, strata: Sequence[Label] | None = None) -> str:
     """The placeholders are those of cpp/src/rows/wording.hpp."""
 
     def filled(placeholder: re.Match[str]) -> str:
         kind, words = placeholder[1], placeholder[2].split()
         if kind == "strata":
-            return first_few((run.trial.strata[int(code)] for code in words), 3)
+            return first_few(((strata or run.trial.strata)[int(code)] for code in words), 3)
         if kind == "column":
             return repr(run.request.get(words[0], words[0]))
         if kind == "option":

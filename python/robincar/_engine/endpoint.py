@@ -19,7 +19,7 @@ from .._request import Hypothesis, Request
 from .._types import State
 from . import options as shared
 from .columns import READERS
-from .diagnostics import worded
+from .diagnostics import note_of, worded
 from .guards import repeated_subject_notes
 from .inputs import Inputs
 from .options import Option
@@ -165,11 +165,12 @@ class Endpoint(ABC):
         """`kept` takes what a pickle must hold besides the trial."""
         if not self.streams:
             source.frames.whole(self.name.replace("-", "_"))
+        names = tuple(source.names)
         trial = open_trial(
             source,
             treatment=request["treatment"],
-            strata=self.strata(request.edited(unadjusted=None)),
-            columns=self.columns_read(request, source.names),
+            strata=request.derived("strata", lambda: self.strata(request.edited(unadjusted=None))),
+            columns=request.derived(names, lambda: self.columns_read(request, names)),
             missing=request["missing"],
             notes=notes,
         )
@@ -218,7 +219,7 @@ class Endpoint(ABC):
 
     def notes(self, run: Run) -> list[Note]:
         """The core's warnings, in the data's labels."""
-        return [Note(code, worded(text, run)) for code, text, _ in run.findings.warnings]
+        return [note_of(code, text, run) for code, text, _ in run.findings.warnings]
 
     def refusal(self, run: Run, refusal: Refusal) -> InputError:
         return InputError(worded(refusal.pattern, run))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,9 @@ from .._data.columns import Column, Labels
 from .._data.trial import Trial
 from .._errors import InputError, Note
 from .._messages import advice, first_few, on_command_line
+from .._privacy import SUBJECT_COLUMNS
 from .._types import Array, Label
 
-# Only the first is sure to be unique: the others may repeat between sites or studies.
-_SUBJECTS = ("USUBJID", "SUBJID", "SUBJECT_ID", "PATIENT_ID", "PARTICIPANT_ID")
 # The columns of ADaM that commonly tell one patient's rows apart.
 _KEYS = ("PARAMCD", "AVISIT", "AVISITN", "VISIT", "ATPT", "APERIOD", "DTYPE", "ANL01FL")
 _MOST_DROPPED = 0.1
@@ -27,13 +26,16 @@ _MOST_DROPPED_GAP = 0.05
 def identifying_columns(columns: Iterable[str]) -> list[str]:
     """The subject's identifier, if there is one, and the keys that tell their rows apart."""
     names = {name.upper(): name for name in columns if isinstance(name, str)}
-    subject = next((names[name] for name in _SUBJECTS if name in names), None)
+    subject = next((names[name] for name in SUBJECT_COLUMNS if name in names), None)
     return [] if subject is None else [subject, *(names[key] for key in _KEYS if key in names)]
+
+
+_identifying_among = lru_cache(maxsize=16)(identifying_columns)
 
 
 def repeated_subject_notes(trial: Trial) -> list[Note]:
     """Visits counted as patients would make every standard error too small."""
-    if not (columns := identifying_columns(trial.column_names)):
+    if not (columns := _identifying_among(tuple(trial.column_names))):
         return []
     subject, *keys = columns
     try:
@@ -45,13 +47,12 @@ def repeated_subject_notes(trial: Trial) -> list[Note]:
         return []
     label, varying = repeats[0]
     text = (
-        f"{subject} {label!r} has several rows, but each row counts as a patient. Keep one row each"
+        "has several rows, but each row counts as a patient. Keep one row each"
         + advice("", " with --where")
         + (f"; they differ in {first_few(varying, quote=False)}." if varying else ".")
     )
-    return _mistake(
-        "repeated_subjects", text, certain=subject.upper() == "USUBJID" or bool(varying)
-    )
+    note = Note("repeated_subjects", f"{subject} {label!r} {text}", f"A {subject} {text}")
+    return _mistake(note, certain=subject.upper() == "USUBJID" or bool(varying))
 
 
 def censoring_notes(event: str, remedy: str) -> list[Note]:
@@ -61,12 +62,10 @@ def censoring_notes(event: str, remedy: str) -> list[Note]:
         f"In ADaM, {event} is 0 for an event and positive for censoring, but here 1 is taken as "
         f"the event. {remedy}"
     )
-    return _mistake("censoring_as_event", text, certain=event.upper() == "CNSR")
+    return _mistake(Note("censoring_as_event", text), certain=event.upper() == "CNSR")
 
 
 def dropout_notes(trial: Trial, analysed: Array) -> list[Note]:
-    if not trial.dropped:
-        return []
     dropped = np.array([trial.dropped[arm] for arm in trial.arms])
     randomized = analysed + dropped
     shares, overall = dropped / randomized, dropped.sum() / randomized.sum()
@@ -84,11 +83,11 @@ def dropout_notes(trial: Trial, analysed: Array) -> list[Note]:
     return [Note("many_dropped", text)]
 
 
-def _mistake(code: str, text: str, *, certain: bool) -> list[Note]:
+def _mistake(note: Note, *, certain: bool) -> list[Note]:
     """A program may mean it, as a bootstrap means its repeated rows."""
     if certain and on_command_line.get():
-        raise InputError(text)
-    return [Note(code, text)]
+        raise InputError(str(note))
+    return [note]
 
 
 def _repeats(

@@ -119,7 +119,7 @@ class Replay:
     def in_core(
         self, observed: Statistics, run: Run, comparison: State, progress: bool | None
     ) -> Replicates:
-        fields, opened = run.endpoint.fields(run) | comparison, run.open()
+        fields, opened = _core.Fields(run.endpoint.fields(run) | comparison), run.open()
         analysed = run.trial.patients.in_memory.batch.keep
         enrolment = self._enrolment.under(self._rule, self._places, analysed)
         statistics = partial(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 from .. import _core
@@ -12,6 +12,7 @@ from .._arguments import choice, column_names
 from .._data.source import Source
 from .._data.stored import trial_from, trial_state
 from .._data.trial import Trial
+from .._designs import BY_SCHEME
 from .._errors import NonFiniteError, Note, Refusal, announce
 from .._formula.terms import read_covariates
 from .._models.covariates import Covariates
@@ -19,11 +20,13 @@ from .._record.record import notes_from, notes_state
 from .._request import Request
 from .._threads import threads_for
 from .._types import State
-from .diagnostics import count_notes
+from .diagnostics import add_count_notes
 from .endpoint import ENDPOINTS, Endpoint, with_steps
 from .inputs import Inputs
 
 T = TypeVar("T")
+
+_CALIBRATIONS = ("strata", "linear", "joint")
 
 
 @dataclass
@@ -71,11 +74,10 @@ class Run:
         return Run(self.endpoint, request, self.cohort, notes, self._latest if goes_on else None)
 
     def calibrated(self, kind: str, covariates: str | Iterable[str], **changes: Any) -> Run:
-        kinds = self.request.get("calibrate", ())
-        kinds += (choice("kind", kind, ("strata", "linear", "joint")),)
-        added = (*self.request.get("calibrate_on", ()), column_names("covariates", covariates))
-        steps = with_steps(Request({"calibrate": kinds, "calibrate_on": added}))
-        return self.edited(**steps, **changes)
+        step = choice("kind", kind, _CALIBRATIONS), column_names("covariates", covariates)
+        request = self.request.derived(step, partial(_with_step, self.request, *step))
+        request = request.edited(**changes) if changes else request
+        return Run(self.endpoint, request, self.cohort, self.notes, self._latest)
 
     def without_adjustment(self, **changes: Any) -> Run:
         """It keeps the covariates' names, which decide who was dropped and any weights."""
@@ -123,7 +125,8 @@ class Run:
 
     @cached_property
     def findings(self) -> _core.Findings:
-        fields, threads = self.endpoint.fields(self), threads_for(self.trial.size)
+        fields = self.request.derived("fields", lambda: _core.Fields(self.endpoint.fields(self)))
+        threads = threads_for(self.trial.size)
         try:
             return _core.estimate(fields, self.shape, self.open, self._earlier, threads)
         except Refusal as refusal:
@@ -139,7 +142,7 @@ class Run:
     @cached_property
     def warnings(self) -> tuple[Note, ...]:
         from_core = self.endpoint.notes(self)
-        self.once("counts", lambda notes: notes.extend(count_notes(self)))
+        self.once("counts", partial(add_count_notes, self))
         return tuple(dict.fromkeys((*self.notes, *from_core)))
 
     @property
@@ -197,13 +200,30 @@ class Run:
         return cls(endpoint, request, cohort, notes_from(state["notes"]), tables)
 
 
+def _with_step(request: Request, kind: str, covariates: tuple[str, ...]) -> Request:
+    kinds, added = request.get("calibrate", ()), request.get("calibrate_on", ())
+    return with_steps(request.edited(calibrate=(*kinds, kind), calibrate_on=(*added, covariates)))
+
+
 def analyse(endpoint: Endpoint, data: Any, **fields: Any) -> Any:
     """What a public function does with its arguments."""
+    if _IMMUTABLE.issuperset(map(type, fields.values())):
+        request = _request_again(endpoint, **fields)
+    else:
+        request = _request(endpoint, **fields)
+    source = Source.of(data)
+    result = source.analysed_by(lambda source: endpoint.result(Run.of(endpoint, request, source)))
+    announce(result._notes)
+    return result
+
+
+def _request(endpoint: Endpoint, **fields: Any) -> Request:
     for name in ("design", "variance", "missing"):
         # In a request, None would ask for the default.
         if fields.get(name, "") is None:
             endpoint.options[name].checked(None)
-    request = endpoint.checked(fields)
-    result = Source.of(data).analysed_by(lambda source: Run.of(endpoint, request, source).result())
-    announce(result._notes)
-    return result
+    return endpoint.checked(fields)
+
+
+_IMMUTABLE = {str, int, float, bool, type(None), *BY_SCHEME.values()}
+_request_again = lru_cache(maxsize=64, typed=True)(_request)

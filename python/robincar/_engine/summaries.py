@@ -13,6 +13,7 @@ from .._data.batch import Batch, Patients
 from .._data.columns import Column, Numbers
 from .._data.factors import Levels, as_factor
 from .._formula.terms import read_covariates
+from .._privacy import anonymous
 from .._types import Array, Label, State
 from .run import Run
 
@@ -67,13 +68,12 @@ class _Tally(NamedTuple):
         }
         return _Tally(moments, None, levels, counts)  # type: ignore[arg-type]
 
-    def state(self) -> State:
+    def state(self, columns: Sequence[str]) -> State:
         if self.levels is not None:
             labels = self.levels.ordered() if len(self.levels.present) <= _MOST_LEVELS else []
-            return {
-                "levels": list(map(str, labels)),
-                "counts": [self.counts[x].tolist() for x in labels],
-            }
+            counts = [self.counts[label].tolist() for label in labels]
+            shown = anonymous(columns, labels, list(map(sum, counts)))
+            return {"levels": list(map(str, shown)), "counts": counts}
         assert self.moments is not None
         (count,), (mean,), (squares,) = self.moments.state()
         spread = np.sqrt(squares.ravel() / np.maximum(count - 1, 1))
@@ -97,10 +97,12 @@ def summarize(
     named = [trial.treatment, *outcome_columns, *names]
     of_part = partial(_of_part, names, trial.strata_columns, outcome, len(trial.arms), named)
     tallies, labels = trial.checked_pass(run.columns, of_part, _merge)
-    states = [tally.state() for tally in tallies]
     return {
-        "baseline": [{"name": name} | state for name, state in zip(names, states, strict=False)],
-        "outcome": states[-1] if outcome else None,
+        "baseline": [
+            {"name": name} | tally.state([name])
+            for name, tally in zip(names, tallies, strict=False)
+        ],
+        "outcome": tallies[-1].state(outcome_columns) if outcome else None,
         "outcome_columns": list(outcome_columns),
         "labels": labels,
     }

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from .._data.arrow_layouts import declared_order, plain_layout
-from .._data.columns import Labels, from_arrow
+from .._data.columns import Labels, categorical, from_arrow
 from .._data.parquet import ParquetReader
 from .options import Options
 from .packing import unpacked
@@ -72,10 +72,10 @@ def _column(table: Any, position: int) -> Any:
         column = from_arrow(table.column_names[position], values, order)
         if isinstance(column, Labels):
             ordered = bool(getattr(values.type, "ordered", False))
-            factor = pd.Categorical.from_codes(column.codes, pd.Index(column.levels), ordered)
-            return (
-                factor if column.declared else factor.reorder_categories(sorted(factor.categories))
-            )
+            factor = categorical(column.codes, column.levels, ordered)
+            if column.declared:
+                return factor
+            return factor.reorder_categories(sorted(factor.categories))
     values = plain_layout(values)
     if values.null_count and (pa.types.is_integer(values.type) or pa.types.is_boolean(values.type)):
         gaps = values.is_null().to_numpy()

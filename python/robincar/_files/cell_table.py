@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import pandas as pd
 import pyarrow as pa
 
-from .._errors import InputError
+from .._errors import InputError, Note
 from .._messages import argument, first_few
 from .._workers import one_ahead
 from .cells import Evidence, typed_cells
@@ -133,10 +133,10 @@ class CellTable(Table):
             )
         for name, column in evidence.items():
             if codes := column.merged_codes():
-                yield (
-                    f"In column {name!r}, {codes[0]} and {codes[1]} were read as one number. If "
-                    "they are different codes, put them in quotation marks."
-                )
+                remedy = "If they are different codes, put them in quotation marks."
+                text = f"In column {name!r}, {codes[0]} and {codes[1]} were read as one number."
+                anonymous = f"In column {name!r}, two spellings were read as one number."
+                yield Note("uncoded", f"{text} {remedy}", f"{anonymous} {remedy}")
 
     def _decimal_mark(self, evidence: Mapping[str, Evidence]) -> str:
         """One mark for the file. A column that needs the other stays text, which is refused."""

@@ -28,11 +28,8 @@ def read_excel(path: Path, options: Options, notes: list[str]) -> Table:
     calamine = optional("python_calamine", "files", "Reading Excel files")
     with path.open("rb") as file:
         book = calamine.CalamineWorkbook.from_filelike(file)
-    names = [
-        entry.name
-        for entry in book.sheets_metadata
-        if entry.typ == calamine.SheetTypeEnum.WorkSheet
-    ]
+    worksheet = calamine.SheetTypeEnum.WorkSheet
+    names = [entry.name for entry in book.sheets_metadata if entry.typ == worksheet]
     sheets = {name: book.get_sheet_by_name(name) for name in names if options.sheet in (None, name)}
     tables = [name for name, sheet in sheets.items() if sheet.width > 1 and sheet.height > 2]
     chosen = tables or list(sheets)[:1]

@@ -86,14 +86,12 @@ def _reader_for(path: Path) -> Reader:
         start = file.read(512)
     if start.startswith(b"PK\x03\x04") and is_workbook(path):
         return read_excel
-    for mark, reader in _BY_START.items():
-        if start.startswith(mark):
-            return reader
+    if mark := next(filter(start.startswith, _BY_START), None):
+        return _BY_START[mark]
     with unpacked(path) as file:
         start = file.read(512)
-    for mark, reader in _BY_UNPACKED_START.items():
-        if start.startswith(mark):
-            return reader
+    if mark := next(filter(start.startswith, _BY_UNPACKED_START), None):
+        return _BY_UNPACKED_START[mark]
     if start.startswith((*_BY_START, b"PK\x03\x04")):
         raise InputError("It is compressed, and only text is read that way. Unpack it first.")
     for pattern, kind in _UNREAD.items():

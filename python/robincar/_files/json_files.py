@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from .._errors import InputError
 from .cells import typed_cells
-from .decoding import Lines
+from .decoding import line_blocks
 from .options import Options
 from .packing import unpacked
 from .stores import as_pandas
@@ -23,7 +23,7 @@ from .typed import tidied
 
 def read_json(path: Path, options: Options, notes: list[str]) -> Table:
     with unpacked(path) as file:
-        content = b"".join(block for _, block in Lines(file, options.encoding, notes))
+        content = b"".join(block for _, block in line_blocks(file, options.encoding, notes))
     first, *rest = _documents(content)
     about = first if isinstance(first, dict) else {}
     if "columns" in about and ("rows" in about or "records" in about):

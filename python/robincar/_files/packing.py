@@ -37,10 +37,8 @@ def unpacked(path: Path) -> Iterator[Any]:
     with path.open("rb") as file:
         start = file.peek(8)[:8]
         if not start.startswith(b"PK\x03\x04"):
-            opener = next(
-                (function for mark, function in _OPENERS.items() if start.startswith(mark)), None
-            )
-            yield opener(file) if opener else file
+            mark = next(filter(start.startswith, _OPENERS), None)
+            yield _OPENERS[mark](file) if mark else file
             return
         archive = zipfile.ZipFile(file)
         names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]

@@ -87,6 +87,5 @@ class _Converter:
         for encoding in (declared, "utf-8"):
             with suppress(UnicodeError, LookupError):
                 return content.decode(encoding)
-        if code_page_note() not in self._notes:
-            self._notes.append(code_page_note())
+        self._notes.append(code_page_note())
         return content.decode("cp1252", "robincar-latin")

@@ -38,7 +38,7 @@ _TIME_FORMATS: dict[str, Any] = {"sav": _SPSS, "por": _SPSS, "dta": _STATA}
 class StatisticalTable(Table):
     def __init__(self, kind: str, path: Path, options: Options, notes: list[str]) -> None:
         self._kind, self._path, self._options, self._notes = kind, path, options, notes
-        about = self._parsed(metadataonly=True)[1]
+        _, about = self._parsed(metadataonly=True)
         self.names = list(about.column_names)
         self._row_width = sum(about.variable_storage_width.values())
 

@@ -18,7 +18,7 @@ from .._progress import progress_bar
 from .._threads import get_threads
 from .cell_table import CellTable
 from .cells import tidy
-from .decoding import Lines, count_lines
+from .decoding import count_lines, line_blocks
 from .dialect import Dialect, Row, unclosed
 from .grid import START_ROWS, TOTAL, Body, TableShape
 from .options import Options
@@ -73,7 +73,7 @@ class TextTable(CellTable):
         """The first lines, and whether those are all."""
         wanted, lines = 2 * START_ROWS + (options.header_row or 0), list[bytes]()
         with unpacked(self._path) as file:
-            for _, block in Lines(file, options.encoding, []):
+            for _, block in line_blocks(file, options.encoding, []):
                 lines += block.split(b"\n", wanted)[:-1]
                 if len(lines) >= wanted:
                     return b"\n".join([*lines, b""]).decode(), False
@@ -81,7 +81,7 @@ class TextTable(CellTable):
 
     def _is_declared_text(self, cell: str) -> bool:
         with unpacked(self._path) as file:
-            blocks = Lines(file, self._options.encoding, [])
+            blocks = line_blocks(file, self._options.encoding, [])
             return any(f'"{cell}"'.encode() in block for _, block in blocks)
 
     def _cell_blocks(self, positions: Sequence[int]) -> Iterator[list[Any]]:
@@ -109,7 +109,7 @@ class TextTable(CellTable):
         body.finish()
 
     def _body_blocks(self, file: Any) -> Iterator[tuple[range, bytes]]:
-        for lines, block in Lines(file, self._options.encoding, self._notes):
+        for lines, block in line_blocks(file, self._options.encoding, self._notes):
             if (above := self._first_line - lines.start) > 0:
                 lines, block = lines[above:], block.split(b"\n", above)[-1]
             if block:

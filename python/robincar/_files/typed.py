@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from .._data.columns import categorical
 from .cells import cleaned, whole_if_possible, without_codes
 from .options import Options
 from .strings import arrow_strings, tidy_strings
@@ -26,10 +27,7 @@ def _tidied(column: pd.Series[Any], options: Options) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes = options.missing_numbers
         labels = [None if x in codes else x for x in cleaned(list(column.cat.categories), options)]
-        order = [label for label in dict.fromkeys(labels) if label is not None]
-        place = {label: i for i, label in enumerate(order)}
-        recoded = np.array([*(place.get(label, -1) for label in labels), -1])[column.cat.codes]
-        return pd.Categorical.from_codes(recoded, pd.Index(order), column.cat.ordered)
+        return categorical(column.cat.codes.to_numpy(), labels, bool(column.cat.ordered))
     if kind in "OU" and pd.api.types.infer_dtype(column) == "string":
         cells = arrow_strings(column)
         chunks = [tidy_strings(chunk, options) for chunk in cells.chunks]

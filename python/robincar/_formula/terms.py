@@ -65,9 +65,7 @@ def read_covariates(covariates: Iterable[str], column_names: Collection[str]) ->
     for node in expansion.variables.values():
         if node.function == "offset":
             raise InputError(f"{node.text} is not a covariate. It belongs in a formula.")
-        check_expression(node)
-        if not node.columns():
-            raise InputError(f"The term {node.text} names no column.")
+        _check_term(node)
     return CovariateTerms(expansion.variables, _distinct(products))
 
 
@@ -136,15 +134,19 @@ def _offset_argument(node: Node) -> Node:
     return node.children[0]
 
 
-def _check_variable(node: Node, outcome: Node, treatment: str) -> None:
+def _check_term(node: Node) -> None:
     check_expression(node)
+    if not node.columns():
+        raise InputError(f"The term {node.text} names no column.")
+
+
+def _check_variable(node: Node, outcome: Node, treatment: str) -> None:
+    _check_term(node)
     if treatment in node.columns():
         raise InputError(
             f"The treatment {treatment!r} is always a factor, so it cannot be used in {node.text}. "
             "Write it as a term of its own, or in an interaction."
         )
-    if not node.columns():
-        raise InputError(f"The term {node.text} names no column.")
     if set(outcome.columns()) <= set(node.columns()):
         raise InputError(f"The outcome {outcome.text} cannot also be in the term {node.text}.")
 

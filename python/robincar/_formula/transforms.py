@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._arguments import whole_number
 from .._data.batch import Patients
 from .._data.parts import Parts
 from .._errors import InputError
@@ -61,10 +62,7 @@ def _flag(call: Node, given: dict[str, Any], name: str) -> bool:
 
 
 def _whole(call: Node, given: dict[str, Any], name: str, least: int, most: int) -> int:
-    value = given[name]
-    if not (isinstance(value, float) and value.is_integer() and least <= value <= most):
-        raise InputError(f"In {call.text}, {name} must be a whole number from {least} to {most}.")
-    return int(value)
+    return whole_number(f"In {call.text}, {name}", given[name], least, most)
 
 
 def _numbers(call: Node, given: dict[str, Any], name: str) -> list[float]:

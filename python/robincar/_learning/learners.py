@@ -173,7 +173,7 @@ def stack_weights(predictions: Floats, y: Floats) -> Floats:
     """The super learner's: non-negative least squares, scaled to sum to one."""
     from scipy.optimize import nnls
 
-    weights = nnls(predictions, y)[0]
+    weights, _ = nnls(predictions, y)
     if weights.sum() == 0:
         weights[np.argmin(((predictions - y[:, None]) ** 2).sum(axis=0))] = 1
     return np.asarray(weights / weights.sum())

@@ -11,7 +11,9 @@ from .. import _core
 from .._data.trial import Trial
 from .._errors import InputError, Note, Refusal
 from .._messages import argument, first_few
+from .._privacy import are_private
 from .._record.models import GLM
+from .._types import Floats
 from .family import Family
 from .model_matrix import ModelMatrix
 
@@ -47,25 +49,58 @@ class FittedGLM:
             family=family.name,
             link=family.link,
             theta=details["theta"] if family.name == "negative_binomial" else None,
-            aliased=tuple(self._aliased()),
+            aliased=tuple(self._aliased(self._matrix.names())),
             deviance=details["deviance"],
             iterations=round(details["iterations"]),
             converged=bool(details["converged"]),
             _arms=self._trial.arms,
             _terms=terms,
             _coefficients=coefficients,
+            _is_private=bool(self._private_factors())
+            or any(1 in sizes for sizes in self._sizes().values()),
         )
 
     def worded(self, note: Note) -> list[Note]:
+        in_full = self._worded(note, self._matrix.names())
+        anonymous = self._worded(note, self._anonymous_names())
+        return [Note(a.code, str(a), str(b)) for a, b in zip(in_full, anonymous, strict=True)]
+
+    def _sizes(self) -> dict[tuple[str, ...], Floats]:
+        """For each term's factors, the patients at each level."""
+        layout, sizes = self._matrix.layout, {}
+        for term in layout.terms:
+            if term.factors and not term.numeric:
+                sizes[term.factors] = self._details["_squares"][:, layout.spans[term.key]].sum(
+                    axis=0
+                )
+            elif term.factors:
+                # The core does not count these, so their mean size has to do.
+                sizes.setdefault(
+                    term.factors, np.full(term.levels, self._trial.size // term.levels)
+                )
+        return sizes
+
+    def _private_factors(self) -> set[str]:
+        return {
+            text
+            for factors, sizes in self._sizes().items()
+            if are_private(self._matrix.columns_in(factors), sizes).any()
+            for text in factors
+        }
+
+    def _anonymous_names(self) -> list[str]:
+        return self._matrix.names(unlabelled=self._private_factors())
+
+    def _worded(self, note: Note, names: Sequence[str]) -> list[Note]:
         if note.code == "separation":
-            return [Note(note.code, f"{note} The cause is {self._separating()}.")]
+            return [Note(note.code, f"{note} The cause is {self._separating(names)}.")]
         if note.code != "aliased":
             return [note]
         is_kept_somewhere = self._details["_kept"][:, self._columns["aliased"]].any()
         code = "aliased_in_some_arms" if is_kept_somewhere else "aliased"
-        names = first_few(self._aliased(), 8, quote=False)
-        notes = [Note(code, f"Dropped as aliased with earlier columns: {names}.")]
-        if unseen := self._unseen_levels():
+        dropped = first_few(self._aliased(names), 8, quote=False)
+        notes = [Note(code, f"Dropped as aliased with earlier columns: {dropped}.")]
+        if unseen := self._unseen_levels(names):
             text = (
                 f"No patient has {first_few(unseen, quote=False)}. Predictions there use the arm's "
                 "weighted mean of the other levels."
@@ -73,25 +108,23 @@ class FittedGLM:
             notes.append(Note("unseen_level", text))
         return notes
 
-    def _separating(self) -> str:
+    def _separating(self, names: Sequence[str]) -> str:
         """The intercept drifts along with any other column."""
-        names = self._matrix.names()
         terms = [names[i] for i in self._columns["separation"] if names[i] != "(Intercept)"]
         return first_few(terms, quote=False) if terms else f"an arm of {self._trial.treatment!r}"
 
-    def _aliased(self) -> list[str]:
+    def _aliased(self, names: Sequence[str]) -> list[str]:
         """With the arm, where only some arms lost the column."""
-        names, arms, aliased = self._matrix.names(), self._trial.arms, []
+        arms, aliased = self._trial.arms, []
         for column in self._columns.get("aliased", ()):
             losers = [arms[arm] for arm in np.flatnonzero(self._details["_kept"][:, column] == 0)]
             where = "" if len(losers) == len(arms) else f" in arm {first_few(losers, 3)}"
             aliased.append(names[column] + where)
         return aliased
 
-    def _unseen_levels(self) -> list[str]:
+    def _unseen_levels(self, names: Sequence[str]) -> list[str]:
         """The levels that an arm needs a coefficient for but has no patient at."""
-        layout, names = self._matrix.layout, self._matrix.names()
-        present = self._details["_squares"] > 0
+        layout, present = self._matrix.layout, self._details["_squares"] > 0
         return [
             f"{names[column]} in arm {self._trial.arms[arm]!r}"
             for term in layout.terms

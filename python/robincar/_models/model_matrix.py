@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from itertools import product
 from typing import NamedTuple, TypeAlias
@@ -61,12 +61,19 @@ class ModelMatrix:
         self.layout = layout_of(tuple(shapes), tuple(products.items()), arms)
         self._centres = {text: self._numeric[text].means[0] for text in self.layout.centred}
 
-    def names(self) -> list[str]:
+    def names(self, *, unlabelled: Collection[str] = ()) -> list[str]:
+        """The `unlabelled` factors do not say which of their levels a column is for."""
+        each = {text: variable.names() for text, variable in self._variables.items()}
+        each |= {text: [f"{text}[...]"] * len(each[text]) for text in unlabelled}
         return [
             ":".join(piece) or "(Intercept)"
             for term in self.layout.core_order
-            for piece in product(*(self._variables[t].names() for t in term.numeric + term.factors))
+            for piece in product(*(each[text] for text in term.numeric + term.factors))
         ]
+
+    def columns_in(self, factors: Sequence[str]) -> list[str]:
+        """Those of the data."""
+        return [name for text in factors for name in self._factors[text].node.columns()]
 
     def columns(self, batch: Batch) -> ModelColumns:
         layout = self.layout

@@ -35,7 +35,7 @@ class Profile(NamedTuple):
     levels: Levels | None
     missing: int
     infinite: int
-    # One for each arm.
+    # One for each arm; or none, if it is plain that an arm has no such value.
     usual: list[Usual]
 
     def merge(self, other: Profile) -> Profile:
@@ -49,7 +49,7 @@ class Profile(NamedTuple):
             self.infinite + other.infinite,
             [
                 b if b.patients > a.patients else a
-                for a, b in zip(self.usual, other.usual, strict=True)
+                for a, b in zip(self.usual, other.usual, strict=False)
             ],
         )
 

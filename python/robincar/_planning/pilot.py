@@ -51,11 +51,8 @@ class Pilot:
             optimism = _optimism(record, sum(record.counts.events), parameters)
             return 1 - (1 - float(self._contrast.variance_saved.iloc[0])) * optimism
         record, pair = self._means._record, np.ix_(self._pair, self._pair)
-        total, pilot_shares, spread = (
-            record.method["patients"],
-            self._shares(),
-            self._outcome_variances(),
-        )
+        total, spread = record.method["patients"], self._outcome_variances()
+        pilot_shares = self._means.n.to_numpy()[self._pair] / self._means.n.sum()
         covariance = total * record.covariance[pair]
         # A mean's variance is that of the residuals over the arm's share, plus the predictions'.
         residual = ((covariance.diagonal() - spread) / (1 / pilot_shares - 1)).clip(0)
@@ -66,10 +63,6 @@ class Pilot:
 
     def unadjusted_variance(self, shares: Floats, slopes: Floats) -> float:
         return float(slopes**2 @ (self._outcome_variances() / shares))
-
-    def _shares(self) -> Floats:
-        sizes = self._means.n.to_numpy()
-        return np.asarray(sizes[self._pair] / sizes.sum())
 
     def _outcome_variances(self) -> Floats:
         plain = self._means.unadjusted

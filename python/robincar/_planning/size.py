@@ -76,20 +76,7 @@ def sample_size(
     >>> size.total, size.unadjusted.total
     (284, 470)
     """
-    assumed = assumptions(
-        effect=effect,
-        sd=sd,
-        r_squared=r_squared,
-        control=control,
-        scale=scale,
-        pilot=pilot,
-        margin=margin,
-        alpha=alpha,
-        sides=sides,
-        allocation=allocation,
-        dropout=dropout,
-        event_probability=event_probability,
-    )
+    assumed = _assumed(locals(), apart_from="power")
     return SampleSize(assumed, number_between("power", power, alpha, 1))
 
 
@@ -130,21 +117,12 @@ def power(
     >>> round(rc.power(n=300, effect=0.3, sd=1, r_squared=0.4), 2)
     0.92
     """
-    assumed = assumptions(
-        effect=effect,
-        sd=sd,
-        r_squared=r_squared,
-        control=control,
-        scale=scale,
-        pilot=pilot,
-        margin=margin,
-        alpha=alpha,
-        sides=sides,
-        allocation=allocation,
-        dropout=dropout,
-        event_probability=event_probability,
-    )
+    assumed = _assumed(locals(), apart_from="n")
     return assumed.power(number_between("n", n, 0, math.inf))
+
+
+def _assumed(arguments: State, apart_from: str) -> Assumptions:
+    return assumptions(**{name: value for name, value in arguments.items() if name != apart_from})
 
 
 class SampleSize(Result):

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._arguments import column_names, find_label
 from .._data.batch import Batch
-from .._data.columns import Numbers
+from .._data.columns import Numbers, as_values
 from .._data.frames import as_frame
 from .._designs import PermutedBlock, Simple
 from .._errors import InputError
@@ -51,7 +51,7 @@ def endpoint_in_r(name: str, given: Mapping[str, Any], tight: bool) -> Answer:
     if name == "mantel_haenszel":
         return _risk_difference(RTrial(batch, treatment, events, design, (), ()), given, base)
 
-    time = batch.column(given["time"])[0]
+    time = np.asarray(as_values(batch.column(given["time"])))
     trial = RTrial(batch, treatment, time, design, covariates, frame.names)
     trial.frame = r_objects().r("cbind")(trial.frame, event=r_vector(Numbers(events)))
     share = float(treated.mean())

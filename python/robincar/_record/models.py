@@ -14,7 +14,7 @@ from .._messages import first_few
 from .._saving import as_label, frame_from, frame_state, pickled
 from .._types import Floats, Label, State
 
-# A model with more has a factor with many levels, some of which may stand for one patient.
+# So that a saved file stays small.
 _MOST_SAVED_COEFFICIENTS = 400
 
 
@@ -84,6 +84,8 @@ class GLM(WorkingModel):
     _arms: list[Label] = field(kw_only=True)
     _terms: list[str] | None = field(kw_only=True)
     _coefficients: Floats | None = field(kw_only=True)
+    # Whether a coefficient could name a patient, or give back their outcome.
+    _is_private: bool = field(default=False, kw_only=True)
 
     _kind: ClassVar[str] = "glm"
 
@@ -93,14 +95,18 @@ class GLM(WorkingModel):
         if self._coefficients is None:
             raise InputError(
                 f"A saved result keeps the coefficients only of a model with at most "
-                f"{_MOST_SAVED_COEFFICIENTS}. Analyse the data again to see these."
+                f"{_MOST_SAVED_COEFFICIENTS}, none of which could stand for one patient. Analyse "
+                "the data again to see these."
             )
         return pd.DataFrame(self._coefficients.copy(), index=self._terms, columns=self._arms)
 
     def _state(self, *, whole: bool) -> State:
-        kept = whole or np.size(self._coefficients) <= _MOST_SAVED_COEFFICIENTS  # type: ignore[arg-type]
+        is_small = np.size(self._coefficients) <= _MOST_SAVED_COEFFICIENTS  # type: ignore[arg-type]
+        kept = whole or (is_small and not self._is_private)
         return super()._state(whole=whole) | {
             "arms": self._arms,
+            "aliased": self.aliased if whole or not self._is_private else (),
+            "private": self._is_private,
             "terms": self._terms if kept else None,
             "coefficients": self._coefficients if kept else None,
         }
@@ -113,6 +119,7 @@ class GLM(WorkingModel):
             "aliased": tuple(state["aliased"]),
             "_arms": list(map(as_label, state["arms"])),
             "_terms": state["terms"],
+            "_is_private": bool(state.get("private")),
             "_coefficients": None if coefficients is None else np.array(coefficients, np.float64),
         }
         return super()._from_state({**state, **converted})

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
+from .._checking import is_indefinite
 from .._designs import Design, design_from, design_state
 from .._errors import Note
 from .._messages import first_few
+from .._privacy import anonymous
 from .._saving import as_label, from_state
 from .._types import Array, Floats, Label, State
 from .models import WorkingModel
@@ -54,7 +56,10 @@ class Counts(NamedTuple):
         return {"Patients": patients, "Events": events}
 
     def state(self, most_strata: int | None) -> State:
-        listed = {"strata": self.strata[:most_strata], "by_stratum": self.by_stratum[:most_strata]}
+        strata = self.strata
+        if most_strata:
+            strata = anonymous(self.strata_columns, strata, self.by_stratum.sum(axis=1))
+        listed = {"strata": strata[:most_strata], "by_stratum": self.by_stratum[:most_strata]}
         return self._asdict() | listed
 
     @classmethod
@@ -117,6 +122,7 @@ class Record(NamedTuple):
             "model": self.means.model._state(whole=whole)
         }
         return self._asdict() | {
+            "indefinite": not whole and is_indefinite(self.covariance),
             "warnings": notes_state(self.warnings),
             "design": self.design and design_state(self.design),
             "counts": self.counts and self.counts.state(most_strata),
@@ -132,7 +138,7 @@ class Record(NamedTuple):
                 model=from_state(means["model"]),
                 constants=np.array(means["constants"], np.float64).reshape(size).tolist(),
             )
-        record = cls(**{name: state[name] for name in cls._fields})._replace(
+        return cls(**{name: state[name] for name in cls._fields})._replace(
             labels=tuple(map(as_label, state["labels"])),
             estimates=np.array(state["estimates"], np.float64).reshape(size),
             covariance=np.array(state["covariance"], np.float64).reshape(size, size),
@@ -144,9 +150,6 @@ class Record(NamedTuple):
             reference=as_label(state["reference"]),
             means=means,
         )
-        if not np.isfinite(record.covariance + record.estimates).all():
-            raise ValueError("an estimate or a covariance is not a number.")
-        return record
 
 
 def with_reference(facts: Mapping[str, str], reference: Label) -> dict[str, str]:
@@ -157,7 +160,7 @@ def with_reference(facts: Mapping[str, str], reference: Label) -> dict[str, str]
 
 
 def notes_state(notes: Sequence[str]) -> list[State]:
-    return [{"code": Note.code_of(note), "message": str(note)} for note in notes]
+    return [{"code": note.code, "message": str(note)} for note in map(Note.to_share, notes)]
 
 
 def notes_from(state: Sequence[Mapping[str, str]]) -> tuple[Note, ...]:

@@ -56,6 +56,7 @@ class Finding:
         self.result = main if isinstance(main, Contrast | ScoreTest) else None
         self.visits: RepeatedMeans | None = further.pop("visits", None)
         self.subgroups: Subgroups | None = further.pop("subgroups", None)
+        self.subgroups = self.subgroups and self.subgroups._anonymous()
         # The curves that were asked for. Other analyses of times have curves as a relative.
         self.course = main if isinstance(main, SurvivalCurves) else further.pop("curves", None)
         self.is_analysis = self.result is not None or self.course is not None
@@ -134,7 +135,7 @@ class Finding:
     def warnings(self) -> list[str]:
         """Read it last, when it is known which parts could not be had."""
         held = (note for part in (*self._parts, *self.others) if part for note in part._notes)
-        return list(dict.fromkeys([*self.context.notes, *held, *self._gaps]))
+        return list(dict.fromkeys(map(Note.to_share, [*self.context.notes, *held, *self._gaps])))
 
     def label(self, column: str) -> str:
         in_data = self.summary.labels if self.summary else {}
@@ -193,7 +194,7 @@ class Finding:
     def nulls(self) -> list[float]:
         """One value for all the contrasts, or one for each."""
         null = self.hypothesis.null
-        values = np.ravel(float(self.record.is_ratio) if null is None else null).tolist()
+        values = list(map(float, np.ravel(self.record.is_ratio if null is None else null)))
         return values if len(set(values)) > 1 else values[:1]
 
     def null_text(self, scale: int = 1) -> str:

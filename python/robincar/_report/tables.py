@@ -209,7 +209,7 @@ def baseline_table(finding: Finding, counts: Counts) -> Iterator[Table]:
 
 
 def patients_table(finding: Finding, counts: Counts) -> Iterator[Table]:
-    reasons = {}
+    reasons: dict[str, Any] = {}
     for why, lost in finding.context.left_out:
         by_arm = [sum(count for of, count in lost if of == arm) for arm in counts.arms]
         total = sum(count for _, count in lost)

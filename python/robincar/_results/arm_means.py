@@ -379,9 +379,3 @@ class ArmMeans(Estimates):
         if not whole or self._run is None:
             return super()._state(whole=whole)
         return self._state_with({}, whole=True, most_strata=0) | {"run": self._run.state()}
-
-    @classmethod
-    def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        if any(state[name] is None for name in ("design", "counts", "means")):
-            raise ValueError("arm means need their design, counts and model.")
-        return super()._from_state(state)

@@ -25,7 +25,7 @@ class Comparison(Result):
 
     def __init__(self, contrasts: dict[str, Contrast]) -> None:
         notes = [
-            Note(Note.code_of(note), f"{name}: {note}")
+            Note(Note.code_of(note), f"{name}: {note}", f"{name}: {Note.to_share(note)}")
             for name, contrast in contrasts.items()
             for note in contrast._notes
         ]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .. import _core
+from .. import _core, _shortcuts
 from .._engine.run import Run
 from .._errors import InputError, Refusal, RobinCarError, needs_rows
 from .._messages import argument, first_few
@@ -172,14 +172,14 @@ class Estimates(Recorded):
         """The covariance matrix of the estimates."""
         self._errors()
         covariance = self._numbers()[1].copy()
-        return pd.DataFrame(covariance, self._index(), self._index(), copy=False)
+        return _shortcuts.frame(covariance, index := self._index(), index.view())  # type: ignore[no-any-return]
 
     def _numbers(self) -> tuple[Floats, Floats]:
         """The estimates and their covariance."""
         return self._record.estimates, self._record.covariance
 
     def _series(self, values: Any, name: str) -> pd.Series[Any]:
-        return pd.Series(np.array(values), self._index(), name=name, copy=False)
+        return _shortcuts.series(np.array(values), self._index(), name)  # type: ignore[no-any-return]
 
     def _errors(self) -> Floats:
         try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import groupby
 from operator import attrgetter, methodcaller
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from .. import _core
 from .._errors import InputError
+from .._privacy import anonymous
 from .._record.record import notes_from, notes_state
 from .._saving import as_label, from_state
 from .._types import Floats, Label, State
@@ -254,6 +256,11 @@ class Subgroups(Inference):
         ]
         return table, [*tests, *self._remarks(), *warnings]
 
+    def _anonymous(self) -> Subgroups:
+        return Subgroups(
+            self.overall, anonymous_levels(self._levels), self._unbalanced, self._notes
+        )
+
     def _state(self, *, whole: bool) -> State:
         def light(result: Contrast | str) -> Any:
             if isinstance(result, str):
@@ -270,7 +277,7 @@ class Subgroups(Inference):
                     "patients": group.patients,
                     "found": light(group.result),
                 }
-                for group in self._levels
+                for group in (self._levels if whole else anonymous_levels(self._levels))
             ],
             "unbalanced": self._unbalanced,
             "warnings": notes_state(self._notes),
@@ -292,6 +299,17 @@ class Subgroups(Inference):
         return cls(
             from_state(state["overall"]), levels, state["unbalanced"], notes_from(state["warnings"])
         )
+
+
+def anonymous_levels(levels: Sequence[Level]) -> list[Level]:
+    """Without any label that could be a patient's name."""
+    shown = []
+    for variable, members in groupby(levels, attrgetter("variable")):
+        groups = list(members)
+        sizes = [group.patients for group in groups]
+        labels = anonymous([variable], [group.label for group in groups], sizes)
+        shown += [group._replace(label=label) for group, label in zip(groups, labels, strict=True)]
+    return shown
 
 
 def _events(level: Level) -> int | None:

@@ -141,7 +141,7 @@ class _Finding(NamedTuple):
     warned: bool
 
 
-class _Record(NamedTuple):
+class _Replicate(NamedTuple):
     # Of each arm's potential outcomes.
     means: list[float]
     findings: dict[str, _Finding | Failure]
@@ -199,9 +199,9 @@ class _Trial:
                 results[key] = result
         return results
 
-    def replicate(self, rng: np.random.Generator) -> _Record:
+    def replicate(self, rng: np.random.Generator) -> _Replicate:
         data, means = self.draw(rng)
-        return _Record(means, {name: self._finding(r) for name, r in self.results(data).items()})
+        return _Replicate(means, {name: self._finding(r) for name, r in self.results(data).items()})
 
     def _finding(self, result: Inference | Failure) -> _Finding | Failure:
         if isinstance(result, Failure):

@@ -94,7 +94,8 @@ class Simulation(Result):
         }
         for name, failed in Counter(self._failures["analysis"]).items():
             if failed == self._count:
-                rows[name, ""] = [*[math.nan] * 7, 0.0, 0.0, 0.0, 0.0, failed, 0]
+                never = self._share("coverage", 0) | self._share("power", 0)
+                rows[name, ""] = never | {"failed": failed, "warned": 0}
         index = pd.MultiIndex.from_tuples(list(rows), names=["analysis", "contrast"])
         return pd.DataFrame(list(rows.values()), index, _COLUMNS)
 
@@ -133,24 +134,30 @@ class Simulation(Result):
                 ax.plot(mean_se, range(len(table)), "o", color="C1", fillstyle="none")
         return figure
 
-    def _measures(self, group: pd.DataFrame, truth: float) -> list[float]:
+    def _measures(self, group: pd.DataFrame, truth: float) -> dict[str, float]:
         estimate, se, done = group["estimate"], group["se"], len(group)
         sd = estimate.std()
         # The error of a standard deviation, without assuming normal estimates.
         sd_error = ((estimate - estimate.mean()) ** 2).std() / (2 * sd * done**0.5) if sd else 0.0
         covered = ((group["lower"] <= truth) & (truth <= group["upper"])).sum()
         rejected = (group["p_value"] < 1 - self._level).sum()
-        return [
-            *(truth, estimate.mean() - truth, sd / done**0.5, sd, sd_error),
-            *(se.mean(), se.std() / done**0.5),
-            *self._share(covered if not np.isnan(truth + estimate.iloc[0]) else math.nan),
-            *self._share(rejected if group["p_value"].notna().any() else math.nan),
-            *(self._count - done, int(group["warned"].sum())),
-        ]
+        return {
+            "truth": truth,
+            "bias": estimate.mean() - truth,
+            "bias_mcse": sd / done**0.5,
+            "sd": sd,
+            "sd_mcse": sd_error,
+            "mean_se": se.mean(),
+            "mean_se_mcse": se.std() / done**0.5,
+            **self._share("coverage", math.nan if np.isnan(truth + estimate.iloc[0]) else covered),
+            **self._share("power", rejected if group["p_value"].notna().any() else math.nan),
+            "failed": self._count - done,
+            "warned": int(group["warned"].sum()),
+        }
 
-    def _share(self, count: float) -> tuple[float, float]:
+    def _share(self, name: str, count: float) -> dict[str, float]:
         share = count / self._count
-        return share, math.sqrt(share * (1 - share) / self._count)
+        return {name: share, f"{name}_mcse": math.sqrt(share * (1 - share) / self._count)}
 
     def _state(self, *, whole: bool) -> State:
         return {
@@ -189,9 +196,7 @@ class Simulation(Result):
 
 
 def _failure_notes(failures: pd.DataFrame, count: int) -> tuple[str, ...]:
-    errors: dict[str, Counter[str]] = {}
-    for name, error in zip(failures["analysis"], failures["error"], strict=True):
-        errors.setdefault(name, Counter())[error] += 1
+    errors = {name: Counter(rows.error) for name, rows in failures.groupby("analysis", sort=False)}
     return tuple(
         Note(
             "failed_replicates",

@@ -1,0 +1,34 @@
+"""Which labels could be the names of patients, and so stay out of saved files and reports."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ._types import Array, Label
+
+# Only the first is sure to be unique: the others may repeat between sites or studies.
+SUBJECT_COLUMNS = ("USUBJID", "SUBJID", "SUBJECT_ID", "PATIENT_ID", "PARTICIPANT_ID")
+# An identifier may stand in two rows, by mistake or in a crossover.
+_RARE = 2
+# One or two rare levels are usual in a category such as race.
+_MOST_RARE_LEVELS = 2
+
+
+def are_private(columns: Iterable[str], sizes: Any) -> Array:
+    """For each level of these columns, given its number of patients."""
+    sizes = np.asarray(sizes)
+    if any(name.upper() in SUBJECT_COLUMNS for name in columns):
+        return np.ones(len(sizes), bool)
+    is_rare = (sizes > 0) & (sizes <= _RARE)
+    return np.asarray(is_rare & (is_rare.sum() > _MOST_RARE_LEVELS))
+
+
+def anonymous(columns: Iterable[str], labels: Sequence[Label], sizes: Any) -> list[Label]:
+    """The labels, with a number for each private one."""
+    shown = list(labels)
+    for number, place in enumerate(np.flatnonzero(are_private(columns, sizes)), 1):
+        shown[place] = f"(withheld {number})"
+    return shown

@@ -1,0 +1,58 @@
+"""Quicker ways to make pandas objects, whose constructors take as long as a small trial's fit.
+
+They use pandas' internals. Each is tried once against the public way, which stands in if it fails.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ._types import Array
+
+_internals: Any = import_module("pandas.core.internals.managers")
+_pandas: Any = pd
+
+
+def _quick_series(values: Array, index: pd.Index[Any], name: str) -> Any:
+    series = _pandas.Series._from_mgr(_internals.SingleBlockManager.from_array(values, index), None)
+    object.__setattr__(series, "_name", name)
+    return series
+
+
+def _quick_frame(values: Array, index: pd.Index[Any], columns: pd.Index[Any]) -> Any:
+    block = _internals.new_block_2d(values.T, _internals.BlockPlacement(slice(0, len(columns))))
+    return _frame_of([block], [columns, index])
+
+
+def _quick_copy(data: Any) -> Any:
+    if data._attrs:
+        return data.copy(deep=False)
+    return _frame_of([block.copy(deep=False) for block in data._mgr.blocks], list(data._mgr.axes))
+
+
+def _frame_of(blocks: list[Any], axes: list[Any]) -> Any:
+    manager = _internals.BlockManager(tuple(blocks), axes, verify_integrity=False)
+    return _pandas.DataFrame._from_mgr(manager, None)
+
+
+def _if_same(quick: Callable[..., Any], public: Callable[..., Any], *example: Any) -> Any:
+    try:
+        made, expected = quick(*example), public(*example)
+        is_same = made.equals(expected) and vars(made).keys() == vars(expected).keys()
+    except Exception:
+        is_same = False
+    return quick if is_same else public
+
+
+_INDEX, _VALUES = pd.RangeIndex(2), np.arange(4.0).reshape(2, 2)
+# The caller gives the values away.
+series = _if_same(
+    _quick_series, lambda x, index, name: pd.Series(x, index, name=name), _VALUES[0], _INDEX, "x"
+)
+frame = _if_same(_quick_frame, pd.DataFrame, _VALUES, _INDEX, _INDEX)
+shallow_copy = _if_same(_quick_copy, lambda data: data.copy(deep=False), pd.DataFrame(_VALUES))
