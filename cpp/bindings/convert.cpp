@@ -40,7 +40,9 @@ std::vector<Column> Lender::operator()(const Arrays& arrays) {
 }
 
 py::array_t<double> to_array(const std::vector<double>& values) {
-  return py::array_t<double>(static_cast<py::ssize_t>(values.size()), values.data());
+  py::array_t<double> array(static_cast<py::ssize_t>(values.size()));
+  std::copy(values.begin(), values.end(), array.mutable_data());
+  return array;
 }
 
 py::list to_list(const std::vector<Warning>& warnings) {

@@ -133,6 +133,8 @@ struct pybind11::detail::type_caster<robincar::Matrix> {
   }
 
   static handle cast(const robincar::Matrix& matrix, return_value_policy, handle) {
-    return array_t<double>({matrix.rows(), matrix.cols()}, matrix.data()).release();
+    array_t<double> array({matrix.rows(), matrix.cols()});
+    std::copy_n(matrix.data(), matrix.size(), array.mutable_data());
+    return array.release();
   }
 };

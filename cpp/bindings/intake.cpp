@@ -49,10 +49,10 @@ py::tuple encode_elements(const py::array& values) {
 void bind_intake(py::module_& module) {
   mergeable(py::class_<Summary>(module, "Summary"))
       .def(pickled<Summary>())
-      .def_readonly("finite", &Summary::finite)
       .def_readonly("missing", &Summary::missing)
       .def_readonly("infinite", &Summary::infinite)
-      .def_readonly("sum", &Summary::sum)
+      .def_property_readonly(
+          "mean", [](const Summary& x) { return x.sum / std::max(static_cast<double>(x.finite), 1.0); })
       .def_readonly("lowest", &Summary::lowest)
       .def_readonly("highest", &Summary::highest)
       .def_readonly("fingerprint", &Summary::fingerprint);

@@ -38,11 +38,13 @@ Fields fields_from(const py::dict& given) {
 }
 
 Findings estimate(const Fields& request, const TrialShape& shape, const py::object& open,
-                  const Findings* earlier, unsigned threads) {
+                  const py::object& earlier, unsigned threads) {
+  // pybind11 is slow to read None as a null pointer.
+  const auto memory = earlier.is_none() ? nullptr : earlier.cast<const Findings&>().memory;
   py::object held;
   const Patients patients = patients_from(shape, open, held, threads);
   const py::gil_scoped_release release;
-  return estimated({request, patients, earlier ? earlier->memory.get() : nullptr});
+  return estimated({request, patients, memory.get()});
 }
 
 Matrix replicates(const Fields& request, const TrialShape& shape, const py::object& open,

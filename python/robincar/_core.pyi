@@ -26,10 +26,9 @@ class Fingerprint:
     def __add__(self, later: Fingerprint, /) -> Fingerprint: ...
 
 class Summary:
-    finite: int
     missing: int
     infinite: int
-    sum: float
+    mean: float
     lowest: float
     highest: float
     fingerprint: Fingerprint

@@ -5,8 +5,8 @@ They use pandas' internals. Each is tried once against the public way, which sta
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -14,29 +14,32 @@ import pandas as pd
 
 from ._types import Array
 
-_internals: Any = import_module("pandas.core.internals.managers")
+_blocks: Any = sys.modules.get("pandas.core.internals.blocks")
+_managers: Any = sys.modules.get("pandas.core.internals.managers")
 _pandas: Any = pd
 
 
 def _quick_series(values: Array, index: pd.Index[Any], name: str) -> Any:
-    series = _pandas.Series._from_mgr(_internals.SingleBlockManager.from_array(values, index), None)
+    block = _blocks.NumpyBlock(values, _blocks.BlockPlacement(slice(0, len(values))), 1)
+    series = _pandas.Series._from_mgr(_managers.SingleBlockManager(block, index), None)
     object.__setattr__(series, "_name", name)
     return series
 
 
 def _quick_frame(values: Array, index: pd.Index[Any], columns: pd.Index[Any]) -> Any:
-    block = _internals.new_block_2d(values.T, _internals.BlockPlacement(slice(0, len(columns))))
-    return _frame_of([block], [columns, index])
+    block = _blocks.NumpyBlock(values.T, _blocks.BlockPlacement(slice(0, values.shape[1])), 2)
+    return _pandas.DataFrame._from_mgr(
+        _managers.BlockManager((block,), [columns, index], False), None
+    )
 
 
 def _quick_copy(data: Any) -> Any:
     if data._attrs:
         return data.copy(deep=False)
-    return _frame_of([block.copy(deep=False) for block in data._mgr.blocks], list(data._mgr.axes))
-
-
-def _frame_of(blocks: list[Any], axes: list[Any]) -> Any:
-    manager = _internals.BlockManager(tuple(blocks), axes, verify_integrity=False)
+    original = data._mgr
+    blocks = [block.copy(deep=False) for block in original.blocks]
+    manager = _managers.BlockManager(tuple(blocks), original.axes.copy(), False)
+    manager._blknos, manager._blklocs = original.blknos.copy(), original.blklocs.copy()
     return _pandas.DataFrame._from_mgr(manager, None)
 
 
@@ -50,7 +53,7 @@ def _if_same(quick: Callable[..., Any], public: Callable[..., Any], *example: An
 
 
 _INDEX, _VALUES = pd.RangeIndex(2), np.arange(4.0).reshape(2, 2)
-# The caller gives the values away.
+# These two are for numbers, which the caller gives away.
 series = _if_same(
     _quick_series, lambda x, index, name: pd.Series(x, index, name=name), _VALUES[0], _INDEX, "x"
 )

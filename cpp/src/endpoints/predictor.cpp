@@ -42,7 +42,7 @@ void Predictor::fit() {
   std::optional<ObservedRows> observed;
   if (contents.model && is_weighted) {
     const ModelRows& rows = observed.emplace(patients.whole()).rows;
-    const ModelSource source = [&](const ModelPass& pass) { return answer(pass, rows, execution); };
+    const ModelSource source = passes_over(rows, execution);
     const Summary outcome = summarize({rows.outcome}, rows.count, execution)[0];
     FittedGlm glm =
         fit_glm(source, problem_from(call_.request, *contents.model, outcome), execution);
@@ -50,7 +50,13 @@ void Predictor::fit() {
     work_.glm = std::make_shared<FittedGlm>(std::move(glm));
   } else if (contents.model) {
     const Problem problem = problem_from(call_.request, *contents.model, contents.outcome);
-    work_.glm = std::make_shared<FittedGlm>(fit_glm(sums(), problem, execution));
+    ModelRows rows;
+    if (patients.in_memory()) {
+      const Part& part = patients.whole();
+      rows = model_rows(part, part.model, part.outcomes.at(0));
+    }
+    const ModelSource source = patients.in_memory() ? passes_over(rows, execution) : sums();
+    work_.glm = std::make_shared<FittedGlm>(fit_glm(source, problem, execution));
   }
   if (work_.glm && patients.in_memory()) {
     const Part& part = patients.whole();

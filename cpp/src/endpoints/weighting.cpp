@@ -17,7 +17,7 @@ struct ChanceModel {
       : observed(observed_flags(patients.whole())),
         rows(model_rows(patients.whole(), patients.whole().missing_model, observed.data())) {
     const Execution& execution = patients.execution;
-    const ModelSource source = [&](const ModelPass& pass) { return answer(pass, rows, execution); };
+    const ModelSource source = passes_over(rows, execution);
     const Summary summary = summarize({rows.outcome}, rows.count, execution)[0];
     const Layout& layout = patients.contents().missing_model.value();
     glm = fit_glm(source, problem_of(layout, Distribution::binomial, Link::logit, {}, summary),

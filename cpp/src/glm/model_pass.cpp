@@ -1,6 +1,7 @@
 #include "glm/model_pass.hpp"
 
 #include "glm/large_fit.hpp"
+#include "glm/model_block.hpp"
 #include "rows/checks.hpp"
 #include "rows/dense.hpp"
 
@@ -19,12 +20,12 @@ void ModelSums::merge(const ModelSums& other) {
   highest = std::max(highest, other.highest);
 }
 
-ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution) {
+ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution, ModelBlock* whole) {
   using Kind = ModelPass::Kind;
   const Fit& fit = pass.fit;
   switch (pass.kind) {
-    case Kind::starting: return {starting_pass(rows, pass.intercept, pass.slope, execution)};
-    case Kind::scoring: return {scoring_pass(rows, fit.family, fit.coefficients, execution)};
+    case Kind::starting: return {starting_pass(rows, pass.intercept, pass.slope, execution, whole)};
+    case Kind::scoring: return {scoring_pass(rows, fit.family, fit.coefficients, execution, whole)};
     case Kind::fitted_range: {
       const auto [lowest, highest] = fitted_range(rows, fit, execution);
       return {{}, {}, lowest, highest};
@@ -37,6 +38,17 @@ ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& 
   std::optional<Solver> solver;
   if (pass.information) solver.emplace(pass.information->solver(execution));
   return {{}, score_products(rows, fit, pass.directions, solver ? &*solver : nullptr, execution)};
+}
+
+ModelSource passes_over(const ModelRows& rows, const Execution& execution) {
+  std::shared_ptr<ModelBlock> whole;
+  if (rows.count > 0 && rows.count <= block_rows) {
+    whole = std::make_shared<ModelBlock>(rows);
+    whole->read(0, rows.count);
+  }
+  return [&rows, &execution, whole](const ModelPass& pass) {
+    return answer(pass, rows, execution, whole.get());
+  };
 }
 
 }  // namespace robincar::detail

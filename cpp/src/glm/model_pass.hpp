@@ -52,9 +52,12 @@ struct ModelSums {
   std::optional<Fit> pilot = {};
 };
 
-ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution);
+ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution, ModelBlock* whole = nullptr);
 
 // Answers a pass for all of a trial's patients.
 using ModelSource = std::function<ModelSums(const ModelPass&)>;
+
+// For rows in memory, which must outlive it. Rows that fit in one block are sorted only once.
+ModelSource passes_over(const ModelRows& rows, const Execution& execution);
 
 }  // namespace robincar::detail

@@ -73,29 +73,38 @@ ROBINCAR_INLINE void add_factor_part(const ModelRows& rows, ModelBlock& block, s
 
 // weigh_block(block, count) fills the block's weights and scores, and returns its discrepancy.
 template <class Weigh>
-NormalEquations pass(const ModelRows& rows, const Execution& execution, const Weigh& weigh_block) {
+NormalEquations pass(const ModelRows& rows, const Execution& execution, ModelBlock* whole,
+                     const Weigh& weigh_block) {
+  const auto add_block = [&](ModelBlock& block, NormalEquations& sums) {
+    vectorized([&] {
+      const Discrepancy discrepancy = weigh_block(block, block.all().count);
+      sums.discrepancy.deviance += discrepancy.deviance;
+      sums.discrepancy.pearson += discrepancy.pearson;
+      for (std::size_t a = 0; a < rows.arms; ++a) {
+        if (block.of_arm(a).count == 0) continue;
+        block.add_transposed_product(block.score(), block.of_arm(a), sums.score.row(a));
+        add_dense_part(rows, block, a, sums);
+        add_factor_part(rows, block, a, sums);
+      }
+    });
+  };
+  const auto zeros = [&] { return NormalEquations(rows.arms, rows.columns(), rows.head()); };
+  NormalEquations total = zeros();
+  if (whole) {
+    add_block(*whole, total);
+    return total;
+  }
   struct State {
     ModelBlock block;
     NormalEquations sums;
   };
-  const auto zeros = [&] { return NormalEquations(rows.arms, rows.columns(), rows.head()); };
-  NormalEquations total = zeros();
   reduce_blocks(
       Tasks(rows.count, total.lower.size() / 4), execution,
       [&] { return State{ModelBlock(rows), zeros()}; },
       [&](State& state, std::size_t begin, std::size_t count) {
-        auto& [block, sums] = state;
-        if (!block.is_sampled(begin)) return;
-        block.read(begin, count);
-        const Discrepancy discrepancy = weigh_block(block, count);
-        sums.discrepancy.deviance += discrepancy.deviance;
-        sums.discrepancy.pearson += discrepancy.pearson;
-        for (std::size_t a = 0; a < rows.arms; ++a) {
-          if (block.of_arm(a).count == 0) continue;
-          block.add_transposed_product(block.score(), block.of_arm(a), sums.score.row(a));
-          add_dense_part(rows, block, a, sums);
-          add_factor_part(rows, block, a, sums);
-        }
+        if (!state.block.is_sampled(begin)) return;
+        state.block.read(begin, count);
+        add_block(state.block, state.sums);
       },
       [&](State& state) {
         total.merge(state.sums);
@@ -139,15 +148,16 @@ bool NormalEquations::is_finite() const {
 }
 
 NormalEquations scoring_pass(const ModelRows& rows, const Family& family,
-                             const Matrix& coefficients, const Execution& execution) {
+                             const Matrix& coefficients, const Execution& execution, ModelBlock* whole) {
   require_fits(coefficients, rows);
-  return pass(rows, execution,
+  // A barrier moves the block's outcomes, so they are read afresh.
+  return pass(rows, execution, family.barrier > 0 ? nullptr : whole,
               [&](ModelBlock& block, std::size_t) { return block.fit(family, coefficients); });
 }
 
 NormalEquations starting_pass(const ModelRows& rows, double intercept, double slope,
-                              const Execution& execution) {
-  return pass(rows, execution, [=](ModelBlock& block, std::size_t count) {
+                              const Execution& execution, ModelBlock* whole) {
+  return pass(rows, execution, whole, [=](ModelBlock& block, std::size_t count) {
     const double *y = block.outcome(), *offset = block.offset();
     double* response = block.score();
     std::fill_n(block.weight(), count, 1.0);

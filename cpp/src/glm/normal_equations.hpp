@@ -31,13 +31,17 @@ struct NormalEquations {
   Discrepancy discrepancy;
 };
 
-// The fused pass: linear predictor, mean, weights, deviance and cross-products.
+class ModelBlock;
+
+// The fused pass: linear predictor, mean, weights, deviance and cross-products. `whole` is a block
+// that has already read all the rows, if there is one.
 NormalEquations scoring_pass(const ModelRows& rows, const Family& family,
-                             const Matrix& coefficients, const Execution& execution);
+                             const Matrix& coefficients, const Execution& execution,
+                             ModelBlock* whole = nullptr);
 
 // The unweighted regression of `intercept + slope * outcome - offset` on the columns. It gives
 // a fit its starting values, and shows which columns are aliased.
 NormalEquations starting_pass(const ModelRows& rows, double intercept, double slope,
-                              const Execution& execution);
+                              const Execution& execution, ModelBlock* whole = nullptr);
 
 }  // namespace robincar::detail

@@ -24,6 +24,8 @@ class Solver::System {
       }
       return sum;
     };
+    head_.reserve(parameters.size());
+    inverse_pivots_.reserve(parameters.size());
     for (const Parameter& p : parameters) {
       if (entry(p, p) > 0) (p.column < head_columns_ ? head_ : tail_).push_back(p);
     }
@@ -163,6 +165,8 @@ Solver::Solver(const NormalEquations& equations, const Layout& layout, const Mat
     apart = apart && layout.by_arm[column];
   }
   std::vector<std::vector<System::Parameter>> groups(apart ? equations.arms : 1);
+  for (auto& group : groups) group.reserve(layout.order.size());
+  systems_.reserve(groups.size());
   for (const std::size_t column : layout.order) {
     const std::size_t step = layout.by_arm[column] ? 1 : equations.arms;
     for (std::size_t a = 0; a < equations.arms; a += step) {

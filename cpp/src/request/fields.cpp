@@ -1,6 +1,5 @@
 #include "request/fields.hpp"
 
-#include <sstream>
 
 namespace robincar {
 
@@ -45,8 +44,13 @@ std::string Fields::text(const char* name) const {
 std::vector<std::string> Fields::words(const char* name) const {
   std::vector<std::string> listed;
   if (!has(name)) return listed;
-  std::istringstream stream(text(name));
-  for (std::string word; stream >> word;) listed.push_back(word);
+  const std::string all = text(name);
+  const char* spaces = " \t\n\r\f\v";
+  for (std::size_t start = all.find_first_not_of(spaces); start != std::string::npos;) {
+    const std::size_t end = all.find_first_of(spaces, start);
+    listed.push_back(all.substr(start, end - start));
+    start = all.find_first_not_of(spaces, end);
+  }
   return listed;
 }
 

@@ -19,6 +19,13 @@ std::size_t worker_count(std::size_t tasks, const Execution& execution) {
 void run_tasks(std::size_t tasks, std::size_t workers,
                const std::function<void(std::size_t, std::size_t)>& work,
                const std::function<void(std::size_t)>& merge) {
+  if (workers == 1) {
+    for (std::size_t task = 0; task < tasks; ++task) {
+      work(0, task);
+      merge(0);
+    }
+    return;
+  }
   std::atomic<std::size_t> started{0};
   std::atomic<std::size_t> merged{0};
   std::mutex mutex;

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,21 +20,22 @@ from .factors import Factor, as_factor, crossed
 from .frames import Frame
 from .parts import Parts
 
+_NOBODY: Counter[Label] = Counter()
+
 
 class Batch:
     """A frame less the rows that miss a value in `complete`. Each column is converted once."""
 
     def __init__(self, complete: Sequence[str], frame: Frame) -> None:
         self.frame = frame
-        self._columns = {name: frame.column(name) for name in complete}
+        self._columns: dict[str, Column] = {}
         self._factors: dict[tuple[str, ...], Factor] = {}
         self._summaries: dict[str, _core.Summary] = {}
         self.keep: Array | None = None
-        gaps = [gap for c in self._columns.values() if (gap := c.missing()) is not None]
-        if gaps := [gap for gap in gaps if gap.any()]:
-            self.keep = keep = ~np.logical_or.reduce(gaps)
-            self._columns = {name: column.take(keep) for name, column in self._columns.items()}
-        self.size = frame.height if self.keep is None else int(np.count_nonzero(self.keep))
+        self.size = frame.height
+        if complete and (gaps := gaps_in(complete, self)).any():
+            self.keep, self.size = ~gaps, int(np.count_nonzero(~gaps))
+            self._columns = {name: column.take(~gaps) for name, column in self._columns.items()}
 
     @classmethod
     def of_parts(cls, frames: Parts[Frame], columns: Sequence[str], drop: bool) -> Parts[Batch]:
@@ -66,16 +67,27 @@ class Batch:
     def summary(self, name: str) -> _core.Summary:
         """Of a column of numbers."""
         if name not in self._summaries:
-            values = [self.column(name)[0]]
-            self._summaries[name] = _core.summarize(values, self.size, self.threads)[0]
+            self.fingerprints([name])
         return self._summaries[name]
 
+    def fingerprints(self, names: Sequence[str]) -> dict[str, _core.Fingerprint]:
+        """Each changes with any of its column's values, but not with the type that holds them."""
+        by_name, unread, threads = {}, {}, threads_for(self.size)
+        for name in names:
+            column = self.column(name)
+            if isinstance(column, Labels):
+                by_name[name] = _core.fingerprint(column.codes, _keys(column.levels), threads)
+            elif name in self._summaries:
+                by_name[name] = self._summaries[name].fingerprint
+            else:
+                unread[name] = column.values
+        summaries = _core.summarize(list(unread.values()), self.size, threads)
+        for name, summary in zip(unread, summaries, strict=True):
+            self._summaries[name], by_name[name] = summary, summary.fingerprint
+        return by_name
+
     def fingerprint(self, name: str) -> _core.Fingerprint:
-        """It changes with any of the column's values, but not with the type that holds them."""
-        column = self.column(name)
-        if not isinstance(column, Labels):
-            return self.summary(name).fingerprint
-        return _core.fingerprint(column.codes, _keys(column.levels), self.threads)
+        return self.fingerprints([name])[name]
 
     def fingerprint_of_codes(self, name: str) -> _core.Fingerprint:
         """The same, of a column without gaps as it was when it was made a factor."""
@@ -92,18 +104,16 @@ class Batch:
 
     def factor(self, *names: str) -> Factor:
         """One column as a factor, or the combinations of several."""
-        if names not in self._factors:
-            self._factors[names] = (
-                as_factor(self.column(names[0]))
-                if len(names) == 1
-                else crossed([self.factor(name) for name in names])
-            )
+        if names not in self._factors and len(names) == 1:
+            self._factors[names] = as_factor(self.column(names[0]))
+        elif names not in self._factors:
+            self._factors[names] = crossed([self.factor(name) for name in names])
         return self._factors[names]
 
     def dropped(self, by: str) -> Counter[Label]:
         """The rows left out, by their label in a column. None stands for a missing label."""
         if self.keep is None:
-            return Counter()
+            return _NOBODY
         codes, levels = as_factor(self.frame.column(by).take(~self.keep))
         counts = np.bincount(codes + 1, minlength=len(levels.present) + 1).tolist()
         return +Counter(dict(zip([None, *levels.present], counts, strict=True)))
@@ -111,6 +121,15 @@ class Batch:
     def index(self) -> pd.Index[Any]:
         index = self.frame.index()
         return index if self.keep is None else index[self.keep]
+
+
+def gaps_in(columns: Iterable[str], batch: Batch) -> Array:
+    """Whether each patient misses a value in any of the columns."""
+    gaps = np.zeros(batch.size, bool)
+    for name in columns:
+        if (missing := batch.column(name).missing()) is not None:
+            gaps |= missing
+    return gaps
 
 
 def _keys(labels: Sequence[Label]) -> list[float]:

@@ -16,6 +16,7 @@ from .arrow_layouts import as_chunked, dictionary_codes, dictionary_order, is_te
 from .strings import distinct_elements, distinct_strings
 
 _BORROWED = frozenset(map(np.dtype, ["f8", "f4", "i8", "i4", "i2", "i1", "u1", "bool"]))
+_MEANINGS = {"f": float, "i": int, "u": int, "b": bool}
 _TEMPORAL = (date, time, timedelta, np.datetime64, np.timedelta64, pd.Period)
 _DAY = np.timedelta64(1, "D")
 
@@ -87,15 +88,15 @@ def categorical(codes: Array, labels: list[Any], ordered: bool) -> pd.Categorica
 
 
 def from_numpy(name: str, values: Array) -> Column:
+    if values.dtype in _BORROWED and values.ndim == 1 and values.flags.aligned:
+        return Numbers(values, _MEANINGS[values.dtype.kind])
     if values.ndim != 1:
         raise InputError(f"Column {name!r} must be one-dimensional; its shape is {values.shape}.")
     kind = values.dtype.kind
     if kind in "biuf":
         if values.dtype == np.uint64 and values.max(initial=0) >= 2**63:
             return whole_numbers(values, np.zeros(len(values), bool))
-        if values.dtype not in _BORROWED or not values.flags.aligned:
-            values = values.astype(np.float64 if kind == "f" else np.int64)
-        return Numbers(values, float if kind == "f" else bool if kind == "b" else int)
+        return Numbers(values.astype(np.float64 if kind == "f" else np.int64), _MEANINGS[kind])
     if kind in "mM":
         if np.datetime_data(values.dtype)[0] in "YM":
             values = values.astype(f"{kind}8[s]")
@@ -126,7 +127,7 @@ def from_pandas(name: str, array: Any) -> Column:
     if isinstance(dtype, pd.PeriodDtype):
         return from_pandas(name, array.to_timestamp())
     if dtype.kind in "biuf":
-        meaning = float if dtype.kind == "f" else bool if dtype.kind == "b" else int
+        meaning = _MEANINGS[dtype.kind]
         if not array.isna().any():
             return from_numpy(name, array.to_numpy(getattr(dtype, "numpy_dtype", meaning)))
         if meaning is int:

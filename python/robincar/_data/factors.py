@@ -43,6 +43,8 @@ class Levels(NamedTuple):
 
     def ordered(self) -> list[Label]:
         """In the declared order if the parts agree on one; else sorted."""
+        if self.declared == {tuple(self.present)}:
+            return self.present
         if self.declared:
             longest = max(self.declared, key=len)
             present = set(self.present)

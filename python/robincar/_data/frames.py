@@ -84,7 +84,8 @@ class PandasFrame(Frame):
             raise _repeated(name)
         # Making a series of each column would be a quarter of a small trial's analysis.
         direct = getattr(data, "_get_column_array", None)
-        column = from_pandas(name, direct(position) if direct else data[name].array)
+        array = direct(position) if direct else data[name].array
+        column = from_numpy(name, array) if type(array) is np.ndarray else from_pandas(name, array)
         return _with_numbers(column, data.attrs, name) if isinstance(column, Labels) else column
 
     def labels(self) -> Mapping[str, str]:
@@ -204,11 +205,11 @@ def collected(data: Any) -> Any:
 
 
 def as_frame(data: Any) -> Frame:
-    if isinstance(data, Frame):
-        return data
-    data = data if isinstance(data, pd.DataFrame) else collected(data)
+    data = data if isinstance(data, pd.DataFrame | Frame) else collected(data)
     if isinstance(data, pd.DataFrame):
         return PandasFrame(data)
+    if isinstance(data, Frame):
+        return data
     if isinstance(data, Mapping):
         return DictFrame(data)
     if isinstance(data, np.ndarray) and data.dtype.names:

@@ -7,12 +7,13 @@ import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .. import _core
+from .._lazy import lazy
 from .._arguments import arm_position
 from .._errors import InputError, Note
 from .._messages import argument, counted, first_few
@@ -26,7 +27,7 @@ from .source import Source
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Trial:
     patients: Parts[Patients]
     column_names: Collection[str]
@@ -49,13 +50,13 @@ class Trial:
     def is_in_memory(self) -> bool:
         return isinstance(self.patients, InMemory)
 
-    @cached_property
+    @lazy
     def strata_levels(self) -> Floats:
         """A row for each stratum, with the code of its level of each of the strata's columns."""
         if not self.strata_columns:
             return np.empty((1, 0))
         if len(self.strata_columns) == 1:
-            return np.arange(len(self.strata), dtype=np.float64)[:, None]
+            return np.arange(float(len(self.strata))).reshape(-1, 1)
         columns = []
         for labels in zip(*self.strata, strict=True):
             code = {label: i for i, label in enumerate(dict.fromkeys(labels))}
@@ -70,21 +71,18 @@ class Trial:
         batch = self.patients.in_memory.batch
         if self.fingerprints:
             self.fingerprint_codes()
-            batch = batch.read_again()
-        else:
-            columns = [name for name in columns if name not in self._coded_columns]
-        self._confirm(_Marks.of(columns, batch))
+            return self._confirm(_Marks.of(columns, batch.read_again()))
+        coded = (self.treatment, *self.strata_columns)
+        others = [name for name in columns if name not in coded]
+        for name, fingerprint in batch.fingerprints(others).items():
+            self.fingerprints[name] = fingerprint.ordered
 
     def fingerprint_codes(self) -> None:
-        """In memory the arms' and strata's codes are copies, so this can wait until it is needed."""
+        """In memory the codes of arms and strata are copies, so this can wait until needed."""
         if self.is_in_memory and self.treatment not in self.fingerprints:
             batch = self.patients.in_memory.batch
-            for name in self._coded_columns:
+            for name in (self.treatment, *self.strata_columns):
                 self.fingerprints[name] = batch.fingerprint_of_codes(name).ordered
-
-    @property
-    def _coded_columns(self) -> tuple[str, ...]:
-        return self.treatment, *self.strata_columns
 
     def checked_pass(
         self,
@@ -148,7 +146,7 @@ class _Marks(NamedTuple):
 
     @classmethod
     def of(cls, columns: Sequence[str], batch: Batch) -> _Marks:
-        return cls(batch.size, {name: batch.fingerprint(name) for name in columns})
+        return cls(batch.size, batch.fingerprints(columns))
 
     def merge(self, later: _Marks) -> _Marks:
         joined = {name: mark + later.by_column[name] for name, mark in self.by_column.items()}
@@ -175,8 +173,9 @@ class _Survey(NamedTuple):
     @classmethod
     def of(cls, treatment: str, strata: tuple[str, ...], batch: Batch) -> _Survey:
         levels = [batch.factor(name).levels for name in (treatment, *strata)]
-        complete = strata and not any(column.missing for column in levels)
-        joint = batch.factor(*strata).levels if complete else None
+        joint = levels[1] if len(strata) == 1 else None
+        if len(strata) > 1 and not any(column.missing for column in levels):
+            joint = batch.factor(*strata).levels
         return cls(batch.size, levels, joint, batch.dropped(treatment))
 
     def merge(self, other: _Survey) -> _Survey:

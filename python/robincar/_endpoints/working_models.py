@@ -88,18 +88,16 @@ class Means(Endpoint):
         return self.name != "unadjusted" and "unadjusted" not in run.request
 
     def outcome(self, run: Run) -> Outcome:
-        def checked(notes: list[Note]) -> Outcome:
-            trial, node = run.trial, self.formula(run.request, run.trial.column_names).outcome
-            transforms = fit_transforms([node], trial.patients)
-            return checked_outcome(trial, node, transforms, run.request.get("event_value"), notes)
+        return run.once("outcome", partial(self._checked_outcome, run))
 
-        return run.once("outcome", checked)
+    def _checked_outcome(self, run: Run, notes: list[Note]) -> Outcome:
+        trial, node = run.trial, self.formula(run.request, run.trial.column_names).outcome
+        transforms = fit_transforms([node], trial.patients) if node.children else {}
+        return checked_outcome(trial, node, transforms, run.request.get("event_value"), notes)
 
     def inputs(self, run: Run) -> Inputs:
-        if self._fitted_formula(run) is not None:
-            matrix, outcome = self._matrix(run), self.outcome(run)
-            summary = run.once("summary", lambda _: run.trial.patients.reduce(outcome.summary))
-            inputs = Inputs([outcome.values], model=matrix, outcome_summary=summary)
+        if self._fits_glm(run):
+            inputs = self._glm_inputs(run)
         elif self.has_model(run):
             inputs = self.predicted(run)
         else:
@@ -107,7 +105,9 @@ class Means(Endpoint):
         if run.trial.may_miss:
             formula = self.formula(run.request, run.trial.column_names)
             inputs = weighting.with_missing_model(inputs, run, formula)
-        return inputs._replace(added=list(map(run.covariates, run.request.get("calibrate_on", ()))))
+        if steps := run.request.get("calibrate_on"):
+            inputs = inputs._replace(added=list(map(run.covariates, steps)))
+        return inputs
 
     def predicted(self, run: Run) -> Inputs:
         """For a working model that the core does not fit."""
@@ -117,20 +117,26 @@ class Means(Endpoint):
         given = {"predictions": 0} if self._core_method == "aipw" else {}
         return super().fields(run) | aipw_fields(run.request) | given
 
-    def _fitted_formula(self, run: Run) -> Formula | None:
-        """That of the GLM that the core fits, if any. Weighted means need one too."""
-        formula = self.formula(run.request, run.trial.column_names)
-        if self.has_model(run):
-            return formula if "family" in self.options else None
-        return Formula("", formula.outcome, {}, {Product(): True}) if run.trial.may_miss else None
+    def _fits_glm(self, run: Run) -> bool:
+        """Whether the core does. Weighted means need one too."""
+        return "family" in self.options if self.has_model(run) else bool(run.trial.may_miss)
+
+    def _glm_inputs(self, run: Run) -> Inputs:
+        def make(notes: list[Note]) -> Inputs:
+            formula = self.formula(run.request, run.trial.column_names)
+            if not has_model:
+                formula = Formula("", formula.outcome, {}, {Product(): True})
+            matrix, outcome = model_matrix(run.trial, formula, notes), self.outcome(run)
+            summary = run.trial.patients.reduce(outcome.summary)
+            return Inputs([outcome.values], model=matrix, outcome_summary=summary)
+
+        has_model = self.has_model(run)
+        return run.once(("glm", has_model), make)
 
     def _matrix(self, run: Run) -> ModelMatrix:
-        def make(notes: list[Note]) -> ModelMatrix:
-            formula = self._fitted_formula(run)
-            assert formula is not None
-            return model_matrix(run.trial, formula, notes)
-
-        return run.once(("matrix", self.has_model(run)), make)
+        matrix = self._glm_inputs(run).model
+        assert matrix is not None
+        return matrix
 
     def _family(self, run: Run) -> Family:
         if not self.has_model(run):
@@ -142,7 +148,7 @@ class Means(Endpoint):
 
     def notes(self, run: Run) -> list[Note]:
         notes = super().notes(run)
-        if any(note.code in FittedGLM.WORDS for note in notes):
+        if notes and any(note.code in FittedGLM.WORDS for note in notes):
             fitted = self._fitted(run)
             return [worded for note in notes for worded in fitted.worded(note)]
         return notes
@@ -155,7 +161,7 @@ class Means(Endpoint):
         return refused_fit(refusal, self._matrix(run), self._family(run), outcome.text, summary)
 
     def not_finite(self, run: Run) -> InputError:
-        if self._fitted_formula(run) is not None:
+        if self._fits_glm(run):
             return InputError(
                 "The model's prediction is infinite or undefined for some patients under another "
                 "arm, or too large to square. Choose another link, or rescale the data."
@@ -179,7 +185,7 @@ class Means(Endpoint):
             if self.has_model(run)
             else f"weighted means of {outcome}"
         )
-        if self._fitted_formula(run) is None:
+        if not self._fits_glm(run):
             return WorkingModel(text, outcome, 0)
         # Means that go on from a pickle's tables have not fitted it again.
         name, kept = "model" if self.has_model(run) else "plain model", run.cohort.kept

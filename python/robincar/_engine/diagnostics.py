@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -27,12 +28,14 @@ _PLACEHOLDER = re.compile(r"\{(arms|strata|comparison|column|option) ([^{}]*)\}"
 def add_count_notes(run: Run, notes: list[Note]) -> None:
     trial, design = run.trial, run.request["design"]
     if design.allocation is not None or design._scheme == "urn":
-        notes += _allocation_notes(trial, design, run.findings.sizes)
+        ratios = run.request.derived(("ratios", *trial.arms), partial(_ratios, trial, design))
+        notes += _allocation_notes(trial, design, ratios, run.findings.sizes)
     if trial.dropped:
         notes += dropout_notes(trial, np.array(run.findings.sizes))
 
 
-def _allocation_notes(trial: Trial, design: Design, sizes: Sequence[float]) -> list[Note]:
+def _ratios(trial: Trial, design: Design) -> list[float]:
+    """The planned allocation, in the order of the trial's arms."""
     planned = design.allocation or dict.fromkeys(trial.arms, 1.0)
     labels = list(planned)
     places = [find_label(arm, labels) for arm in trial.arms]
@@ -48,7 +51,14 @@ def _allocation_notes(trial: Trial, design: Design, sizes: Sequence[float]) -> l
             "An urn's variance depends on all its arms. Analyse every arm, and contrast those of "
             "interest."
         )
-    randomized = [size + trial.dropped[arm] for arm, size in zip(trial.arms, sizes, strict=True)]
+    return ratios
+
+
+def _allocation_notes(
+    trial: Trial, design: Design, ratios: list[float], randomized: list[float]
+) -> list[Note]:
+    if trial.dropped:
+        randomized = [n + trial.dropped[arm] for arm, n in zip(trial.arms, randomized, strict=True)]
     if not _core.are_implausible(randomized, ratios):
         return []
     shown = ", ".join(f"{a!r}: {n:,.0f}" for a, n in zip(trial.arms, randomized, strict=True))

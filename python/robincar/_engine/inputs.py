@@ -61,12 +61,14 @@ class Inputs(NamedTuple):
 
     def part(self, patients: Patients) -> _core.Part:
         batch, arm, stratum = patients
-        groups = (self.covariates, *self.added)
+        covariates = []
+        for group in (self.covariates, *self.added):
+            covariates += group.columns(batch, first_level=False)
         return _core.Part(
             arm,
             stratum,
             [read(batch) for read in self.outcomes],
-            [column for group in groups for column in group.columns(batch, first_level=False)],
+            covariates,
             self.model and self.model.columns(batch),
             [read(batch) for read in self.given],
             self.missing and self.missing(batch),

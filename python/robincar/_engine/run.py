@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from .. import _core
+from .._lazy import lazy
 from .._arguments import choice, column_names
 from .._data.source import Source
 from .._data.stored import trial_from, trial_state
@@ -123,7 +124,7 @@ class Run:
 
     # ---- The core ----
 
-    @cached_property
+    @lazy
     def findings(self) -> _core.Findings:
         fields = self.request.derived("fields", lambda: _core.Fields(self.endpoint.fields(self)))
         threads = threads_for(self.trial.size)
@@ -135,11 +136,11 @@ class Run:
             pass
         raise self.endpoint.not_finite(self)
 
-    @cached_property
+    @lazy
     def details(self) -> State:
         return self.findings.details()
 
-    @cached_property
+    @lazy
     def warnings(self) -> tuple[Note, ...]:
         from_core = self.endpoint.notes(self)
         self.once("counts", partial(add_count_notes, self))

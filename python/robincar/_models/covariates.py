@@ -13,10 +13,8 @@ from .._data.batch import Batch
 from .._data.trial import Trial
 from .._errors import InputError, Note
 from .._formula.terms import read_covariates
-from .._formula.transforms import fit_transforms
 from .._types import Array
-from .profiles import profile_columns, profile_expressions
-from .variables import Categorical, Indicator, Numeric, Variable, make_variable
+from .variables import Categorical, Indicator, Numeric, Variable, read_variables
 
 _MAX_COLUMNS = 2_000
 
@@ -45,14 +43,7 @@ class Covariates(NamedTuple):
     @classmethod
     def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Covariates:
         terms = read_covariates(names, trial.column_names)
-        profiles = profile_columns(trial, terms.columns, fillable=terms.columns)
-        derived = [node for node in terms.variables.values() if node.kind != "name"]
-        transforms = fit_transforms(derived, trial.patients.reading(terms.columns))
-        profiles |= profile_expressions(trial, derived, transforms)
-        made = {
-            text: make_variable(trial, node, transforms, profiles, notes)
-            for text, node in terms.variables.items()
-        }
+        made, _ = read_variables(trial, terms.variables, terms.columns, notes)
         variables: list[Variable | Interaction] = []
         for term in terms.products:
             factors = tuple(made[text] for text in made if text in term)
@@ -70,7 +61,7 @@ class Covariates(NamedTuple):
     @property
     def width(self) -> int:
         """The columns that they add to a regression with an intercept."""
-        return len(self.names(first_level=False))
+        return len(self.names(first_level=False)) if self.variables else 0
 
     def names(self, *, first_level: bool) -> list[str]:
         return [name for term in self.variables for name in _names(term, first_level)]

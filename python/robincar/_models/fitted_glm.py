@@ -148,7 +148,7 @@ def refused_fit(
         return InputError(f"The outcome {outcome} is {low:g} for every patient: no model can fit.")
     if refusal.code == "link_undefined":
         return InputError(
-            f"The {family.link} link is undefined at {summary.sum / summary.finite:g}, the mean of "
+            f"The {family.link} link is undefined at {summary.mean:g}, the mean of "
             f"the outcome {outcome}."
         )
     advice = f" Name the event with {argument('event_value')}." if family.name == "binomial" else ""

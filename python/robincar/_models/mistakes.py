@@ -40,8 +40,7 @@ def refuse_twins(notes: Iterable[Note]) -> None:
 
 
 def codes_as_slope_notes(trial: Trial, numeric: Node) -> list[Note]:
-    if numeric.kind != "name" or numeric.value not in trial.strata_columns:
-        return []
+    """For a column of the strata."""
     levels = int(trial.strata_levels[:, trial.strata_columns.index(numeric.value)].max()) + 1
     if levels <= 2:
         return []

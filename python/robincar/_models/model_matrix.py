@@ -16,13 +16,11 @@ from .._formula.calls import BASES
 from .._formula.evaluate import Transforms, numeric
 from .._formula.syntax import Node
 from .._formula.terms import MAX_TERMS, Formula, Product
-from .._formula.transforms import fit_transforms
 from .._messages import advice
 from .._types import Array, Floats
 from .layout import Term, layout_of
 from .mistakes import refuse_twins
-from .profiles import profile_columns, profile_expressions
-from .variables import Categorical, Indicator, Numeric, Variable, make_variable
+from .variables import Categorical, Indicator, Numeric, Variable, read_variables
 
 # A column, or None for ones; and what is subtracted from it.
 Regressor: TypeAlias = tuple[Array | None, float]
@@ -77,10 +75,10 @@ class ModelMatrix:
 
     def columns(self, batch: Batch) -> ModelColumns:
         layout = self.layout
-        values = {
-            text: [(column, self._centres.get(text, 0.0)) for column in variable.columns(batch)]
-            for text, variable in self._numeric.items()
-        }
+        values = {}
+        for text, variable in self._numeric.items():
+            centre = self._centres.get(text, 0.0)
+            values[text] = [(column, centre) for column in variable.columns(batch)]
         dense: list[Regressor] = []
         blocks = []
         for term in layout.core_order:
@@ -90,8 +88,9 @@ class ModelMatrix:
                 blocks += [(codes, term.levels, regressor) for regressor in regressors]
             else:
                 dense += regressors
-        offsets = [numeric(node, batch, self._transforms) for node in self.offsets]
-        offset = reduce(np.add, offsets) if offsets else None
+        offset = None
+        if self.offsets:
+            offset = reduce(np.add, [numeric(node, batch, self._transforms) for node in self.offsets])
         return ModelColumns(layout.arms, offset, dense, blocks, layout.absorbed > 0)
 
     def reported(self, coefficients: Floats) -> tuple[list[str], Floats]:
@@ -122,20 +121,11 @@ class ModelMatrix:
 
 def model_matrix(trial: Trial, formula: Formula, notes: list[Note]) -> ModelMatrix:
     """It checks the outcome's values too."""
-    if formula.outcome.function in BASES or any(n.function in BASES for n in formula.offsets):
-        raise InputError("The outcome and an offset must each be one column, not a basis.")
-    exact = {name for node in (formula.outcome, *formula.offsets) for name in node.columns()}
-    profiles = profile_columns(
-        trial, formula.columns, fillable=set(formula.covariate_columns) - exact
-    )
-    nodes = [formula.outcome, *formula.offsets, *formula.variables.values()]
-    transforms = fit_transforms(nodes, trial.patients)
-    derived = list({node.text: node for node in nodes if node.kind != "name"}.values())
-    profiles |= profile_expressions(trial, derived, transforms)
-    variables = {
-        text: make_variable(trial, node, transforms, profiles, notes)
-        for text, node in formula.variables.items()
-    }
+    exact = (formula.outcome, *formula.offsets)
+    for node in exact:
+        if node.function in BASES:
+            raise InputError("The outcome and an offset must each be one column, not a basis.")
+    variables, transforms = read_variables(trial, formula.variables, formula.columns, notes, exact)
     if not formula.terms.get(Product()):
         refuse_twins(notes)
     if formula.offsets:

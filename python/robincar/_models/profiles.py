@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._data.batch import Batch, Patients
+from .._data.batch import Batch, Patients, gaps_in
 from .._data.columns import Labels
 from .._data.factors import Factor, Levels, as_factor
 from .._data.frames import require_columns
@@ -60,47 +60,42 @@ def factor_of(node: Node, batch: Batch, transforms: Transforms) -> Factor:
     return as_factor(evaluate(node, batch, transforms))
 
 
-def gaps_in(columns: Iterable[str], batch: Batch) -> Array:
-    """Whether each patient misses a value in any of the columns."""
-    gaps = np.zeros(batch.size, bool)
-    for name in columns:
-        if (missing := batch.column(name).missing()) is not None:
-            gaps |= missing
-    return gaps
-
-
 def profile_columns(
     trial: Trial, names: Sequence[str], *, fillable: Collection[str] = ()
 ) -> dict[str, Profile]:
     """Profiles by each column's text. Only `fillable` ones may have gaps, and only if asked."""
     require_columns(trial.column_names, names)
-    nodes = [name_node(name) for name in names]
-    profiles = _profile(trial, nodes, {})
+    profiles = _profile(trial, list(map(name_node, names)), {}, names, fillable)
     for name, profile in zip(names, profiles.values(), strict=True):
-        if profile.infinite:
-            raise InputError(
-                f"Column {name!r} has {counted(profile.infinite, 'infinite value')}. "
-                "Correct them, or mark them as missing."
-            )
-        if profile.missing and trial.missing == "drop":
-            raise InputError(
-                f"Column {name!r} has {counted(profile.missing, 'missing value')} among the "
-                "patients already analysed. Drop those rows first, or fit with "
-                f"{argument('missing', 'indicator')}."
-            )
-        is_filled = trial.missing == "indicator" and name in fillable
-        if profile.missing and not is_filled and name not in trial.may_miss:
-            raise missing_values(name, profile.missing, can_fill=name in fillable)
-        if profile.missing == trial.size:
-            raise InputError(f"Column {name!r} has no values: all {trial.size:,} are missing.")
+        if profile.infinite or profile.missing:
+            _check_gaps(trial, name, profile, can_fill=name in fillable)
     return profiles
+
+
+def _check_gaps(trial: Trial, name: str, profile: Profile, *, can_fill: bool) -> None:
+    if profile.infinite:
+        raise InputError(
+            f"Column {name!r} has {counted(profile.infinite, 'infinite value')}. "
+            "Correct them, or mark them as missing."
+        )
+    if trial.missing == "drop":
+        raise InputError(
+            f"Column {name!r} has {counted(profile.missing, 'missing value')} among the "
+            "patients already analysed. Drop those rows first, or fit with "
+            f"{argument('missing', 'indicator')}."
+        )
+    if not (trial.missing == "indicator" and can_fill) and name not in trial.may_miss:
+        raise missing_values(name, profile.missing, can_fill=can_fill)
+    if profile.missing == trial.size:
+        raise InputError(f"Column {name!r} has no values: all {trial.size:,} are missing.")
 
 
 def profile_expressions(
     trial: Trial, nodes: Sequence[Node], transforms: Transforms
 ) -> dict[str, Profile]:
     """Profiles by each expression's text. It may have gaps only where its columns do."""
-    profiles = _profile(trial, nodes, transforms)
+    columns = [name for node in nodes for name in node.columns()]
+    profiles = _profile(trial, nodes, transforms, columns, columns)
     for node in nodes:
         profile = profiles[node.text]
         undefined = profile.missing + profile.infinite
@@ -118,42 +113,47 @@ def _count_gaps(columns: Sequence[str], patients: Patients) -> int:
     return int(np.count_nonzero(gaps_in(columns, patients.batch)))
 
 
-def _profile(trial: Trial, nodes: Sequence[Node], transforms: Transforms) -> dict[str, Profile]:
-    if not nodes:
-        return {}
-    parts = trial.patients.reading(name for node in nodes for name in node.columns())
-    profiles = parts.reduce(
-        partial(_profile_batch, nodes, transforms, len(trial.arms)),
-        lambda left, right: [a.merge(b) for a, b in zip(left, right, strict=True)],
-    )
-    return {node.text: profile for node, profile in zip(nodes, profiles, strict=True)}
+def _profile(
+    trial: Trial,
+    nodes: Sequence[Node],
+    transforms: Transforms,
+    columns: Iterable[str],
+    covariates: Collection[str],
+) -> dict[str, Profile]:
+    def of_part(patients: Patients) -> dict[str, Profile]:
+        profiles = {}
+        for node in nodes:
+            # Only a covariate can be mistaken for the arm.
+            is_judged = node.kind != "name" or node.value in covariates
+            profiles[node.text] = _of_node(node, transforms, patients, arms if is_judged else 0)
+        return profiles
+
+    arms = len(trial.arms)
+    return trial.patients.reading(columns).reduce(of_part, _merge_each)
 
 
-def _profile_batch(
-    nodes: Sequence[Node], transforms: Transforms, arms: int, patients: Patients
-) -> list[Profile]:
+def _merge_each(first: dict[str, Profile], later: dict[str, Profile]) -> dict[str, Profile]:
+    return {text: profile.merge(later[text]) for text, profile in first.items()}
+
+
+def _of_node(node: Node, transforms: Transforms, patients: Patients, arms: int) -> Profile:
+    """With the usual value in each of so many `arms`."""
     batch = patients.batch
-    profiles = []
-    for node in nodes:
-        column = evaluate(node, batch, transforms)
-        if isinstance(column, Labels):
-            codes, levels = factor_of(node, batch, transforms)
-            labels: dict[float, Label] = dict(enumerate(levels.present))
-            usual = [
-                Usual(labels.get(code), *counts)
-                for code, *counts in _core.majorities(codes, patients.arm, arms)
-            ]
-            profiles.append(Profile([], levels, levels.missing, 0, usual))
-            continue
-        rows = [column.values] if column.values.ndim == 1 else list(column.values)
-        if node.kind == "name":
-            summaries = [batch.summary(node.value)]
-        else:
-            summaries = _core.summarize(rows, batch.size, batch.threads)
-        truths = factor_of(node, batch, transforms).levels if column.meaning is bool else None
-        usual = list(map(Usual._make, _core.majorities(rows[0], patients.arm, arms)))
-        # A basis has its gaps in every column, and overflows first in its last.
-        profiles.append(
-            Profile(summaries, truths, summaries[-1].missing, summaries[-1].infinite, usual)
-        )
-    return profiles
+    column = evaluate(node, batch, transforms)
+    if isinstance(column, Labels):
+        codes, levels = factor_of(node, batch, transforms)
+        labels: dict[float, Label] = dict(enumerate(levels.present))
+        usual = [
+            Usual(labels.get(code), *counts)
+            for code, *counts in _core.majorities(codes, patients.arm, arms)
+        ]
+        return Profile([], levels, levels.missing, 0, usual)
+    if node.kind == "name":
+        first, summaries = column.values, [batch.summary(node.value)]
+    else:
+        rows = list(np.atleast_2d(column.values))
+        first, summaries = rows[0], _core.summarize(rows, batch.size, batch.threads)
+    truths = factor_of(node, batch, transforms).levels if column.meaning is bool else None
+    usual = list(map(Usual._make, _core.majorities(first, patients.arm, arms))) if arms else []
+    # A basis has its gaps in every column, and overflows first in its last.
+    return Profile(summaries, truths, summaries[-1].missing, summaries[-1].infinite, usual)

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .._data.batch import Batch
+from .._data.batch import Batch, gaps_in
 from .._data.columns import Numbers
 from .._data.factors import lookalike_note, not_numbers
 from .._data.trial import Trial
 from .._errors import InputError, Note
 from .._formula.evaluate import Transforms, evaluate, numeric
 from .._formula.syntax import Node, name_node
+from .._formula.transforms import fit_transforms
 from .._messages import NUMBERS_IN_THE_FILE, advice, first_few
 from .._types import Array, Label
 from .mistakes import codes_as_slope_notes, twin_notes
-from .profiles import Profile, factor_of, gaps_in
+from .profiles import Profile, factor_of, profile_columns, profile_expressions
 
 # A number with a currency before it or a unit after it.
 _AMOUNT = re.compile(r"-?([$\u00a3\u00a5\u20ac]?) ?-?\d[\d.,]*\s*(\D.{0,11}|)")
@@ -41,7 +42,7 @@ class Numeric(NamedTuple):
 
     node: Node
     transforms: Transforms
-    means: tuple[float, ...]
+    means: Sequence[float]
     # The columns of the data whose gaps it inherits.
     incomplete: tuple[str, ...] = ()
 
@@ -56,8 +57,10 @@ class Numeric(NamedTuple):
 
     def columns(self, batch: Batch) -> list[Array]:
         column = evaluate(self.node, batch, self.transforms)
-        numbers = isinstance(column, Numbers)
-        values = column[0] if numbers else numeric(self.node, batch, self.transforms)
+        if isinstance(column, Numbers):
+            values = column.values
+        else:
+            values = numeric(self.node, batch, self.transforms)
         rows = [values] if values.ndim == 1 else list(values)
         if not self.incomplete:
             return rows
@@ -69,7 +72,7 @@ class Indicator(NamedTuple):
     """1 where a patient misses one of some columns."""
 
     incomplete: tuple[str, ...]
-    means: tuple[float, ...] = (0.0,)
+    means: Sequence[float] = (0.0,)
 
     @property
     def text(self) -> str:
@@ -109,16 +112,37 @@ class Categorical(NamedTuple):
 Variable = Numeric | Indicator | Categorical
 
 
-def make_variable(
+def read_variables(
+    trial: Trial,
+    nodes: Mapping[str, Node],
+    columns: Sequence[str],
+    notes: list[Note],
+    exact: Sequence[Node] = (),
+) -> tuple[dict[str, Variable], Transforms]:
+    """`exact` are expressions that are only checked, and whose gaps cannot be filled."""
+    fillable = set(columns)
+    for node in exact:
+        fillable.difference_update(node.columns())
+    profiles = profile_columns(trial, columns, fillable=fillable)
+    transforms: Transforms = {}
+    if derived := {node.text: node for node in (*exact, *nodes.values()) if node.kind != "name"}:
+        transforms = fit_transforms(derived.values(), trial.patients.reading(columns))
+        profiles |= profile_expressions(trial, list(derived.values()), transforms)
+    made = {text: _variable(trial, nodes[text], transforms, profiles, notes) for text in nodes}
+    return made, transforms
+
+
+def _variable(
     trial: Trial,
     node: Node,
     transforms: Transforms,
     profiles: dict[str, Profile],
     notes: list[Note],
-) -> Numeric | Categorical:
+) -> Variable:
     """`profiles` holds the expression's, and that of each column in it."""
     profile = profiles[node.text]
-    notes += twin_notes(trial, node.text, profile.usual)
+    if profile.usual:
+        notes += twin_notes(trial, node.text, profile.usual)
     if profile.levels is not None:
         labels = profile.levels.ordered()
         notes += (note for note in lookalike_note(node.text, labels) if note not in notes)
@@ -130,8 +154,9 @@ def make_variable(
             text = f"{node.text} is {labels[0]!r} for every patient, so it adjusts nothing."
             notes.append(Note("constant_covariate", text))
         return Categorical(node, transforms, labels, profile.missing > 0)
-    notes += codes_as_slope_notes(trial, node)
-    means = tuple(summary.sum / max(summary.finite, 1) for summary in profile.summaries)
+    if node.kind == "name" and node.value in trial.strata_columns:
+        notes += codes_as_slope_notes(trial, node)
+    means = [summary.mean for summary in profile.summaries]
     if not profile.missing:
         return Numeric(node, transforms, means)
     incomplete = sorted(name for name in node.columns() if profiles[name_node(name).text].missing)

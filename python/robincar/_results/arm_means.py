@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _core
+from .._lazy import lazy
 from .._arguments import choice, number_between
 from .._designs import Design
 from .._engine.endpoint import COMPARISON
@@ -43,13 +44,13 @@ class ArmMeans(Estimates):
         )
         return means
 
-    @cached_property
+    @lazy
     def _record(self) -> Record:  # type: ignore[override]
         """Made when it is first read, which means that are only calibrated never need."""
         run = self._with_rows("This")
         return run.endpoint.record(run)
 
-    @cached_property
+    @lazy
     def _related(self) -> dict[str, Related]:  # type: ignore[override]
         run = self._with_rows("This")
         return run.endpoint.related(run)
@@ -60,10 +61,10 @@ class ArmMeans(Estimates):
             return "incomplete_means"
         return "endpoint_means" if "noun" in self._record.method else "arm_means"
 
+    @lazy
     def _numbers(self) -> tuple[Floats, Floats]:
-        if self._run is None or "_record" in vars(self):
-            return super()._numbers()
-        return self._run.findings.estimates, self._run.findings.covariance
+        source = self._record if self._run is None or "_record" in vars(self) else self._run.findings
+        return source.estimates, source.covariance
 
     @property
     def n(self) -> pd.Series[int]:

@@ -11,6 +11,7 @@ import pandas as pd
 from .. import _core, _shortcuts
 from .._engine.run import Run
 from .._errors import InputError, Refusal, RobinCarError, needs_rows
+from .._lazy import lazy
 from .._messages import argument, first_few
 from .._record.record import MOST_SAVED_STRATA, Record
 from .._request import Request
@@ -160,7 +161,7 @@ class Estimates(Recorded):
     @property
     def estimate(self) -> pd.Series[float]:
         """The estimates."""
-        return self._series(self._numbers()[0], "estimate")
+        return self._series(self._numbers[0], "estimate")
 
     @property
     def se(self) -> pd.Series[float]:
@@ -171,9 +172,10 @@ class Estimates(Recorded):
     def vcov(self) -> pd.DataFrame:
         """The covariance matrix of the estimates."""
         self._errors()
-        covariance = self._numbers()[1].copy()
+        covariance = self._numbers[1].copy()
         return _shortcuts.frame(covariance, index := self._index(), index.view())  # type: ignore[no-any-return]
 
+    @lazy
     def _numbers(self) -> tuple[Floats, Floats]:
         """The estimates and their covariance."""
         return self._record.estimates, self._record.covariance
@@ -183,7 +185,7 @@ class Estimates(Recorded):
 
     def _errors(self) -> Floats:
         try:
-            return _core.standard_errors(self._numbers()[1])
+            return _core.standard_errors(self._numbers[1])
         except Refusal as refusal:
             raise self._worded(refusal) from None
 
