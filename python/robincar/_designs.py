@@ -93,8 +93,11 @@ class Design:
 
     def _rule(self, arms: Sequence[Label]) -> Rule:
         ratios = tuple(self.allocation[arm] if self.allocation else 1 for arm in arms)
-        exact = self._scheme != "simple"
-        return Rule(self._scheme, whole_ratios(ratios, exact=exact))
+        whole = whole_ratios(ratios, exact=self._scheme != "simple")
+        # A rule takes probability, imbalance and weights under the same names.
+        shared = vars(self).keys() & Rule._field_defaults.keys()
+        settings = {name: getattr(self, name) for name in shared if getattr(self, name)}
+        return Rule(self._scheme, whole, **settings)
 
     def _set(self, **values: object) -> None:
         for name, value in values.items():
@@ -237,12 +240,6 @@ class Minimization(Design):
             weights=None if weights is None else _checked_weights(weights, self.strata),
         )
 
-    def _rule(self, arms: Sequence[Label]) -> Rule:
-        rule = super()._rule(arms)
-        return rule._replace(
-            probability=self.probability, imbalance=self.imbalance, weights=self.weights or ()
-        )
-
 
 @dataclass(frozen=True, init=False, repr=False)
 class BiasedCoin(Design):
@@ -275,9 +272,6 @@ class BiasedCoin(Design):
     ) -> None:
         super().__init__(strata, allocation)
         self._set(probability=_checked_probability(probability))
-
-    def _rule(self, arms: Sequence[Label]) -> Rule:
-        return super()._rule(arms)._replace(probability=self.probability)
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,14 +11,18 @@ import pandas as pd
 from pandas.arrays import NumpyExtensionArray
 from pyarrow import types
 
+from .. import _core
 from .._errors import InputError
 from .._types import Array, Floats, Label
 from .arrow_layouts import as_chunked, dictionary_codes, dictionary_order, is_text, plain_layout
-from .strings import distinct_elements, distinct_strings
 
 _BORROWED = frozenset(map(np.dtype, ["f8", "f4", "i8", "i4", "i2", "i1", "u1", "bool"]))
 _MEANINGS = {"f": float, "i": int, "u": int, "b": bool}
 _TEMPORAL = (date, time, timedelta, np.datetime64, np.timedelta64, pd.Period)
+# From this length the core codes labels first. pandas and Arrow take several times longer.
+_WORTHWHILE = 10_000
+# Ten thousand years. A value beyond is no date, and its column stays one of plain numbers.
+_MOST_SECONDS = 3.2e11
 _DAY = np.timedelta64(1, "D")
 
 
@@ -165,7 +170,7 @@ def from_arrow(name: str, values: Any, order: list[Label] | None = None) -> Colu
 def _from_plain_arrow(name: str, values: Any) -> Column:
     kind = values.type
     if is_text(kind):
-        return _labels(*(distinct_strings(values) or dictionary_codes(values.dictionary_encode())))
+        return _labels(*(_distinct_strings(values) or dictionary_codes(values.dictionary_encode())))
     if types.is_integer(kind) and values.null_count:
         return whole_numbers(values.fill_null(0).to_numpy(), values.is_null().to_numpy())
     if types.is_boolean(kind) and values.null_count:
@@ -201,8 +206,13 @@ def _labels(codes: Array, levels: list[Any]) -> Column:
 
 
 def _from_objects(name: str, values: Array) -> Column:
-    if quick := distinct_elements(values):
-        return _from_each_object(name, quick[1]).take(quick[0])
+    first_rows = None
+    if len(values) >= _WORTHWHILE and values.dtype.kind in "OU" and values.flags.aligned:
+        # The core takes only strings.
+        with suppress(TypeError, UnicodeError):
+            codes, first_rows = _core.encode_elements(values)
+    if first_rows is not None:
+        return _from_each_object(name, values[first_rows]).take(codes)
     return _from_each_object(name, values)
 
 
@@ -234,3 +244,29 @@ def _days(value: Any) -> float:
         return float(value / _DAY)
     stamp = value.start_time if isinstance(value, pd.Period) else pd.Timestamp(value)
     return float((stamp.to_datetime64() - np.datetime64(0, "D")) / _DAY)
+
+
+def _distinct_strings(chunked: Any) -> tuple[Array, list[Any]] | None:
+    """Codes and labels of an Arrow column of strings without nulls."""
+    width = {"string": np.int32, "large_string": np.int64}.get(str(chunked.type))
+    if width is None or len(chunked) < _WORTHWHILE or chunked.null_count:
+        return None
+    if chunked.num_chunks > 1 and chunked.nbytes >= 2**31:
+        return None
+    array = chunked.chunk(0) if chunked.num_chunks == 1 else chunked.combine_chunks()
+    _, offsets, content = array.buffers()
+    starts = np.frombuffer(offsets, width, array.offset + len(array) + 1)[array.offset :]
+    codes, first_rows = _core.encode_strings(np.frombuffer(content or b"", np.uint8), starts)
+    return None if first_rows is None else (codes, array.take(first_rows).to_pylist())
+
+
+def spans(seconds: Floats) -> Array:
+    """As NumPy's durations, which never wrap at midnight."""
+    if (np.abs(seconds) > _MOST_SECONDS).any():
+        return seconds / 86400
+    return np.round(seconds * 1e6).astype("timedelta64[us]")
+
+
+def moments(seconds: Floats, origin: str = "1970-01-01") -> Array:
+    since, start = spans(seconds), np.datetime64(origin, "D")
+    return np.asarray(since + (start if since.dtype.kind == "m" else start.astype(np.int64)))

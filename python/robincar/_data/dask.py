@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from contextvars import copy_context
+from functools import partial
 from typing import Any
 
 from .._threads import in_worker
 from .._types import State
 from .frames import PandasFrame
-from .streams import Pass
+from .streams import Pass, Reader
 
 _MERGED_AT_ONCE = 8
 
 
-class DaskReader:
+class DaskReader(Reader):
     kind = "a Dask frame"
     # A shuffle or a join may deliver its rows in another order each time.
     keeps_order = False
@@ -29,8 +30,9 @@ class DaskReader:
     def run(self, columns: list[str], work: Pass) -> Any:
         import dask
 
-        task = _Task(work)
-        summarize, merge = (dask.delayed(f, pure=False) for f in (task.summarize, task.merge))
+        # Given as an argument, the pass would be taken apart, as Dask does with any dataclass.
+        summarize = dask.delayed(partial(_summarize, work), pure=False)
+        merge = dask.delayed(work.merge, pure=False)
         try:
             partitions = self._data[columns].to_delayed()
         except ValueError:
@@ -45,17 +47,8 @@ class DaskReader:
         return level[0].compute()
 
 
-class _Task:
-    """Keeps Dask from taking the pass apart as it would a dataclass."""
-
-    def __init__(self, work: Pass) -> None:
-        self._work = work
-
-    def summarize(self, partition: Any) -> Any:
-        context = copy_context()
-        # Dask already runs a task on each core.
-        context.run(in_worker.set, True)
-        return context.run(self._work.summarize, PandasFrame(partition))
-
-    def merge(self, *summaries: Any) -> Any:
-        return self._work.merge(*summaries)
+def _summarize(work: Pass, partition: Any) -> Any:
+    context = copy_context()
+    # Dask already runs a task on each core.
+    context.run(in_worker.set, True)
+    return context.run(work.summarize, PandasFrame(partition))

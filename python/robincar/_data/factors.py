@@ -18,7 +18,7 @@ from .._threads import threads_for
 from .._types import Array, Label
 from .columns import Column, Labels
 
-# Of a factor whose parts are merged; its labels would otherwise bring the rows to the client.
+# With more, merging the labels of a factor's parts would in effect bring its rows to the client.
 MAX_LEVELS = 2_000_000
 
 
@@ -79,11 +79,10 @@ class Factor(NamedTuple):
 def as_factor(column: Column) -> Factor:
     if isinstance(column, Labels):
         codes, used = _encode(column.codes)
+        missing = 0
         if used and used[0] < 0:
             codes, used = codes - 1, used[1:]
             missing = int(np.count_nonzero(codes < 0))
-        else:
-            missing = 0
         declared = frozenset([tuple(column.levels)] if column.declared else [])
         return Factor(codes, Levels([column.levels[i] for i in used], declared, missing))
     values = column.values

@@ -6,6 +6,7 @@ import os
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from .._types import State
 from .._workers import one_ahead
 from .frames import NarwhalsFrame
 from .parquet_folder import Files, open_files
-from .streams import Pass
+from .streams import Pass, Reader
 
 # Values in a batch: 32 MB of doubles.
 _BATCH_VALUES = 2**22
@@ -25,19 +26,16 @@ _BATCH_VALUES = 2**22
 _HELD_VALUES = 4 * _BATCH_VALUES
 
 
-class ParquetReader:
+class ParquetReader(Reader):
     kind = "files read in batches"
-    keeps_order = True
 
     def __init__(self, data: Any) -> None:
         if isinstance(data, str | os.PathLike):
             data = open_files(os.fspath(data))
         self._files = data if isinstance(data, Files) else Files(data, {}, {})
-        self._dataset = self._files.dataset
         # pandas stores its row labels under such a name.
-        self.names = [n for n in self._dataset.schema.names if not n.startswith("__index_level_")]
+        self.names = [n for n in self.schema.names if not n.startswith("__index_level_")]
         self._seconds = 0.0
-        self._rows: int | None = None
         # The batches of the last columns read. It is None between analyses, when files may change.
         self.held: dict[tuple[str, ...], list[Any]] | None = None
 
@@ -46,7 +44,7 @@ class ParquetReader:
 
     def run(self, columns: list[str], work: Pass) -> Any:
         held = self.held
-        if held is not None and self.count_rows() * len(columns) <= _HELD_VALUES:
+        if held is not None and self.height * len(columns) <= _HELD_VALUES:
             if (key := tuple(columns)) not in held:
                 held.clear()
                 held[key] = list(self.tables(columns))
@@ -56,18 +54,19 @@ class ParquetReader:
 
     @property
     def schema(self) -> Any:
-        return self._dataset.schema
+        """Not an attribute, since a reader in a pickle of release 0.1 would lack it."""
+        return self._files.dataset.schema
 
-    def count_rows(self) -> int:
-        self._rows = self._rows or self._dataset.count_rows()
-        return self._rows
+    @cached_property
+    def height(self) -> int:
+        return int(self._files.dataset.count_rows())
 
     def tables(self, columns: list[str], *, ahead: bool = False) -> Generator[Any, None, None]:
         """With `ahead`, each is decoded while the caller works on the one before."""
         self._files.require_one_type(columns)
         start, tables = time.monotonic(), self._joined(columns)
         try:
-            with progress_bar(self.count_rows(), "Reading", "rows", elapsed=self._seconds) as bar:
+            with progress_bar(self.height, "Reading", "rows", elapsed=self._seconds) as bar:
                 for table in one_ahead(tables) if ahead else tables:
                     yield table.replace_schema_metadata(self.schema.metadata)
                     bar.update(table.num_rows)
@@ -92,7 +91,7 @@ class ParquetReader:
         """Arrow's scanner reads ahead without bound, so plain files are read directly."""
         import pyarrow.dataset as ds
 
-        dataset = self._dataset
+        dataset = self._files.dataset
         try:
             plain = isinstance(dataset.format, ds.ParquetFileFormat)
             fragments = dataset.get_fragments()

@@ -26,7 +26,7 @@ class Files(NamedTuple):
     dataset: Any
     # By column and file, the one value that a folder's name gives it, as an Arrow array.
     keys: dict[str, dict[str, Any]]
-    # The columns whose types no one type can hold; with none, those whose name is repeated.
+    # The types of each column that no one type can hold. The list is empty for a repeated name.
     conflicts: dict[str, list[Any]]
 
     def require_one_type(self, columns: list[str]) -> None:
@@ -102,23 +102,21 @@ def _folder_keys(root: str, files: list[str]) -> dict[str, dict[str, str | None]
 
 def _typed_keys(texts: list[str | None], pandas_type: str | None) -> Any:
     """Numbers only where pandas did not record text, and no spelling such as 001 is lost."""
-    values = spelled = pa.array(texts, pa.string())
-    for kind in (pa.int64(), pa.float64(), pa.bool_()) if pandas_type != "unicode" else ():
-        try:
-            typed = spelled.cast(kind)
-        except pa.ArrowException:
-            continue
-        whole = [text and text.removesuffix(".0").lower() for text in texts]
-        if typed.cast(pa.string()).to_pylist() == whole:
-            values = typed
-            break
-    else:
-        if pandas_type not in ("unicode", "categorical") and all(
-            text is None or _DATE.match(text) for text in texts
-        ):
-            with suppress(ValueError):
-                return pa.array(pd.to_datetime(pd.Series(texts), format="ISO8601", utc=True))
-    if pandas_type != "categorical" or pa.types.is_string(values.type):
-        return values
+    spelled = pa.array(texts, pa.string())
+    if pandas_type == "unicode":
+        return spelled
+    whole = [text and text.removesuffix(".0").lower() for text in texts]
+    for kind in (pa.int64(), pa.float64(), pa.bool_()):
+        with suppress(pa.ArrowException):
+            values = spelled.cast(kind)
+            if values.cast(pa.string()).to_pylist() == whole:
+                return _as_levels(values) if pandas_type == "categorical" else values
+    if pandas_type != "categorical" and all(text is None or _DATE.match(text) for text in texts):
+        with suppress(ValueError):
+            return pa.array(pd.to_datetime(pd.Series(texts), format="ISO8601", utc=True))
+    return spelled
+
+
+def _as_levels(values: Any) -> Any:
     levels = values.unique().drop_null().sort()
     return pa.DictionaryArray.from_arrays(pc.index_in(values, levels), levels)

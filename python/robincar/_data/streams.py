@@ -50,7 +50,7 @@ class Pass:
 
 class Reader(Protocol):
     kind: str
-    keeps_order: bool
+    keeps_order: bool = True
     names: list[str]
 
     def run(self, columns: list[str], work: Pass) -> Any: ...
@@ -92,11 +92,10 @@ class Streamed(Parts[T]):
         )
 
 
-class BlockReader:
+class BlockReader(Reader):
     """Frames that a function gives again for each pass, as the command's large files are."""
 
     kind = "a file read in blocks"
-    keeps_order = True
 
     def __init__(self, names: list[str], blocks: Callable[[list[str]], Iterable[Any]]) -> None:
         self.names, self._blocks = names, blocks

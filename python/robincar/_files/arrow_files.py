@@ -12,10 +12,9 @@ import pyarrow as pa
 from .._data.arrow_layouts import declared_order, plain_layout
 from .._data.columns import Labels, categorical, from_arrow
 from .._data.parquet import ParquetReader
-from .options import Options
-from .packing import unpacked
-from .table import Blocks, Loaded, Table
-from .typed import tidied
+from .decoding import unpacked
+from .table import Blocks, Options, Table
+from .typed import Loaded, tidied
 
 
 class ParquetTable(Table):
@@ -27,7 +26,7 @@ class ParquetTable(Table):
         self.names = list(self._stored.values())
 
     def cells(self, names: Sequence[str]) -> int:
-        return self._reader.count_rows() * len(names)
+        return self._reader.height * len(names)
 
     def read(self, names: Sequence[str] | None = None) -> pd.DataFrame:
         stored = self._stored_names(names)

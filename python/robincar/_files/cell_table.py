@@ -5,25 +5,29 @@ Each block is typed by itself. If the blocks of a column disagree, all are read 
 
 from __future__ import annotations
 
+import pickle
+import tempfile
+import weakref
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from .._errors import InputError, Note
 from .._messages import argument, first_few
+from .._progress import progress_bar
 from .._workers import one_ahead
-from .cells import Evidence, typed_cells
+from .cells import Evidence, arrow_strings, as_pandas, typed_block, typed_cells, whole_if_possible
 from .grid import TableShape
-from .options import Options
-from .stores import InMemory, OnDisk, as_pandas
-from .strings import arrow_strings, typed_block
-from .table import Blocks, Table
+from .table import Blocks, Options, Table
 
-S = TypeVar("S", InMemory, OnDisk)
+# Each block has a cost of its own in an analysis.
+_BLOCKS_AT_ONCE = 8
+S = TypeVar("S", "FrameStore", "DiskStore")
 
 
 class CellTable(Table):
@@ -51,7 +55,7 @@ class CellTable(Table):
         """Whether the file marks this cell as text."""
 
     def read(self, names: Sequence[str] | None = None) -> pd.DataFrame:
-        store, evidence = self._scan(names, InMemory)
+        store, evidence = self._scan(names, FrameStore)
         frame = store.frame()
         unnamed = set(self.names) - set(self._shape.names)
         empty = [name for name in unnamed if name in evidence and not evidence[name].kinds]
@@ -59,7 +63,7 @@ class CellTable(Table):
 
     def blocks(self, names: Sequence[str]) -> Blocks:
         """Parsing is most of a pass, so the typed columns wait in a temporary file."""
-        return self._scan(names, OnDisk)[0].blocks
+        return self._scan(names, DiskStore)[0].blocks
 
     def retyped(self, rows: pd.DataFrame) -> pd.DataFrame:
         """A column may be text only because of a cell, such as <5, in a row that has gone."""
@@ -74,7 +78,7 @@ class CellTable(Table):
 
     def as_written(self) -> pd.DataFrame:
         names, plain = list(self.read().columns), self._options._replace(missing_values=frozenset())
-        store = InMemory(names)
+        store = FrameStore(names)
         for block in self._cell_blocks(self._positions(names)):
             store.add([typed_block(cells, ".", plain, text=True)[0] for cells in block])
         return store.frame()
@@ -161,3 +165,69 @@ def _shown_mark(columns: Sequence[Evidence], separator: str) -> str | None:
     if not shown:
         return None
     return "," if shown == {","} or (len(shown) == 2 and separator == ";") else "."
+
+
+class FrameStore:
+    """Numbers grow in place. Joining their blocks at the end would hold every column twice."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names = names
+        self._numbers = [bytearray() for _ in names]
+        self._others: list[list[Any]] = [[] for _ in names]
+
+    def add(self, columns: Sequence[Any]) -> None:
+        for values, numbers, others in zip(columns, self._numbers, self._others, strict=True):
+            if pa.types.is_floating(values.type) or (pa.types.is_null(values.type) and not others):
+                numbers += values.cast(pa.float64()).to_numpy(zero_copy_only=False).data
+            else:
+                others.append(values)
+
+    def frame(self) -> pd.DataFrame:
+        columns = {}
+        for name in self._names:
+            numbers, others = np.frombuffer(self._numbers.pop(0)), self._others.pop(0)
+            if others:
+                # Any numbers are the blanks of the first blocks.
+                chunks = [chunk.cast(others[0].type) for chunk in (pa.nulls(len(numbers)), *others)]
+                columns[name] = as_pandas(pa.chunked_array(chunks))
+            else:
+                columns[name] = whole_if_possible(numbers)
+        return pd.DataFrame(columns, copy=False)
+
+
+class DiskStore:
+    """The file has no name, and vanishes with this object or the process."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names, self._rows = names, 0
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        # For each block, where each of its columns starts in the file.
+        self._starts: list[dict[str, int]] = []
+        # Of the columns that are not blank throughout.
+        self._types: dict[str, Any] = {}
+
+    def add(self, columns: Sequence[Any]) -> None:
+        self._starts.append({})
+        for name, values in zip(self._names, columns, strict=True):
+            self._starts[-1][name] = self._file.tell()
+            pickle.dump(values, self._file, protocol=5)
+            if not pa.types.is_null(values.type):
+                self._types.setdefault(name, values.type)
+        self._rows += len(columns[0])
+
+    def blocks(self, names: list[str]) -> Iterator[pd.DataFrame]:
+        with progress_bar(self._rows, "Analysing", "rows", elapsed=2) as bar:
+            for first in range(0, len(self._starts), _BLOCKS_AT_ONCE):
+                blocks = self._starts[first : first + _BLOCKS_AT_ONCE]
+                columns = {name: self._column(name, blocks) for name in names}
+                frame = pd.DataFrame(columns, copy=False)
+                yield frame
+                bar.update(len(frame))
+
+    def _column(self, name: str, blocks: list[dict[str, int]]) -> Any:
+        chunks = []
+        for starts in blocks:
+            self._file.seek(starts[name])
+            chunks.append(pickle.load(self._file).cast(self._types.get(name, pa.null())))
+        return as_pandas(pa.chunked_array(chunks))

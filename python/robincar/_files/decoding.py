@@ -1,33 +1,71 @@
-"""From a text file's bytes to blocks of whole lines in UTF-8."""
+"""From a file to its bytes, through any compression, and to blocks of whole lines in UTF-8."""
 
 from __future__ import annotations
 
+import bz2
 import codecs
+import gzip
+import lzma
 import re
+import zipfile
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from .._errors import InputError, Note
-from .._messages import argument
+from .._messages import argument, first_few
 
+_OPENERS: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda file: pa.CompressedInputStream(file, "zstd"),
+}
 BLOCK_BYTES = 2**22
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
+# The numbers of some lines, and their text.
+LineBlock = tuple[range, bytes]
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 
 
-def line_blocks(file: Any, encoding: str | None, notes: list[str]) -> Iterator[tuple[range, bytes]]:
-    """Each block with the numbers of its lines. Each line ends in a line feed alone."""
+def is_workbook(path: Path) -> bool:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if any(name.startswith(("word/", "ppt/")) for name in names):
+        raise InputError("It is a Word or PowerPoint document, which robincar does not read.")
+    return "[Content_Types].xml" in names or "content.xml" in names
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[Any]:
+    with path.open("rb") as file:
+        start = file.peek(8)[:8]
+        if not start.startswith(b"PK\x03\x04"):
+            mark = next(filter(start.startswith, _OPENERS), None)
+            yield _OPENERS[mark](file) if mark else file
+            return
+        archive = zipfile.ZipFile(file)
+        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
+        if len(names) != 1:
+            raise InputError(f"It is an archive of {first_few(names)}. Unpack the one to analyse.")
+        yield archive.open(names[0])
+
+
+def line_blocks(path: Path, encoding: str | None, notes: list[str]) -> Iterator[LineBlock]:
+    """Each line ends in a line feed alone."""
     # One note on the encoding is enough, though each block may give another.
     doubts: list[str] = []
     line, held = 1, b""
-    for chunk in _chunks(file, encoding):
+    for chunk in _chunks(path, encoding):
         # A carriage return at the very end may be half of a line's end.
         end = chunk.rfind(b"\n") + 1 or chunk.rstrip(b"\r").rfind(b"\r") + 1
         if end:
@@ -43,25 +81,24 @@ def line_blocks(file: Any, encoding: str | None, notes: list[str]) -> Iterator[t
     notes += doubts[:1]
 
 
-def _chunks(file: Any, encoding: str | None) -> Iterator[bytes]:
-    chunk = file.read(BLOCK_BYTES)
-    start = chunk[:4000]
-    encoding = encoding or next((n for mark, n in _MARKS if start.startswith(mark)), None)
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    try:
-        decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-        while chunk:
-            yield decoder.decode(chunk).encode() if decoder else chunk
-            chunk = file.read(BLOCK_BYTES)
-        if decoder:
-            yield decoder.decode(b"", True).encode()
-    except (LookupError, TypeError, AttributeError):
-        raise InputError(f"{argument('encoding')} names no known encoding: {encoding!r}.") from None
-    except UnicodeError as error:
-        raise InputError(
-            f"It is not {encoding} text ({error}). Pass {argument('encoding')}."
-        ) from None
+def _chunks(path: Path, encoding: str | None) -> Iterator[bytes]:
+    with unpacked(path) as file:
+        first = file.read(BLOCK_BYTES)
+        chunks = chain([first], iter(partial(file.read, BLOCK_BYTES), b""))
+        start = first[:4000]
+        encoding = encoding or next(
+            (n for n, mark in _MARKS.items() if start.startswith(mark)), None
+        )
+        if encoding is None and start.count(0) > len(start) / 4:
+            encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+        try:
+            yield from map(str.encode, codecs.iterdecode(chunks, encoding)) if encoding else chunks
+        except (LookupError, TypeError, AttributeError):
+            problem = f"{argument('encoding')} names no known encoding: {encoding!r}."
+            raise InputError(problem) from None
+        except UnicodeError as error:
+            problem = f"It is not {encoding} text ({error}). Pass {argument('encoding')}."
+            raise InputError(problem) from None
 
 
 def _cleaned(block: bytes, line: int, notes: list[str]) -> bytes:

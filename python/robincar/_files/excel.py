@@ -18,9 +18,9 @@ from .._extras import optional
 from .._messages import argument, counted, first_few
 from .cell_table import CellTable
 from .grid import START_ROWS, Body, TableShape
-from .options import Options
-from .table import Table
+from .table import Options, Table
 
+_BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 _NO_VALUE = re.compile(rb"(?:</f>|<f [^>]*/>)(?:<v ?/>|<v></v>)?</c>")
 
 
@@ -59,23 +59,22 @@ class _Sheet(CellTable):
         return True
 
 
-def _lost_cells(archive: zipfile.ZipFile, sheet: str) -> list[str]:
+def _lost_cells(archive: zipfile.ZipFile, sheet: str) -> Iterator[str]:
     """calamine gives a blank for an error, and for a formula that was never calculated."""
-    if (member := _member_of(archive, sheet)) is None:
-        return []
+    if not {_BOOK, _LINKS} <= set(archive.namelist()):
+        return
     cells: list[str] = []
-    with archive.open(member) as file:
+    with archive.open(_member_of(archive, sheet)) as file:
         held = b""
         while chunk := file.read(2**22):
             whole, end, held = (held + chunk).rpartition(b"row>")
             cells += _lost_in(whole + end)
-    if not cells:
-        return []
-    return [
-        f"In sheet {sheet!r}, {counted(len(cells), 'cell')} with an error or with a formula that "
-        f"has no saved value became missing: {first_few(cells, 3, quote=False)}. Mend them, and "
-        "save the file from Excel."
-    ]
+    if cells:
+        yield (
+            f"In sheet {sheet!r}, {counted(len(cells), 'cell')} with an error or with a formula "
+            f"that has no saved value became missing: {first_few(cells, 3, quote=False)}. Mend "
+            "them, and save the file from Excel."
+        )
 
 
 def _lost_in(xml: bytes) -> Iterator[str]:
@@ -95,13 +94,9 @@ def _lost_in(xml: bytes) -> Iterator[str]:
             yield name
 
 
-def _member_of(archive: zipfile.ZipFile, sheet: str) -> str | None:
+def _member_of(archive: zipfile.ZipFile, sheet: str) -> str:
     """The XML of a sheet of an .xlsx file."""
-    try:
-        book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
-        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    except KeyError:
-        return None
+    book, links = (ElementTree.fromstring(archive.read(name)) for name in (_BOOK, _LINKS))
     entry = next(tag for tag in book.iterfind(".//{*}sheet") if tag.get("name") == sheet)
     link = next(value for key, value in entry.items() if key.endswith("}id"))
     target = next(relation.get("Target", "") for relation in links if relation.get("Id") == link)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from .._errors import InputError
 from .._messages import argument, first_few, spelled
 from .cells import is_no_number, is_number, tidy
-from .options import Options
+from .table import Options
 
 NumberedRows = dict[int, list[Any]]
 START_ROWS = 500

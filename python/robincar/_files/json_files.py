@@ -12,18 +12,14 @@ import pandas as pd
 import pyarrow as pa
 
 from .._errors import InputError
-from .cells import typed_cells
+from .cells import as_pandas, typed_cells
 from .decoding import line_blocks
-from .options import Options
-from .packing import unpacked
-from .stores import as_pandas
-from .table import Loaded, Table
-from .typed import tidied
+from .table import Options, Table
+from .typed import Loaded, tidied
 
 
 def read_json(path: Path, options: Options, notes: list[str]) -> Table:
-    with unpacked(path) as file:
-        content = b"".join(block for _, block in line_blocks(file, options.encoding, notes))
+    content = b"".join(block for _, block in line_blocks(path, options.encoding, notes))
     first, *rest = _documents(content)
     about = first if isinstance(first, dict) else {}
     if "columns" in about and ("rows" in about or "records" in about):
@@ -61,9 +57,8 @@ def _records(records: Sequence[Any], options: Options) -> pd.DataFrame:
             "forms that robincar reads."
         )
     names = dict.fromkeys(name for record in records for name in record)
-    return pd.DataFrame(
-        {n: _column([record.get(n) for record in records], "", options) for n in names}
-    )
+    columns = {name: _column([row.get(name) for row in records], "", options) for name in names}
+    return pd.DataFrame(columns)
 
 
 def _dataset(
@@ -74,9 +69,8 @@ def _dataset(
     kinds = [column.get("dataType") or column.get("type", "") for column in columns]
     typed = {i: _column([row[i] for row in rows], kind, options) for i, kind in enumerate(kinds)}
     frame = pd.DataFrame(typed).set_axis([column["name"] for column in columns], axis=1)
-    frame.attrs["labels"] = {
-        column["name"]: column["label"] for column in columns if column.get("label")
-    }
+    labelled = [column for column in columns if column.get("label")]
+    frame.attrs["labels"] = {column["name"]: column["label"] for column in labelled}
     return frame.drop(columns="ITEMGROUPDATASEQ", errors="ignore")
 
 

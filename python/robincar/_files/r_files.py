@@ -10,15 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .._data.r_columns import NA_INTEGER, Vector, data_frame
+from .._data.r_frames import NA_INTEGER, Vector, data_frame
 from .._errors import InputError
 from .._extras import optional
 from .._messages import argument, first_few
-from .decoding import code_page_note
-from .options import Options
-from .packing import unpacked
-from .table import Loaded, Table
-from .typed import tidied
+from .decoding import code_page_note, unpacked
+from .table import Options, Table
+from .typed import Loaded, tidied
 
 _KINDS = {"REAL": "double", "INT": "integer", "LGL": "logical"}
 # The flags of a string that name its encoding.

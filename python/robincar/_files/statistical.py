@@ -10,13 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._data.times import moments, spans
+from .._data.columns import moments, spans
 from .._errors import InputError
 from .._extras import optional
 from .cells import tidy, without_codes
 from .decoding import code_page_note
-from .options import Options
-from .table import Table
+from .table import Options, Table
 from .typed import tidied
 
 # For each system: the formats, the seconds in their unit, and the origin; None for a duration.

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import csv
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,14 +19,87 @@ from .._errors import InputError
 from .._progress import progress_bar
 from .._threads import get_threads
 from .cell_table import CellTable
-from .cells import tidy
-from .decoding import count_lines, line_blocks
-from .dialect import Dialect, Row, unclosed
+from .cells import BLANKS, tidy
+from .decoding import LineBlock, count_lines, line_blocks, unpacked
 from .grid import START_ROWS, TOTAL, Body, TableShape
-from .options import Options
-from .packing import unpacked
+from .table import Options
 
+# Where two split a file equally well, the earlier wins.
+_SEPARATORS = "\t;|,"
 _DECLARED_SEPARATOR = re.compile(r'"?sep=(.)"?[ \t]*(?=\n)')
+
+
+class Row(NamedTuple):
+    first_line: int
+    last_line: int
+    cells: list[Any]
+
+
+class Dialect(NamedTuple):
+    separator: str
+    # R quotes every name and label, so there a bare NA is missing and "NA" is a label.
+    by_r: bool = False
+    # write.table puts a backslash before a quotation mark in a label.
+    escapes: bool = False
+
+    @classmethod
+    def of(cls, start: str, separator: str | None) -> Dialect:
+        separator = separator or _likeliest_separator(start)
+        quoted = start.startswith('"')
+        # After a doubled mark, or at the end of a cell, a backslash is just a backslash.
+        escapes = quoted and bool(re.search(rf'\\"[^"\n{re.escape(separator)}]', start))
+        escapes = escapes or (quoted and separator == " ")
+        bare = (start.replace('\\"', "") if escapes else start).split('"')[::2]
+        words = set(re.findall(r"[^\W\d_]+", " ".join(bare))) if quoted else set()
+        by_r = quoted and words <= {"NA", "NaN", "Inf", "TRUE", "FALSE", "e"}
+        return cls(separator, by_r, escapes)
+
+    def rows(self, text: str, line: int) -> Iterator[Row]:
+        """Of whole lines, numbered from `line`. A last row that is still in quotes has no cells."""
+        if self.by_r and "NA" in text:
+            text = self._without_missing(text)
+        # A cell may be of any length. The limit is the process's, so it is only ever raised.
+        csv.field_size_limit(max(csv.field_size_limit(), len(text)))
+        lines = [f"{piece}\n" for piece in text.removesuffix("\n").split("\n")]
+        # Skipping spaces lets a quoted cell follow ", ".
+        reader = csv.reader([*lines, "\n"], delimiter=self.separator, skipinitialspace=True)
+        done = 0
+        for cells in reader:
+            if reader.line_num <= len(lines):
+                yield Row(line + done, line + reader.line_num - 1, cells or [""])
+            elif done < len(lines):
+                yield Row(line + done, line + len(lines) - 1, [])
+            done = reader.line_num
+
+    def _without_missing(self, text: str) -> str:
+        edge = re.escape(self.separator) + r"\n"
+        missing = re.compile(rf"(?<![^{edge}])NA(?![^{edge}])")
+        pieces = text.split('"')
+        # Every second piece is outside quotation marks.
+        pieces[::2] = (missing.sub('""', bare) if "NA" in bare else bare for bare in pieces[::2])
+        return '"'.join(pieces)
+
+
+def _unclosed(line: int) -> InputError:
+    return InputError(
+        f"Line {line} has a quotation mark that opens a cell which does not end. Remove it, or "
+        "close it."
+    )
+
+
+def _likeliest_separator(start: str) -> str:
+    """The one that gives the most rows the same number of cells."""
+    start = start.replace('\\"', "")
+
+    def merit(separator: str) -> tuple[int, int]:
+        rows = islice(Dialect(separator).rows(start, 1), 500)
+        widths = Counter(len(row.cells) for row in rows if len(row.cells) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+    best = max(_SEPARATORS, key=merit)
+    # Spaces are R's default, but many a label has them too.
+    spaced = merit(" ")[0] >= max(min(start.count("\n"), 500) - 1, 2)
+    return " " if spaced and 2 * merit(best)[0] < merit(" ")[0] else best
 
 
 def _may_end_in_totals(block: bytes, separator: str) -> bool:
@@ -55,7 +130,7 @@ class TextTable(CellTable):
         start = start.replace('\\"', '""') if dialect.escapes else start
         rows = list(dialect.rows(start, 1))
         if whole and rows and not rows[-1].cells:
-            raise unclosed(rows[-1].first_line)
+            raise _unclosed(rows[-1].first_line)
         numbered = {row.first_line: row.cells for row in rows}
         # A decimal comma also gives a row one cell more than the header.
         shape = TableShape.of(numbered, options, row_names=dialect.separator != "," or dialect.by_r)
@@ -65,34 +140,29 @@ class TextTable(CellTable):
 
     def cells(self, names: Sequence[str]) -> int:
         with unpacked(self._path) as file:
-            # Text shrinks about so much.
+            # Compressed text takes about a quarter of the room.
             packing = 1 if type(file).__name__ == "BufferedReader" else 4
         return int(packing * self._path.stat().st_size / self._bytes_per_row * len(names))
 
     def _start(self, options: Options) -> tuple[str, bool]:
         """The first lines, and whether those are all."""
         wanted, lines = 2 * START_ROWS + (options.header_row or 0), list[bytes]()
-        with unpacked(self._path) as file:
-            for _, block in line_blocks(file, options.encoding, []):
-                lines += block.split(b"\n", wanted)[:-1]
-                if len(lines) >= wanted:
-                    return b"\n".join([*lines, b""]).decode(), False
-        return b"\n".join([*lines, b""]).decode(), True
+        for _, block in line_blocks(self._path, options.encoding, []):
+            lines += block.split(b"\n", wanted)[:-1]
+            if len(lines) >= wanted:
+                break
+        return b"\n".join([*lines, b""]).decode(), len(lines) < wanted
 
     def _is_declared_text(self, cell: str) -> bool:
-        with unpacked(self._path) as file:
-            blocks = line_blocks(file, self._options.encoding, [])
-            return any(f'"{cell}"'.encode() in block for _, block in blocks)
+        blocks = line_blocks(self._path, self._options.encoding, [])
+        return any(f'"{cell}"'.encode() in block for _, block in blocks)
 
     def _cell_blocks(self, positions: Sequence[int]) -> Iterator[list[Any]]:
         body = Body(self._shape, self._options)
         # The lines of a row whose last cell is still open, and the number of the first.
         held, first, end, retry_at = b"", 0, 0, 0
-        with (
-            unpacked(self._path) as file,
-            progress_bar(self.cells(["rows"]), "Reading", "rows") as bar,
-        ):
-            for lines, block in chain(self._body_blocks(file), [(range(0), b"")]):
+        with progress_bar(self.cells(["rows"]), "Reading", "rows") as bar:
+            for lines, block in chain(self._body_blocks(), [(range(0), b"")]):
                 first, held = (first, held + block) if held else (lines.start, block)
                 end = max(end, lines.stop)
                 # Parsing an open cell again at every block would take quadratic time.
@@ -105,11 +175,11 @@ class TextTable(CellTable):
                 bar.update(len(columns[0]))
                 yield columns
         if held:
-            raise unclosed(first)
+            raise _unclosed(first)
         body.finish()
 
-    def _body_blocks(self, file: Any) -> Iterator[tuple[range, bytes]]:
-        for lines, block in line_blocks(file, self._options.encoding, self._notes):
+    def _body_blocks(self) -> Iterator[LineBlock]:
+        for lines, block in line_blocks(self._path, self._options.encoding, self._notes):
             if (above := self._first_line - lines.start) > 0:
                 lines, block = lines[above:], block.split(b"\n", above)[-1]
             if block:
@@ -148,32 +218,27 @@ class TextTable(CellTable):
         wanted = [*(names[i] for i in positions), *names[len(self._shape.names) :]]
         types = dict.fromkeys(wanted, pa.large_string())
         table = self._with_numbers(block, names, types) or self._table(block, names, types)
-        is_whole = table is not None and len(table) == count
-        columns = [column.combine_chunks() for column in table.columns] if is_whole else []
-        if not columns or any(extra.null_count < count for extra in columns[len(positions) :]):
+        if table is None or len(table) != count:
             return None
-        columns = columns[: len(positions)]
+        if any(extra.null_count < count for extra in table.columns[len(positions) :]):
+            return None
+        columns = [column.combine_chunks() for column in table.columns[: len(positions)]]
         return columns if self._are_patients(columns, positions) else None
 
     def _table(self, block: bytes, names: list[str], types: dict[str, Any]) -> Any:
+        threads, separator = get_threads() > 1, self._dialect.separator
+        reading = pa.csv.ReadOptions(use_threads=threads, block_size=2**20, column_names=names)
+        parsing = pa.csv.ParseOptions(delimiter=separator, newlines_in_values=b'"' in block)
+        converting = pa.csv.ConvertOptions(
+            check_utf8=False,
+            column_types=types,
+            null_values=["", "NA"] if self._dialect.by_r else [""],
+            strings_can_be_null=True,
+            quoted_strings_can_be_null=False,
+            include_columns=list(types),
+        )
         try:
-            return pa.csv.read_csv(
-                pa.py_buffer(block),
-                pa.csv.ReadOptions(
-                    use_threads=get_threads() > 1, block_size=2**20, column_names=names
-                ),
-                pa.csv.ParseOptions(
-                    delimiter=self._dialect.separator, newlines_in_values=b'"' in block
-                ),
-                pa.csv.ConvertOptions(
-                    check_utf8=False,
-                    column_types=types,
-                    null_values=["", "NA"] if self._dialect.by_r else [""],
-                    strings_can_be_null=True,
-                    quoted_strings_can_be_null=False,
-                    include_columns=list(types),
-                ),
-            )
+            return pa.csv.read_csv(pa.py_buffer(block), reading, parsing, converting)
         except pa.ArrowInvalid:
             return None
 
@@ -202,9 +267,7 @@ class TextTable(CellTable):
             if pa.types.is_floating(column.type):
                 suspect = column.is_null()
             else:
-                doubtful = pa.array(
-                    ["", ".", "#N/A", self._shape.names[position], None], column.type
-                )
+                doubtful = pa.array([*BLANKS, self._shape.names[position], None], column.type)
                 suspect = pc.is_in(pc.utf8_trim(column, " \t\xa0\ufeff"), doubtful)
             rows = pc.indices_nonzero(suspect) if rows is None else rows.filter(suspect)
             if not len(rows):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,18 @@ import pandas as pd
 import pyarrow as pa
 
 from .._data.columns import categorical
-from .cells import cleaned, whole_if_possible, without_codes
-from .options import Options
-from .strings import arrow_strings, tidy_strings
+from .cells import arrow_strings, cleaned, tidy_strings, whole_if_possible, without_codes
+from .table import Options, Table
+
+
+class Loaded(Table):
+    """From a format whose library reads it whole."""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame, self.names = frame, list(frame.columns)
+
+    def read(self, names: Sequence[str] | None = None) -> pd.DataFrame:
+        return self._frame if names is None else self._frame.loc[:, self._frame.columns.isin(names)]
 
 
 def tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:

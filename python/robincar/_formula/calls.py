@@ -3,25 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from typing import Any
-
-import numpy as np
 
 from .._errors import InputError
 from .._messages import first_few, nearest
-from .._types import Floats
 from .syntax import Node
 
-ELEMENTWISE: dict[str, Callable[[Floats], Floats]] = {
-    "log": np.log,
-    "log2": np.log2,
-    "log10": np.log10,
-    "log1p": np.log1p,
-    "exp": np.exp,
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-}
+# NumPy has these under the same names.
+ELEMENTWISE = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs")
 FACTORS = ("factor", "C", "as.factor")
 BASES = ("poly", "ns", "bs")
 
@@ -55,9 +44,8 @@ def options(call: Node) -> dict[str, Any]:
     for name, argument in zip(names[1:], call.children[1:], strict=True):
         name = name or next(unnamed, None)
         if name not in signature or name in given:
-            takes = (
-                f"after the first it takes {first_few(signature)}" if signature else "it takes one"
-            )
+            others = first_few(signature)
+            takes = f"after the first it takes {others}" if others else "it takes one"
             raise InputError(f"{call.text} has an argument that {function} does not know: {takes}.")
         given[name] = constant(argument, call)
     return signature | given

@@ -74,7 +74,7 @@ def _compute(node: Node, batch: Batch, transforms: Transforms) -> Column:
         return Numbers(-x if node.value == "-" else x)
     if node.function not in ELEMENTWISE:
         return Numbers(transforms[node.text](x))
-    values = ELEMENTWISE[node.function](x)
+    values = getattr(np, node.function)(x)
     if (base := options(node).get("base")) is None:
         return Numbers(values)
     if not isinstance(base, float):

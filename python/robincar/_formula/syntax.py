@@ -73,21 +73,12 @@ def chain_node(operators: tuple[str, ...], operands: tuple[Node, ...]) -> Node:
     return Node("chain", operators, operands, "".join(pieces))
 
 
-def node_state(node: Node) -> tuple[Any, ...]:
-    return node.kind, node.value, tuple(map(node_state, node.children)), node.text
-
-
-def node_from(state: tuple[Any, ...]) -> Node:
-    kind, value, children, text = state
-    return Node(kind, value, tuple(map(node_from, children)), text)
-
-
 def parse(text: str) -> Node:
     if len(text) > MAX_LENGTH:
         raise InputError(
             f"The formula has {len(text):,} characters, more than the limit of {MAX_LENGTH:,}."
         )
-    return _Parser(text).formula()
+    return _FormulaParser(text).formula()
 
 
 def rename_columns(text: str, rename: Callable[[str], str]) -> str:
@@ -110,7 +101,7 @@ class _Token(NamedTuple):
     position: int
 
 
-class _Parser:
+class _FormulaParser:
     def __init__(self, text: str) -> None:
         self._text = text
         self._tokens = [

@@ -224,8 +224,7 @@ class _Expansion:
 
     def _charge(self, products: int) -> None:
         self._products += products
-        if self._products > _MAX_PRODUCTS:
-            _check_count(self._products)
+        _check_count(self._products, _MAX_PRODUCTS)
 
 
 def _distinct(products: Iterable[Product]) -> list[Product]:
@@ -236,6 +235,6 @@ def _distinct(products: Iterable[Product]) -> list[Product]:
     return list(kept)
 
 
-def _check_count(terms: int) -> None:
-    if terms > MAX_TERMS:
+def _check_count(count: int, most: int = MAX_TERMS) -> None:
+    if count > most:
         raise InputError(f"The formula expands to more than the limit of {MAX_TERMS:,} terms.")

@@ -1,4 +1,8 @@
-"""scale, poly, ns and bs: transforms that are fitted to all the data before any is applied."""
+"""scale, poly, ns and bs: transforms that are fitted to all the data before any is applied.
+
+scale is (x - mean) / sd, with n - 1 in the sd. poly gives the polynomials that are orthonormal on
+the data. The inner knots of ns and bs stand at equally spaced quantiles, unless they are given.
+"""
 
 from __future__ import annotations
 
@@ -40,9 +44,8 @@ def _observed(node: Node, transforms: Transforms, patients: Patients) -> Floats:
     return values[np.isfinite(values)]
 
 
-def _sums(values: Parts[Floats], *functions: Callable[[Floats], Any]) -> list[float]:
-    totals = values.reduce(lambda x: np.array([np.sum(f(x)) for f in functions], np.float64))
-    return totals.tolist()  # type: ignore[no-any-return]
+def _sum(values: Parts[Floats], function: Callable[[Floats], Any]) -> float:
+    return float(values.reduce(lambda x: np.sum(function(x))))
 
 
 def _count_and_range(call: Node, values: Parts[Floats]) -> tuple[int, float, float]:
@@ -87,9 +90,9 @@ def _fit_scale(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Tran
         raise InputError(f"In {call.text}, center and scale must be TRUE, FALSE or a number.")
     count, _, _ = _count_and_range(call, values)
     if centre is True:
-        centre = _sums(values, np.sum)[0] / count
+        centre = _sum(values, np.sum) / count
     if spread is True:
-        spread = math.sqrt(_sums(values, lambda x: (x - centre) ** 2)[0] / (count - 1))
+        spread = math.sqrt(_sum(values, lambda x: (x - centre) ** 2) / (count - 1))
     return _Scale(float(centre), 1.0 if spread is False else spread)
 
 
@@ -111,16 +114,6 @@ class _Polynomials:
     def __call__(self, x: Floats) -> Floats:
         return np.array(self.all(x)[1:])
 
-    def extended(self, call: Node, values: Parts[Floats], span: float) -> _Polynomials:
-        """With the next polynomial that is orthonormal on the values."""
-        (centre,) = _sums(values, lambda x: x * self.all(x)[-1] ** 2)
-        centres, links = (*self.centres, centre), (0.0, *self.norms)
-        unscaled = _Polynomials(self.first, centres, links, (*self.norms, 1.0))
-        norm = math.sqrt(_sums(values, lambda x: unscaled.all(x)[-1] ** 2)[0])
-        if not norm > 1e-9 * span:
-            raise InputError(f"In {call.text}, degree must be less than the distinct values.")
-        return _Polynomials(self.first, centres, links, (*self.norms, norm))
-
 
 @dataclass(frozen=True)
 class _Shifted:
@@ -141,8 +134,19 @@ def _fit_poly(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Trans
     shifted = values.map(_Scale(lowest, 1.0))
     basis = _Polynomials(count**-0.5)
     for _ in range(degree):
-        basis = basis.extended(call, shifted, highest - lowest)
+        basis = _extended(basis, shifted)
+        if not basis.norms[-1] > 1e-9 * (highest - lowest):
+            raise InputError(f"In {call.text}, degree must be less than the distinct values.")
     return _Shifted(lowest, basis)
+
+
+def _extended(basis: _Polynomials, values: Parts[Floats]) -> _Polynomials:
+    """With the next polynomial that is orthonormal on the values."""
+    centre = _sum(values, lambda x: x * basis.all(x)[-1] ** 2)
+    centres, links = (*basis.centres, centre), (0.0, *basis.norms)
+    unscaled = _Polynomials(basis.first, centres, links, (*basis.norms, 1.0))
+    norm = math.sqrt(_sum(values, lambda x: unscaled.all(x)[-1] ** 2))
+    return _Polynomials(basis.first, centres, links, (*basis.norms, norm))
 
 
 def _fit_spline(call: Node, given: dict[str, Any], values: Parts[Floats]) -> Transform:

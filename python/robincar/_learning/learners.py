@@ -1,4 +1,4 @@
-"""scikit-learn estimators as working models, alone or stacked."""
+"""scikit-learn estimators as working models, and the covariates in the forms that they take."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn import dummy, ensemble, linear_model, neighbors, svm, tree
 from sklearn.base import clone, is_classifier
 from sklearn.compose import TransformedTargetRegressor
@@ -14,7 +15,11 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import SplineTransformer, StandardScaler
 
 from .._arguments import choice
+from .._data.batch import Batch
+from .._data.columns import Labels
 from .._errors import InputError
+from .._models.covariates import Covariates
+from .._models.variables import Categorical, Numeric
 from .._types import Array, Floats
 
 
@@ -99,8 +104,9 @@ class Learner:
                 f"The learner {self.name} is a classifier, but the outcome is not 0/1."
             )
         self._given = not isinstance(given, str)
-        linear = ("linear",) if binary else ("linear", "glm")
-        self.is_least_squares = not self._given and given in linear
+        self.is_least_squares = self.name in ("linear", "glm") and not (
+            self._given or self._classifies
+        )
 
     def forms(self, names: Collection[str]) -> tuple[str, ...]:
         """The forms of the covariates to offer it, in turn, until it takes one."""
@@ -169,11 +175,39 @@ def _seed(part: Any, seed: int, classifies: bool) -> None:
         part.cv = splitter(part.cv, shuffle=True, random_state=seed)
 
 
-def stack_weights(predictions: Floats, y: Floats) -> Floats:
-    """The super learner's: non-negative least squares, scaled to sum to one."""
-    from scipy.optimize import nnls
+def features_of(covariates: Covariates, batch: Batch, form: str) -> Any:
+    """The form "array" has dummies and no names. The others are frames.
 
-    weights, _ = nnls(predictions, y)
-    if weights.sum() == 0:
-        weights[np.argmin(((predictions - y[:, None]) ** 2).sum(axis=0))] = 1
-    return np.asarray(weights / weights.sum())
+    Their factors are "dummies", pandas "categories", or of their "original" types.
+    """
+    if form == "array":
+        return np.column_stack(covariates.columns(batch, first_level=True)).astype(np.float64)
+    columns: dict[str, Any] = {}
+    for variable in covariates.variables:
+        is_column = isinstance(variable, Numeric | Categorical) and variable.node.kind == "name"
+        name = variable.text.strip("`") if is_column else variable.text
+        as_given = is_column and form == "original"
+        if not isinstance(variable, Categorical):
+            values = variable.columns(batch)
+            if not as_given:
+                values = [column.astype(np.float64) for column in values]
+            columns |= zip([name] if is_column else variable.names(), values, strict=True)
+        elif form == "dummies":
+            dummies = np.eye(variable.size)[variable.codes(batch)].T
+            columns |= dict(zip(variable.names(), dummies, strict=True))
+        else:
+            columns[name] = _factor(variable, batch, as_given)
+    return pd.DataFrame(columns)
+
+
+def _factor(variable: Categorical, batch: Batch, as_given: bool) -> pd.Series[Any]:
+    # An encoder needs all of a column's levels to be text, if any is.
+    labels = [*map(str, variable.labels), "(missing)"] if variable.has_gaps else variable.labels
+    factor = pd.Series(pd.Categorical.from_codes(variable.codes(batch), pd.Index(labels)))
+    if not as_given:
+        return factor
+    column, dtype = batch.column(variable.node.value), batch.dtype(variable.node.value)
+    if isinstance(column, Labels) and column.declared:
+        return factor.cat.as_ordered() if getattr(dtype, "ordered", False) else factor
+    keeps_type = dtype is not None and (dtype.kind == "O" or not variable.has_gaps)
+    return factor.astype(dtype if keeps_type else factor.cat.categories.dtype)

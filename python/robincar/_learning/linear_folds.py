@@ -6,52 +6,57 @@ of arm a outside fold k. The prediction at x is m_y + (x - m_x)' C_xx^+ C_xy.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from .. import _core
+from .._data.batch import Patients
 from .._errors import InputError
+from .._models.covariates import Covariates
 from .._types import Array, Floats
 
 _ROWS_AT_ONCE = 8192
 # Beyond these the table would cost more than it saves.
-MOST_COLUMNS, MOST_FOLDS = 200, 50
+_MOST_COLUMNS, _MOST_FOLDS = 200, 50
 
 
 def linear_predictions(
-    columns: Sequence[Array],
-    y: Floats,
-    arm: Array,
-    folds: Array,
-    shape: tuple[int, int],
-    threads: int,
+    covariates: Covariates, rows: Patients, y: Floats, splits: list[Array], count: int, arms: int
 ) -> Floats | None:
-    """A row for each arm; `shape` is the folds and the arms. It is what the learner "linear" gives.
+    """What the learner "linear" gives, for each split into `count` folds and each arm.
 
     It is None where columns are nearly collinear, since sums of squares keep too few digits there.
     """
-    try:
-        table = _core.tabulate(y, list(columns), arm, shape[1], folds, shape[0], threads)
-    except InputError:
+    if len(covariates.names(first_level=True)) > _MOST_COLUMNS or count > _MOST_FOLDS:
         return None
-    counts, means, comoments = table.state()
-    centre, fits = means[0, 0, 1:], np.empty((shape[1], shape[0], 1 + len(columns)))
-    for fold, position in np.ndindex(shape):
-        others = np.arange(shape[0]) != fold, position
-        fit = _least_squares(counts[others], means[others], comoments[others], centre)
-        if fit is None:
+    columns, threads = covariates.columns(rows.batch, first_level=True), rows.batch.threads
+    predictions = np.empty((len(splits), arms, len(y)))
+    for folds, of_split in zip(splits, predictions, strict=True):
+        try:
+            table = _core.tabulate(y, columns, rows.arm, arms, folds, count, threads)
+        except InputError:
             return None
-        fits[position, fold] = fit
-    predictions, block = np.empty((shape[1], len(y))), np.ones((1 + len(columns), _ROWS_AT_ONCE))
-    for start in range(0, len(y), _ROWS_AT_ONCE):
+        counts, means, comoments = table.state()
+        centre, fits = means[0, 0, 1:], np.empty((arms, count, 1 + len(columns)))
+        for fold, position in np.ndindex(count, arms):
+            others = np.arange(count) != fold, position
+            fit = _least_squares(counts[others], means[others], comoments[others], centre)
+            if fit is None:
+                return None
+            fits[position, fold] = fit
+        _predict(fits, centre, columns, folds, of_split)
+    return predictions
+
+
+def _predict(fits: Floats, centre: Floats, columns: list[Array], folds: Array, out: Floats) -> None:
+    """Fills a row of `out` for each arm, with each patient's prediction by their fold's fit."""
+    block = np.ones((1 + len(columns), _ROWS_AT_ONCE))
+    for start in range(0, len(folds), _ROWS_AT_ONCE):
         piece = slice(start, start + _ROWS_AT_ONCE)
-        size = len(y[piece])
+        size = len(folds[piece])
         for row, column, middle in zip(block[1:], columns, centre, strict=True):
             np.subtract(column[piece], middle, row[:size])
-        by_fold = (fits.reshape(-1, len(block)) @ block[:, :size]).reshape(shape[1], -1)
-        predictions[:, piece] = by_fold.take(folds[piece] * size + np.arange(size), axis=1)
-    return predictions
+        by_fold = (fits.reshape(-1, len(block)) @ block[:, :size]).reshape(len(out), -1)
+        out[:, piece] = by_fold.take(folds[piece] * size + np.arange(size), axis=1)
 
 
 def _least_squares(

@@ -1,4 +1,9 @@
-"""Out-of-fold predictions under each arm."""
+"""Out-of-fold predictions under each arm.
+
+For arm a and fold k, the learners are fitted to the patients of arm a outside fold k, and predict
+for everyone in fold k. Several learners are stacked: their weights w >= 0 minimize |y - P w|, where
+P holds their own out-of-fold predictions within those patients, and are scaled to sum to one.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import nnls
 from threadpoolctl import ThreadpoolController
 
-from .._data.batch import Patients
+from .._data.batch import Batch
 from .._data.trial import Trial
 from .._errors import InputError, RobinCarError
 from .._messages import first_few
@@ -22,14 +28,10 @@ from .._random import stream
 from .._record.models import CrossFit
 from .._types import Array, Floats, Label
 from .._workers import check_jobs, run_tasks
-from .features import features_of
-from .folds import balanced_folds
-from .learners import Learner, stack_weights
-from .linear_folds import MOST_COLUMNS, MOST_FOLDS, linear_predictions
+from .learners import Learner, features_of
+from .linear_folds import linear_predictions
 
 _STACKING_FOLDS = 5
-# For each repeat and arm: everyone's predictions, and the learners' weights.
-Fitted = tuple[list[Floats], Floats]
 
 
 class Splitting(NamedTuple):
@@ -46,36 +48,37 @@ def cross_fit(
 ) -> list[CrossFit]:
     """Each repeat, with its predictions for everyone by learners of those who have an outcome."""
     patients = trial.patients.in_memory
-    observed = ~gaps_in(trial.may_miss, patients.batch) if trial.may_miss else None
     y = outcome.values(patients.batch).astype(np.float64)
-    given = (
-        list(splitting.learner)
-        if isinstance(splitting.learner, list | tuple)
-        else [splitting.learner]
-    )
+    given = splitting.learner
+    given = given if isinstance(given, list | tuple) else [given]
     if not given:
         raise InputError("learner is an empty list.")
     check_jobs(splitting.n_jobs)
     binary = bool(np.isin(y, (0, 1)).all())
     learners = [Learner(one, binary) for one in given]
-    arm, arms = patients.arm, trial.arms
-    # A patient without an outcome trains no arm's learner.
-    trains = arm if observed is None else np.where(observed, arm.astype(np.int32), -1)
-    _check_sizes(trial, np.bincount(arm, observed).astype(int), splitting.folds)
+    trains, observed, arms = patients.arm, None, trial.arms
+    if trial.may_miss:
+        # A patient without an outcome trains no arm's learner.
+        observed = ~gaps_in(trial.may_miss, patients.batch)
+        trains = np.where(observed, trains.astype(np.int32), -1)
+    sizes = np.bincount(patients.arm, observed).astype(int)
+    if sizes.min() < splitting.folds:
+        raise InputError(
+            f"Arm {arms[int(sizes.argmin())]!r} has {sizes.min()} patients, too few to be in "
+            f"each of {splitting.folds} folds. Use fewer folds."
+        )
 
-    groups = [trains + 1 if observed is not None else arm]
-    groups += [] if patients.stratum is None else [patients.stratum]
-    splits = [
-        balanced_folds(stream(splitting.seed, r), splitting.folds, *groups)
-        for r in range(splitting.repeats)
-    ]
+    groups = [trains] if patients.stratum is None else [trains, patients.stratum]
+    streams = (stream(splitting.seed, repeat) for repeat in range(splitting.repeats))
+    splits = [balanced_folds(rng, splitting.folds, *groups) for rng in streams]
+    values, weights = None, np.ones((splitting.repeats, len(arms), 1))
     # Threads share this limit, so one that finishes must not lift it for the others.
     with _thread_pools().limit(limits=1, user_api="blas"):
-        is_linear = len(learners) == 1 and learners[0].is_least_squares and observed is None
-        tabled = _by_table(patients, arms, y, covariates, splits, splitting) if is_linear else None
-        values, weights = tabled or _by_learners(
-            patients, arms, y, covariates, splits, splitting, learners, trains
-        )
+        if len(learners) == 1 and learners[0].is_least_squares and observed is None:
+            values = linear_predictions(covariates, patients, y, splits, splitting.folds, len(arms))
+        if values is None:
+            stack = _Stack(learners, covariates, patients.batch, y, trains)
+            values, weights = _by_learners(stack, trial, splits, splitting)
 
     names = [one.name for one in learners]
     description = (
@@ -100,64 +103,26 @@ def cross_fit(
     return repeats
 
 
-def _by_table(
-    patients: Patients,
-    arms: Sequence[Label],
-    y: Floats,
-    covariates: Covariates,
-    splits: Sequence[Array],
-    splitting: Splitting,
-) -> Fitted | None:
-    if len(covariates.names(first_level=True)) > MOST_COLUMNS or splitting.folds > MOST_FOLDS:
-        return None
-    batch, shape, values = patients.batch, (splitting.folds, len(arms)), []
-    columns = covariates.columns(batch, first_level=True)
-    for folds in splits:
-        predictions = linear_predictions(columns, y, patients.arm, folds, shape, batch.threads)
-        if predictions is None:
-            return None
-        values.append(predictions)
-    return values, np.ones((splitting.repeats, len(arms), 1))
-
-
 def _by_learners(
-    patients: Patients,
-    arms: Sequence[Label],
-    y: Floats,
-    covariates: Covariates,
-    splits: Sequence[Array],
-    splitting: Splitting,
-    learners: Sequence[Learner],
-    trains: Array,
-) -> Fitted:
-    features = cache(partial(features_of, covariates, patients.batch))
-    library = [(one, list(map(features, one.forms(covariates.source_columns)))) for one in learners]
+    stack: _Stack, trial: Trial, splits: Sequence[Array], splitting: Splitting
+) -> tuple[Floats, Floats]:
+    """For each repeat and arm: everyone's predictions, and the learners' weights."""
     # An arm's seeds follow its first patient, so that its label does not matter.
-    first = np.unique(patients.arm, return_index=True)[1].tolist()
+    arms, first = trial.arms, np.unique(trial.patients.in_memory.arm, return_index=True)[1].tolist()
     places = list(np.ndindex(splitting.repeats, len(arms), splitting.folds))
-    fit = partial(_fit_fold, library, y, trains)
     tasks = [
-        partial(fit, splits[r], a, j, arms[a], stream(splitting.seed, r, first[a], j))
-        for r, a, j in places
+        partial(stack.fit_fold, splits[r], a, k, arms[a], stream(splitting.seed, r, first[a], k))
+        for r, a, k in places
     ]
-    values = np.empty((splitting.repeats, len(arms), len(y)))
-    weights = np.zeros((splitting.repeats, len(arms), len(learners)))
+    values = np.empty((splitting.repeats, len(arms), trial.size))
+    weights = np.zeros((splitting.repeats, len(arms), len(stack.library)))
+    fits = run_tasks(tasks, splitting.n_jobs)
     with progress_bar(len(tasks), "Cross-fitting", "models", splitting.progress) as bar:
-        for (r, a, j), (fitted, used) in zip(
-            places, run_tasks(tasks, splitting.n_jobs), strict=True
-        ):
-            values[r, a, splits[r] == j] = fitted
+        for (r, a, k), (fitted, used) in zip(places, fits, strict=True):
+            values[r, a, splits[r] == k] = fitted
             weights[r, a] += used / splitting.folds
             bar.update()
-    return list(values), weights
-
-
-def _check_sizes(trial: Trial, sizes: Array, folds: int) -> None:
-    if sizes.min() < folds:
-        raise InputError(
-            f"Arm {trial.arms[int(sizes.argmin())]!r} has {sizes.min()} patients, too few to be in "
-            f"each of {folds} folds. Use fewer folds."
-        )
+    return values, weights
 
 
 @cache
@@ -165,52 +130,52 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _fit_fold(
-    library: Sequence[tuple[Learner, Any]],
-    y: Floats,
-    arm: Array,
-    folds: Array,
-    position: int,
-    fold: int,
-    label: Label,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """One arm's predictions for one fold, and the learners' weights."""
-    train, test = np.flatnonzero((arm == position) & (folds != fold)), np.flatnonzero(folds == fold)
-    seed = int(rng.integers(2**31))
-    try:
-        # BLAS sums in another order on more threads, and n_jobs must not change the answer.
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            weights = _weights(library, y, train, rng, seed)
-            fitted = sum(
-                weight * learner.fit_predict(x, y, train, test, seed)
-                for weight, (learner, x) in zip(weights, library, strict=True)
-                if weight > 0
-            )
-    except Exception as error:
-        raise RobinCarError(
-            f"The learner failed in arm {label!r}, fold {fold + 1}, with {len(train)} patients to "
-            f"train on: {type(error).__name__}: {error}"
-        ) from error
-    return np.asarray(fitted), weights
+class _Stack:
+    """All that a worker needs: the learners, the covariates in their forms, and the outcomes."""
 
+    def __init__(
+        self, learners: list[Learner], covariates: Covariates, batch: Batch, y: Floats, arm: Array
+    ) -> None:
+        features, names = cache(partial(features_of, covariates, batch)), covariates.source_columns
+        self.library = [(one, list(map(features, one.forms(names)))) for one in learners]
+        self._y, self._arm = y, arm
 
-def _weights(
-    library: Sequence[tuple[Learner, Any]],
-    y: Floats,
-    train: Array,
-    rng: np.random.Generator,
-    seed: int,
-) -> Floats:
-    if len(library) == 1 or len(train) < 2:
-        return np.full(len(library), 1 / len(library))
-    inner = balanced_folds(rng, _STACKING_FOLDS, np.zeros(len(train)))
-    held_out = np.empty((len(train), len(library)))
-    for fold in np.unique(inner):
-        held = inner == fold
-        for column, (learner, x) in enumerate(library):
-            held_out[held, column] = learner.fit_predict(x, y, train[~held], train[held], seed)
-    return stack_weights(held_out, y[train])
+    def fit_fold(
+        self, folds: Array, position: int, fold: int, label: Label, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """One arm's predictions for one fold, and the learners' weights."""
+        train = np.flatnonzero((self._arm == position) & (folds != fold))
+        test, seed = np.flatnonzero(folds == fold), int(rng.integers(2**31))
+        try:
+            # BLAS sums in another order on more threads, and n_jobs must not change the answer.
+            with _thread_pools().limit(limits=1, user_api="blas"):
+                weights = self._weights(train, rng, seed)
+                fitted = sum(
+                    weight * learner.fit_predict(x, self._y, train, test, seed)
+                    for weight, (learner, x) in zip(weights, self.library, strict=True)
+                    if weight > 0
+                )
+        except Exception as error:
+            raise RobinCarError(
+                f"The learner failed in arm {label!r}, fold {fold + 1}, with {len(train)} patients "
+                f"to train on: {type(error).__name__}: {error}"
+            ) from error
+        return np.asarray(fitted), weights
+
+    def _weights(self, train: Array, rng: np.random.Generator, seed: int) -> Floats:
+        y, count = self._y, len(self.library)
+        if count == 1 or len(train) < 2:
+            return np.full(count, 1 / count)
+        inner = balanced_folds(rng, _STACKING_FOLDS, np.zeros(len(train)))
+        held_out = np.empty((len(train), count))
+        for fold in np.unique(inner):
+            held = inner == fold
+            for column, (learner, x) in enumerate(self.library):
+                held_out[held, column] = learner.fit_predict(x, y, train[~held], train[held], seed)
+        weights, _ = nnls(held_out, y[train])
+        if weights.sum() == 0:
+            weights[np.argmin(((held_out - y[train, None]) ** 2).sum(axis=0))] = 1
+        return np.asarray(weights / weights.sum())
 
 
 def _errors(y: Floats, arm: Array, predictions: Floats) -> list[tuple[float, float]]:
@@ -221,3 +186,26 @@ def _errors(y: Floats, arm: Array, predictions: Floats) -> list[tuple[float, flo
         squared, variance = np.mean((outcomes - predicted[members]) ** 2), outcomes.var()
         rows.append((float(np.sqrt(squared)), float(1 - squared / variance) if variance else 0.0))
     return rows
+
+
+def balanced_folds(rng: np.random.Generator, count: int, *groups: Array) -> Array:
+    """Each patient's fold.
+
+    Patients are dealt out in turn, sorted by the groups and at random within them. So fold sizes
+    differ by at most one overall, in each level of the first group, and in each cell.
+    """
+    size = len(groups[0])
+    cell, cells = np.zeros(size, np.uint8), 1
+    for group in groups:
+        # Numbered by first appearance, the groups give the same folds under any labels.
+        codes, levels = pd.factorize(group)
+        cells *= len(levels)
+        # NumPy sorts short integers in linear time.
+        kind = np.min_scalar_type(cells)
+        cell = cell.astype(kind) * len(levels) + codes.astype(kind)
+    shuffled = np.empty(size, np.intp)
+    shuffled[rng.permutation(size)] = np.arange(size)
+    folds = np.empty(size, np.int32)
+    turns = np.tile(np.arange(count, dtype=np.int32), size // count + 1)[:size]
+    folds[shuffled[np.argsort(cell[shuffled], kind="stable")]] = turns
+    return folds
