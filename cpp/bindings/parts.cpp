@@ -50,13 +50,20 @@ Borrowed<Part> borrow_part(const py::array& arm, const OptionalArray& stratum,
   return {std::move(part), std::move(lend)};
 }
 
-Contents contents_of(std::size_t covariates, const std::vector<std::size_t>& added,
-                     const std::optional<Layout>& model, const std::optional<Layout>& missing_model,
-                     bool has_offset, const std::optional<Summary>& outcome, std::size_t repeats,
-                     std::size_t folds, const ModelTraits& traits) {
-  return {covariates,    added,      model,
-          missing_model, has_offset, outcome.value_or(Summary()),
-          repeats,       folds,      working_model_from(traits)};
+Contents contents_from(const py::tuple& fields) {
+  // pybind11 is slow to find that None is no object of a class.
+  const auto layout = [](py::handle given) {
+    return given.is_none() ? std::optional<Layout>() : given.cast<Layout>();
+  };
+  return {fields[0].cast<std::size_t>(),
+          fields[1].cast<std::vector<std::size_t>>(),
+          layout(fields[2]),
+          layout(fields[3]),
+          fields[4].cast<bool>(),
+          fields[5].is_none() ? Summary() : fields[5].cast<Summary>(),
+          fields[6].cast<std::size_t>(),
+          fields[7].cast<std::size_t>(),
+          working_model_from(fields[8].cast<ModelTraits>())};
 }
 
 // Rows that cannot be read are an error that the core can catch, where it only wanted to advise.
@@ -79,7 +86,7 @@ std::function<Sums(const Pass&)> answered_by(py::handle callback) {
 }
 
 Supply supply_from(const py::tuple& opened) {
-  Supply supply{opened[0].cast<Contents>()};
+  Supply supply{contents_from(opened[0])};
   const py::handle rows = opened[1];
   if (py::isinstance<Borrowed<Part>>(rows)) {
     supply.whole = rows.cast<const Borrowed<Part>&>().view;
@@ -119,7 +126,6 @@ void bind_parts(py::module_& module) {
       .def(py::init<std::vector<std::size_t>, std::vector<bool>, std::optional<std::size_t>,
                     std::size_t, std::vector<bool>>())
       .def(pickled<Layout>());
-  py::class_<Contents>(module, "Contents").def(py::init(&contents_of));
   py::class_<Borrowed<Part>>(module, "Part").def(py::init(&borrow_part));
   mergeable(py::class_<ModelSums>(module, "ModelSums")).def(pickled<ModelSums>());
   bind_pass<FeaturePass>(module, "FeaturePass")

@@ -35,7 +35,7 @@ def column_name(argument: str, value: object) -> str:
 
 def column_names(argument: str, value: str | Iterable[str] | None) -> tuple[str, ...]:
     """One name or several, each kept once."""
-    if value is None:
+    if value is None or (isinstance(value, tuple) and not value):
         return ()
     if isinstance(value, str) or not isinstance(value, Iterable):
         return (column_name(argument, value),)

@@ -62,9 +62,6 @@ def tabulate(
 class Layout:
     def __init__(self, *fields: Any) -> None: ...
 
-class Contents:
-    def __init__(self, *fields: Any) -> None: ...
-
 class Part:
     def __init__(self, *fields: Any) -> None: ...
 
@@ -92,7 +89,7 @@ class Findings:
     def details(self) -> State: ...
     def state(self) -> State | None: ...
 
-_Open: TypeAlias = Callable[[], tuple[Contents, Any]]
+_Open: TypeAlias = Callable[[], tuple[Any, Any]]
 
 def estimate(
     fields: Fields, shape: tuple[Any, ...], open: _Open, earlier: Findings | None, threads: int, /

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
+from .._lazy import lazy
 from .._threads import threads_for
 from .._types import Array, Label, State
 from .columns import Column, Labels
@@ -31,6 +32,7 @@ class Batch:
         self._columns: dict[str, Column] = {}
         self._factors: dict[tuple[str, ...], Factor] = {}
         self._summaries: dict[str, _core.Summary] = {}
+        self.remembered: set[str] = set()
         self.keep: Array | None = None
         self.size = frame.height
         if complete and (gaps := gaps_in(complete, self)).any():
@@ -51,8 +53,9 @@ class Batch:
     def state(self) -> State:
         return self.frame.state() | {"keep": self.keep}
 
-    def read_again(self) -> Batch:
-        return Batch.of_rows(self.frame, self.keep)
+    @lazy
+    def with_dropped_rows(self) -> Batch:
+        return Batch((), self.frame)
 
     @property
     def threads(self) -> int:
@@ -67,34 +70,41 @@ class Batch:
     def summary(self, name: str) -> _core.Summary:
         """Of a column of numbers."""
         if name not in self._summaries:
-            self.fingerprints([name])
+            values = [self.column(name)[0]]
+            self._summaries[name] = _core.summarize(values, self.size, self.threads)[0]
         return self._summaries[name]
 
-    def fingerprints(self, names: Sequence[str]) -> dict[str, _core.Fingerprint]:
-        """Each changes with any of its column's values, but not with the type that holds them."""
-        by_name, unread, threads = {}, {}, threads_for(self.size)
+    def remember(self, names: Iterable[str]) -> None:
+        """Fixes these columns' fingerprints, by making what an analysis will need of them anyway."""
+        numbers = {}
         for name in names:
-            column = self.column(name)
-            if isinstance(column, Labels):
-                by_name[name] = _core.fingerprint(column.codes, _keys(column.levels), threads)
-            elif name in self._summaries:
-                by_name[name] = self._summaries[name].fingerprint
-            else:
-                unread[name] = column.values
-        summaries = _core.summarize(list(unread.values()), self.size, threads)
-        for name, summary in zip(unread, summaries, strict=True):
-            self._summaries[name], by_name[name] = summary, summary.fingerprint
-        return by_name
+            if name not in self.remembered and not self._is_coded(name):
+                if isinstance(column := self.column(name), Labels):
+                    self.factor(name)
+                else:
+                    numbers[name] = column.values
+            self.remembered.add(name)
+        summaries = _core.summarize(list(numbers.values()), self.size, threads_for(self.size))
+        self._summaries.update(zip(numbers, summaries, strict=True))
 
     def fingerprint(self, name: str) -> _core.Fingerprint:
-        return self.fingerprints([name])[name]
+        """It changes with any of the column's values, but not with the type that holds them."""
+        column = self.column(name)
+        if self._is_coded(name) and name not in self._summaries:
+            codes, labels = self.factor(name).codes, self.factor(name).levels.present
+        elif isinstance(column, Labels):
+            codes, labels = column.codes, column.levels
+        else:
+            return self.summary(name).fingerprint
+        # Python's own hash of a label differs from one process to the next.
+        keys: list[Any] = labels
+        if isinstance(column, Labels):
+            keys = [zlib.crc32(ascii(label).encode()) for label in labels]
+        return _core.fingerprint(codes, [*map(float, keys), math.nan], self.threads)
 
-    def fingerprint_of_codes(self, name: str) -> _core.Fingerprint:
-        """The same, of a column without gaps as it was when it was made a factor."""
-        codes, levels = self.factor(name)
-        labels: list[Any] = levels.present
-        keys = _keys(labels) if isinstance(self.column(name), Labels) else [*map(float, labels), 0]
-        return _core.fingerprint(codes, keys, self.threads)
+    def _is_coded(self, name: str) -> bool:
+        factor = self._factors.get((name,))
+        return factor is not None and (isinstance(self._columns[name], Labels) or not factor.levels.missing)
 
     def labels(self) -> Mapping[str, str]:
         return self.frame.labels()
@@ -130,11 +140,6 @@ def gaps_in(columns: Iterable[str], batch: Batch) -> Array:
         if (missing := batch.column(name).missing()) is not None:
             gaps |= missing
     return gaps
-
-
-def _keys(labels: Sequence[Label]) -> list[float]:
-    """With one for a gap. Python's own hash of a label differs from one process to the next."""
-    return [*(float(zlib.crc32(ascii(label).encode())) for label in labels), math.nan]
 
 
 class Patients(NamedTuple):

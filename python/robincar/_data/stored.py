@@ -21,7 +21,8 @@ _PLAIN = [field.name for field in fields(Trial) if field.name not in ("patients"
 
 
 def trial_state(trial: Trial) -> State:
-    trial.fingerprint_codes()
+    if trial.is_in_memory:
+        trial.take_fingerprints()
     state = {name: getattr(trial, name) for name in _PLAIN} | {"dropped": dict(trial.dropped)}
     if isinstance(parts := trial.patients, Streamed):
         return state | parts.reader.state()

@@ -7,7 +7,7 @@ import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -56,7 +56,7 @@ class Trial:
         if not self.strata_columns:
             return np.empty((1, 0))
         if len(self.strata_columns) == 1:
-            return np.arange(float(len(self.strata))).reshape(-1, 1)
+            return _codes_of_one_column(len(self.strata))
         columns = []
         for labels in zip(*self.strata, strict=True):
             code = {label: i for i, label in enumerate(dict.fromkeys(labels))}
@@ -68,21 +68,22 @@ class Trial:
 
     def require_unchanged(self, columns: Sequence[str]) -> None:
         """For rows in memory. They are borrowed, so their owner may have changed them."""
-        batch = self.patients.in_memory.batch
-        if self.fingerprints:
-            self.fingerprint_codes()
-            return self._confirm(_Marks.of(columns, batch.read_again()))
-        coded = (self.treatment, *self.strata_columns)
-        others = [name for name in columns if name not in coded]
-        for name, fingerprint in batch.fingerprints(others).items():
-            self.fingerprints[name] = fingerprint.ordered
+        batch = self._all_rows
+        if batch.remembered or self.fingerprints:
+            self.take_fingerprints()
+            self._confirm(_Marks.of(columns, Batch((), batch.frame)))
+        batch.remember(columns)
 
-    def fingerprint_codes(self) -> None:
-        """In memory the codes of arms and strata are copies, so this can wait until needed."""
-        if self.is_in_memory and self.treatment not in self.fingerprints:
-            batch = self.patients.in_memory.batch
-            for name in (self.treatment, *self.strata_columns):
-                self.fingerprints[name] = batch.fingerprint_of_codes(name).ordered
+    def take_fingerprints(self) -> None:
+        """In memory this can wait until they are needed, which in a simulation is never."""
+        for name in self._all_rows.remembered - self.fingerprints.keys():
+            self.fingerprints[name] = self._all_rows.fingerprint(name).ordered
+
+    @property
+    def _all_rows(self) -> Batch:
+        """The dropped patients count too: they were randomized."""
+        batch = self.patients.in_memory.batch
+        return batch if batch.keep is None else batch.with_dropped_rows
 
     def checked_pass(
         self,
@@ -102,7 +103,7 @@ class Trial:
         return summary
 
     def _confirm(self, marks: _Marks) -> None:
-        is_same = marks.size == self.size
+        is_same = self.is_in_memory or marks.size == self.size
         for name, fingerprint in marks.by_column.items():
             value = fingerprint.ordered if self.patients.keeps_order else fingerprint.unordered
             is_same = is_same and self.fingerprints.setdefault(name, value) == value
@@ -112,7 +113,6 @@ class Trial:
     def restratified(self, strata: tuple[str, ...]) -> Trial:
         """The same patients in other strata. A missing value there is a level of its own."""
         require_columns(self.column_names, strata)
-        self.fingerprint_codes()
         if not strata:
             pooled = self.patients.map(_pooled)
             return replace(self, patients=pooled, strata_columns=(), strata=[None])
@@ -124,6 +124,11 @@ class Trial:
         return replace(
             self, patients=recoded, strata_columns=strata, strata=labels, columns=columns
         )
+
+
+@lru_cache(maxsize=16)
+def _codes_of_one_column(strata: int) -> Floats:
+    return np.arange(float(strata)).reshape(-1, 1)
 
 
 def changed_data(*, in_memory: bool) -> InputError:
@@ -146,7 +151,7 @@ class _Marks(NamedTuple):
 
     @classmethod
     def of(cls, columns: Sequence[str], batch: Batch) -> _Marks:
-        return cls(batch.size, batch.fingerprints(columns))
+        return cls(batch.size, {name: batch.fingerprint(name) for name in columns})
 
     def merge(self, later: _Marks) -> _Marks:
         joined = {name: mark + later.by_column[name] for name, mark in self.by_column.items()}

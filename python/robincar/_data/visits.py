@@ -36,11 +36,11 @@ class PatientFrame(Frame):
             raise InputError(f"Column {subject!r} has {gaps}.")
         self.subjects = subjects.present
         self.names, self.height = visits.frame.names, len(self.subjects)
-        self._order = visits.fingerprint(subject).ordered
+        self._order = Batch((), visits.frame).fingerprint(subject).ordered
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
-            if self._visits.read_again().fingerprint(self._subject).ordered != self._order:
+            if Batch((), self._visits.frame).fingerprint(self._subject).ordered != self._order:
                 raise changed_data(in_memory=True)
             self._columns[name] = self._at_baseline(name)
         return self._columns[name]

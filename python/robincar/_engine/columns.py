@@ -13,10 +13,10 @@ from .._data.trial import Trial
 from .._errors import InputError, Note
 from .._formula.syntax import name_node
 from .._messages import advice, argument, first_few
-from .._models.outcome import binary_outcome, checked_outcome
+from .._models.outcome import Outcome, binary_outcome, checked_outcome
 from .._models.profiles import profile_columns
 from .._request import Request
-from .._types import Label
+from .._types import Array, Label
 from .guards import censoring_notes
 from .inputs import Reader, numbers_in
 
@@ -36,7 +36,13 @@ def _amounts(trial: Trial, name: str, request: Request, notes: list[Note]) -> Re
 def _events(trial: Trial, name: str, request: Request, notes: list[Note]) -> Reader:
     if "event_value" not in request:
         notes += censoring_notes(name, f"Add {argument('event_value', 0)}.")
-    return binary_outcome(trial, name, request.get("event_value"), notes).values
+    return partial(_as_codes, binary_outcome(trial, name, request.get("event_value"), notes))
+
+
+def _as_codes(events: Outcome, batch: Batch) -> Array:
+    """SAS keeps 0 and 1 as floats, and so does a column that once had a gap."""
+    values = events.values(batch)
+    return values != 0 if values.dtype.kind == "f" else values
 
 
 def _ranks(trial: Trial, name: str, request: Request, notes: list[Note]) -> Reader:

@@ -46,8 +46,9 @@ class Inputs(NamedTuple):
     missing: Reader | None = None
     missing_model: ModelMatrix | None = None
 
-    def contents(self) -> _core.Contents:
-        return _core.Contents(
+    def contents(self) -> tuple[Any, ...]:
+        """The fields of the core's `Contents`, in order."""
+        return (
             self.covariates.width,
             [covariates.width for covariates in self.added],
             self.model and self.model.layout.for_core,

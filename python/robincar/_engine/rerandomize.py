@@ -117,9 +117,9 @@ class Replay:
         return Replicates(observed, np.array(values), first, self._design, self._seed)
 
     def in_core(
-        self, observed: Statistics, run: Run, comparison: State, progress: bool | None
+        self, observed: Statistics, run: Run, opened: Any, comparison: State, progress: bool | None
     ) -> Replicates:
-        fields, opened = _core.Fields(run.endpoint.fields(run) | comparison), run.open()
+        fields = _core.Fields(run.endpoint.fields(run) | comparison)
         analysed = run.trial.patients.in_memory.batch.keep
         enrolment = self._enrolment.under(self._rule, self._places, analysed)
         statistics = partial(
@@ -165,7 +165,7 @@ def replicates_of(
     It is None for a contrast that the core does not know.
     """
     frame = run.trial.patients.whole("randomization_test").batch.frame
-    run.trial.require_unchanged(run.columns)
+    opened = run.open()
     replay = Replay(
         Source(frame),
         partial(_analysed, run.endpoint, run.request, compare),
@@ -175,7 +175,7 @@ def replicates_of(
         seed=seed,
     )
     if comparison is not None and run.endpoint.replays_in_core:
-        return replay.in_core(observed, run, comparison, progress)
+        return replay.in_core(observed, run, opened, comparison, progress)
     # A learner or a function is the user's own object, which no fingerprint covers.
     if not np.allclose(quietly(replay.observed).values, observed.values, 1e-9, 0):
         raise InputError(

@@ -156,15 +156,17 @@ class Run:
     def _latest(self) -> _core.Findings | None:
         return vars(self).get("findings", self._earlier)
 
-    def open(self) -> tuple[_core.Contents, Any]:
+    def open(self) -> tuple[Any, Any]:
         """The core calls this when it needs the rows: it gets them, or what answers its passes."""
         trial, columns = self.trial, self.columns
-        if trial.is_in_memory:
-            trial.require_unchanged(columns)
+        if not trial.is_in_memory:
+            inputs = self.endpoint.inputs(self)
+            return inputs.contents(), partial(self._answer, inputs, columns)
+        # Re-randomization reads the design's strata, even where the analysis has others.
+        of_design = filter(trial.column_names.__contains__, self.request["design"].strata)
+        trial.require_unchanged((*columns, *of_design))
         inputs = self.endpoint.inputs(self)
-        if trial.is_in_memory:
-            return inputs.contents(), inputs.part(trial.patients.in_memory)
-        return inputs.contents(), partial(self._answer, inputs, columns)
+        return inputs.contents(), inputs.part(trial.patients.in_memory)
 
     def _answer(self, inputs: Inputs, columns: tuple[str, ...], asked: Any) -> Any:
         answer = partial(inputs.answer, asked)
@@ -208,17 +210,21 @@ def _with_step(request: Request, kind: str, covariates: tuple[str, ...]) -> Requ
 
 def analyse(endpoint: Endpoint, data: Any, **fields: Any) -> Any:
     """What a public function does with its arguments."""
-    if _IMMUTABLE.issuperset(map(type, fields.values())):
-        request = _request_again(endpoint, **fields)
-    else:
-        request = _request(endpoint, **fields)
-    source = Source.of(data)
-    result = source.analysed_by(lambda source: endpoint.result(Run.of(endpoint, request, source)))
+    kinds = tuple(map(type, fields.values()))
+    make_request = _request_again if _IMMUTABLE.issuperset(kinds) else _request
+    request = make_request(endpoint, tuple(fields), tuple(fields.values()), kinds)
+    result = Source.of(data).analysed_by(partial(_result, endpoint, request))
     announce(result._notes)
     return result
 
 
-def _request(endpoint: Endpoint, **fields: Any) -> Request:
+def _result(endpoint: Endpoint, request: Request, source: Source) -> Any:
+    return endpoint.result(Run.of(endpoint, request, source))
+
+
+def _request(endpoint: Endpoint, names: tuple[str, ...], values: Any, _kinds: Any) -> Request:
+    """The values' kinds keep 1 and True apart in the cache."""
+    fields = dict(zip(names, values, strict=True))
     for name in ("design", "variance", "missing"):
         # In a request, None would ask for the default.
         if fields.get(name, "") is None:
@@ -227,4 +233,4 @@ def _request(endpoint: Endpoint, **fields: Any) -> Request:
 
 
 _IMMUTABLE = {str, int, float, bool, type(None), *BY_SCHEME.values()}
-_request_again = lru_cache(maxsize=64, typed=True)(_request)
+_request_again = lru_cache(maxsize=64)(_request)

@@ -67,17 +67,14 @@ class FittedGLM:
 
     def _sizes(self) -> dict[tuple[str, ...], Floats]:
         """For each term's factors, the patients at each level."""
-        layout, sizes = self._matrix.layout, {}
+        layout, squares, sizes = self._matrix.layout, self._details["_squares"].sum(axis=0), {}
         for term in layout.terms:
-            if term.factors and not term.numeric:
-                sizes[term.factors] = self._details["_squares"][:, layout.spans[term.key]].sum(
-                    axis=0
-                )
+            # The core counts neither a slope's levels nor a very large trial's.
+            if term.factors and not term.numeric and len(squares):
+                sizes[term.factors] = squares[layout.spans[term.key]]
             elif term.factors:
-                # The core does not count these, so their mean size has to do.
-                sizes.setdefault(
-                    term.factors, np.full(term.levels, self._trial.size // term.levels)
-                )
+                mean_size = self._trial.size // term.levels
+                sizes.setdefault(term.factors, np.full(term.levels, mean_size))
         return sizes
 
     def _private_factors(self) -> set[str]:

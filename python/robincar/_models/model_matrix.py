@@ -45,7 +45,7 @@ class ModelMatrix:
         arms: int,
     ) -> None:
         self.offsets, self._transforms = offsets, transforms
-        self._variables, products = _with_indicators(dict(variables), dict(products))
+        self._variables, products = _with_indicators(variables, products)
         self._numeric: dict[str, Numeric | Indicator] = {}
         self._factors: dict[str, Categorical] = {}
         shapes = []
@@ -154,11 +154,12 @@ def _regressors(term: Term, values: Mapping[str, list[tuple[Array, float]]]) -> 
 
 
 def _with_indicators(
-    variables: dict[str, Variable], products: dict[Product, bool]
-) -> tuple[dict[str, Variable], dict[Product, bool]]:
+    variables: Mapping[str, Variable], products: Mapping[Product, bool]
+) -> tuple[Mapping[str, Variable], Mapping[Product, bool]]:
     """Each term of a filled variable gets a twin with its indicator, so any fill will do."""
-    for text, variable in list(variables.items()):
+    for text, variable in variables.items():
         if isinstance(variable, Numeric) and variable.incomplete:
+            variables, products = dict(variables), dict(products)
             indicator = variables.setdefault((new := Indicator(variable.incomplete)).text, new)
             for key, by_arm in list(products.items()):
                 if text in key:
