@@ -125,7 +125,7 @@ def _members(value: Any, schema: State, keyword: str) -> Iterator[tuple[Any, Any
 
 def _list_named(path: str, enclosing: tuple[State, ...]) -> Any:
     """None if no object has it. A leading ../ passes over the nearest that does."""
-    lists = []
+    lists: list[Any] = []
     for value in enclosing:
         with suppress(LookupError, TypeError):
             for name in path.removeprefix("../").split("."):

@@ -17,6 +17,8 @@ from ._errors import InputError
 from ._saving import FORMAT, KINDS, VERSION, as_json, from_state
 
 _ONLY_PICKLED = ("r_list", "working_model", "glm", "crossfit")
+# What building a result from a damaged state can raise.
+_DAMAGE = (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError)
 
 
 def load(path: str | os.PathLike[str] | Mapping[str, Any]) -> Any:
@@ -68,14 +70,7 @@ def load(path: str | os.PathLike[str] | Mapping[str, Any]) -> Any:
         state = as_json(state)
         check(state)
         return from_state(state)
-    except (
-        ArithmeticError,
-        AttributeError,
-        LookupError,
-        RecursionError,
-        TypeError,
-        ValueError,
-    ) as error:
+    except _DAMAGE as error:
         cause = f"it lacks the field {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{name} is damaged: {cause}") from error
 

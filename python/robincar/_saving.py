@@ -6,6 +6,7 @@ docs/saving.md describes it. To change what a field means, raise VERSION and con
 
 from __future__ import annotations
 
+import json
 import math
 from collections.abc import Mapping
 from importlib import import_module
@@ -78,8 +79,6 @@ def as_json(value: Any) -> Any:
 
 def json_text(value: Any, indent: str = "") -> str:
     """With a line for each field, and each list of plain values on one line."""
-    import json
-
     inner = indent + " "
     if isinstance(value, dict) and value:
         lines = [f"{inner}{json.dumps(key)}: {json_text(value[key], inner)}" for key in value]

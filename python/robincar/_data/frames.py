@@ -74,7 +74,7 @@ class PandasFrame(Frame):
         # A shallow copy keeps a result's rows when the user later sorts or reassigns theirs.
         self._data = shallow_copy(data)
         self.names = names = _names_in(data.columns)
-        self._positions = dict(zip(names, range(len(names)), strict=True))
+        self._positions = {name: position for position, name in enumerate(names)}
         self.height = len(data.index)
 
     def column(self, name: str) -> Column:
@@ -102,7 +102,7 @@ class PandasFrame(Frame):
 def _names_in(columns: pd.Index[Any]) -> list[Any]:
     """pandas takes five times as long to list Arrow's strings as Arrow does."""
     strings = getattr(getattr(columns, "_data", None), "_pa_array", None)
-    return columns.tolist() if strings is None else strings.to_pylist()  # type: ignore[no-any-return]
+    return columns.tolist() if strings is None else strings.to_pylist()
 
 
 def _with_numbers(column: Labels, attrs: Mapping[Any, Any], name: str) -> Labels:

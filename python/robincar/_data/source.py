@@ -36,7 +36,7 @@ class Source:
     def analysed_by(self, analysis: Callable[[Source], T]) -> T:
         """Its passes over a small file share one reading."""
         reader = getattr(self.frames, "reader", None)
-        if not isinstance(reader, ParquetReader):
+        if reader is None or not isinstance(reader, ParquetReader):
             return analysis(self)
         reader.held = {}
         try:

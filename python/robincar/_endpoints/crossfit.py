@@ -1,4 +1,7 @@
-"""The cross-fitted estimator."""
+"""The cross-fitted estimator.
+
+It is AIPW, in which each patient's predictions come from learners fitted to the other folds.
+"""
 
 from __future__ import annotations
 
@@ -67,7 +70,7 @@ class CrossFitted(Means):
             )
             outcome, covariates = self.outcome(run), run.covariates(request["covariates"])
             kept["repeats"] = cross_fit(run.trial, outcome, covariates, splitting)
-        return kept["repeats"]  # type: ignore[no-any-return]
+        return kept["repeats"]
 
 
 _CROSSFIT = CrossFitted(

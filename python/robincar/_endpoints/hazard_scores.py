@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
 from typing import Any
 
 import pandas as pd
@@ -28,9 +27,16 @@ from .kaplan_meier import event_text, plain_curves
 
 
 class Hazards(Endpoint):
-    @abstractmethod
+    """The log-rank test. The other two differ in their wording, and in what the core runs."""
+
     def wording(self, run: Run) -> tuple[str, str]:
         """A title, and a sentence of the methods."""
+        title = "stratified log-rank test" if "stratified" in run.request else "log-rank test"
+        sentence = (
+            f"The {title}{_adjusted_for(run)} used the {_score_name(run)}, with a variance that "
+            "accounts for the randomization scheme."
+        )
+        return f"covariate-adjusted {title}" if run.covariate_names else title, sentence
 
     def check_combinations(self, request: Request) -> None:
         super().check_combinations(request)
@@ -70,9 +76,8 @@ class Hazards(Endpoint):
         if run.findings.joint_test is not None:
             method["joint_test"] = run.findings.joint_test
         record = plain_record(run, title[0].upper() + title[1:], method, facts, sentences)
-        return against_reference(
-            record, request["reference"], "vs" if self.gives == "tests" else "/"
-        )
+        sign = "vs" if self.gives == "tests" else "/"
+        return against_reference(record, request["reference"], sign)
 
     def related(self, run: Run) -> dict[str, Related]:
         return {
@@ -85,16 +90,6 @@ class Hazards(Endpoint):
         influence = pd.DataFrame(run.findings.by_patient.T, index, labelled(None, *record.labels))
         kind = ScoreTest if self.gives == "tests" else HazardRatio
         return kind(record, run.request, self.related(run), run=run, influence=influence)
-
-
-class Logrank(Hazards):
-    def wording(self, run: Run) -> tuple[str, str]:
-        title = "stratified log-rank test" if "stratified" in run.request else "log-rank test"
-        sentence = (
-            f"The {title}{_adjusted_for(run)} used the {_score_name(run)}, with a variance that "
-            "accounts for the randomization scheme."
-        )
-        return f"covariate-adjusted {title}" if run.covariate_names else title, sentence
 
 
 class CoxScore(Hazards):
@@ -112,10 +107,8 @@ class CoxScore(Hazards):
 
 class MarginalHazardRatio(Hazards):
     def wording(self, run: Run) -> tuple[str, str]:
-        title, is_stratified = (
-            run.request["contrast"].replace("_", " "),
-            "stratified" in run.request,
-        )
+        title = run.request["contrast"].replace("_", " ")
+        is_stratified = "stratified" in run.request
         return f"stratified {title}" if is_stratified else title, (
             f"The {'stratified' if is_stratified else 'marginal'} hazard ratio{_adjusted_for(run)} "
             f"was estimated from the {_score_name(run)}, with Breslow's handling of ties and a "
@@ -152,6 +145,6 @@ def _score_name(run: Run) -> str:
 
 # A test has no interval, but the curves beside it in a report do.
 _LEVEL = declared("hazard-ratio", "level")
-LOGRANK = Logrank("logrank", adds=[_LEVEL])
+LOGRANK = Hazards("logrank", adds=[_LEVEL])
 COX_SCORE = CoxScore("cox-score", adds=[_LEVEL])
 HAZARD_RATIO = MarginalHazardRatio("hazard-ratio", drops=["test"])

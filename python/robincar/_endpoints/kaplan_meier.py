@@ -1,4 +1,8 @@
-"""Estimands that are read off each arm's Kaplan-Meier curve."""
+"""Estimands that are read off each arm's Kaplan-Meier curve.
+
+Survival at t is the product of 1 - events / at risk over the times up to t. The restricted mean is
+the area under that curve.
+"""
 
 from __future__ import annotations
 
@@ -37,7 +41,12 @@ def _time_text(run: Run) -> str:
     return f"time in {run.request['time']} to an event (where {event_text(run)})"
 
 
-class RestrictedMean(Adjusted):
+class FromCurves(Adjusted):
+    def related(self, run: Run) -> dict[str, Related]:
+        return super().related(run) | {"curves": lambda: plain_curves(run)}
+
+
+class RestrictedMean(FromCurves):
     def wording(self, run: Run) -> Wording:
         outcome, horizon = _time_text(run), run.request["horizon"]
         return Wording(
@@ -49,11 +58,8 @@ class RestrictedMean(Adjusted):
             fields={"horizon": horizon},
         )
 
-    def related(self, run: Run) -> dict[str, Related]:
-        return super().related(run) | {"curves": lambda: plain_curves(run)}
 
-
-class Survival(Adjusted):
+class Survival(FromCurves):
     """At one time; or without one, whole curves."""
 
     def check_combinations(self, request: Request) -> None:
@@ -83,9 +89,6 @@ class Survival(Adjusted):
             sentence=f"Survival curves for the {outcome} were Kaplan and Meier's.",
             fields={"time": run.request["time"]},
         )
-
-    def related(self, run: Run) -> dict[str, Related]:
-        return super().related(run) | {"curves": lambda: plain_curves(run)}
 
     def result(self, run: Run) -> Any:
         return ArmMeans._of(run) if "at" in run.request else SurvivalCurves._of(run)

@@ -1,4 +1,7 @@
-"""The probability that a patient of one arm has a higher outcome than a patient of another."""
+"""The probability that a patient of one arm has a higher outcome than a patient of another.
+
+With Y from the arm and Y0 from the reference, it is P(Y > Y0) + P(Y = Y0) / 2.
+"""
 
 from __future__ import annotations
 

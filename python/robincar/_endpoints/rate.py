@@ -1,4 +1,4 @@
-"""Events per unit of exposure."""
+"""Events per unit of exposure: an arm's adjusted mean of events over that of exposure."""
 
 from __future__ import annotations
 

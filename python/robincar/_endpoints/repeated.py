@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ from .._errors import InputError, Note
 from .._formula.evaluate import numeric
 from .._formula.syntax import name_node
 from .._formula.terms import read_covariates
-from .._models.visit_means import VisitMeans, observed_counts, spreads
+from .._models.visit_means import VisitMeans
 from .._record.models import WorkingModel
 from .._record.record import Record
 from .._request import Request
@@ -41,9 +42,8 @@ class Repeated(Endpoint):
     restarts_at = ("at",)
 
     def open(self, source: Source, request: Request, notes: list[Note], kept: State) -> Trial:
-        outcome, visit, subject = roles = [
-            request[role] for role in ("outcome", "visit", "subject")
-        ]
+        roles = request["outcome"], request["visit"], request["subject"]
+        outcome, visit, subject = roles
         covariates = read_covariates(request.get("covariates", ()), source.names).columns
         baseline = [request["treatment"], *self.strata(request), *covariates]
         if len(set(roles)) < len(roles) or set(roles).intersection(baseline):
@@ -71,9 +71,8 @@ class Repeated(Endpoint):
 
     def to_compare(self, run: Run) -> Run:
         visits = run.cohort.kept["visits"]
-        return run.edited(
-            at=visits_at(places_of(run.request.get("at", visits[-1]), visits), visits)
-        )
+        places = places_of(run.request.get("at", visits[-1]), visits)
+        return run.edited(at=visits_at(places, visits))
 
     def course(self, run: Run) -> State:
         return {"visits": run.edited(at=None).result()}
@@ -94,37 +93,20 @@ class Repeated(Endpoint):
         return super().fields(run) | aipw_fields(run.request) | {"predictions": 0}
 
     def _model(self, run: Run) -> VisitMeans:
-        request, kept, names = run.request, run.cohort.kept, _covariates(run)
-
-        def fitted(notes: list[Note]) -> VisitMeans:
-            return VisitMeans(
-                run.trial,
-                covariates,
-                kept["outcomes"],
-                kept["visits"],
-                notes,
-                visit_column=request["visit"],
-                shared="shared" in request,
-            )
-
-        covariates = run.covariates(names)
-        return run.once(("model", names), fitted)
+        names = _covariates(run)
+        fit = partial(VisitMeans, run.trial, run.covariates(names), run.request, run.cohort.kept)
+        return run.once(("model", names), fit)
 
     def record(self, run: Run) -> Record:
-        request, kept, places = run.request, run.cohort.kept, list(_places(run))
+        request, kept, places = run.request, run.cohort.kept, _places(run)
         listed = ", ".join(str(kept["visits"][place]) for place in places)
         listed = listed if isinstance(kept["visits"][0], str) else f"{request['visit']} {listed}"
         outcome = f"{request['outcome']} {'at' if len(places) == 1 else 'averaged over'} {listed}"
         names, is_shared = ", ".join(_covariates(run)), "shared" in request
         whose = "shared by the arms" if is_shared else "a model for each arm"
         description = f"{outcome}{names and f' on {names}'}; {whose}"
-        model = WorkingModel(description, outcome, self._model(run).parameters)
-        observed = observed_counts(run.trial, kept["outcomes"])
-        fields = {
-            "outcome_column": None,
-            "log_base": None,
-            "observed": observed[places[-1]].tolist(),
-        }
+        fitted = self._model(run)
+        model, observed = WorkingModel(description, outcome, fitted.parameters), fitted.observed
         given = ", ".join([run.trial.treatment, *_covariates(run)])
         assumption = f"outcomes are missing at random, given {given} and the other visits"
         facts = {
@@ -138,8 +120,8 @@ class Repeated(Endpoint):
             f"{whose if is_shared else 'separately in each arm'}, fitted by maximum likelihood.",
             f"This assumes that {assumption}.",
         )
-        spread = float(spreads(kept["outcomes"])[places].mean())
-        return with_gaps(means_record(run, model, fields), run, spread, facts, sentences)
+        record = means_record(run, model, {"observed": observed[places[-1]].tolist()})
+        return with_gaps(record, run, float(fitted.spread[places].mean()), facts, sentences)
 
     def related(self, run: Run) -> dict[str, Related]:
         def outcome(_: Batch) -> Numbers:
@@ -154,13 +136,10 @@ class Repeated(Endpoint):
         return related
 
     def result(self, run: Run) -> Any:
-        if "at" in run.request:
-            return ArmMeans._of(run)
-        names = run.request["outcome"], run.request["visit"]
-        return RepeatedMeans(run.cohort.kept["visits"], names, run.request, {}, run)
+        return ArmMeans._of(run) if "at" in run.request else RepeatedMeans._of(run)
 
 
-def _places(run: Run) -> Sequence[int]:
+def _places(run: Run) -> list[int]:
     return list(places_of(run.request["at"], run.cohort.kept["visits"]))
 
 

@@ -15,14 +15,15 @@ from .._data.frames import collected, rows_of
 from .._data.source import Source
 from .._errors import InputError, Note, announce, quietly
 from .._messages import first_few
-from .._results.arm_means import ArmMeans
+from .._results.comparison import as_contrast
 from .._results.effects import Contrast
-from .._results.subgroups import Level, Subgroups, anonymous_levels
+from .._results.subgroups import Subgroup, Subgroups, anonymous_levels
 from .._types import Array, Label
 
 _MOST_LEVELS = 200
 # A subgroup's own variable is constant in it, which is no cause for a warning.
 _EXPECTED = ("constant_covariate", "aliased")
+_NO_CONTRAST = "analysis must return a contrast; it returned"
 
 
 def subgroups(data: Any, analysis: Callable[[Any], Any], *, by: str | Iterable[str]) -> Subgroups:
@@ -62,7 +63,7 @@ def subgroups(data: Any, analysis: Callable[[Any], Any], *, by: str | Iterable[s
     if not names:
         raise InputError("by must name at least one column.")
     Source(data).require(names)
-    return by_subgroups(data, analysis, names, _contrast(analysis(data)))
+    return by_subgroups(data, analysis, names, as_contrast(analysis(data), _NO_CONTRAST))
 
 
 def by_subgroups(
@@ -75,24 +76,20 @@ def by_subgroups(
         raise InputError(f"{counts.treatment!r} is the treatment, not a baseline variable.")
     unbalanced = [name for name in names if not _is_balanced(overall, batch, name)]
 
-    def level(name: str, label: Label, rows: Array) -> Level:
+    def level(name: str, label: Label, rows: Array) -> Subgroup:
         size = int(np.count_nonzero(rows))
         if "subject" in overall._request:
             # A patient has a row for each visit.
             size = len(np.unique(batch.factor(overall._request["subject"]).codes[rows]))
         if label is None:
-            return Level(name, "(missing)", size, "These patients belong to no subgroup.")
+            return Subgroup(name, "(missing)", size, "These patients belong to no subgroup.")
         result = _analysed(partial(analysis, rows_of(data, rows)), overall, name in unbalanced)
         size = size if isinstance(result, str) else int(result._record.method["patients"])
-        return Level(name, label, size, result)
+        return Subgroup(name, label, size, result)
 
     levels = [level(name, label, rows) for name in names for label, rows in _levels(batch, name)]
     notes = [
-        Note(
-            Note.code_of(note),
-            f"{group.variable} = {group.label}: {note}",
-            f"{group.variable} = {shown.label}: {Note.to_share(note)}",
-        )
+        Note(Note.code_of(note), f"{group}: {note}", f"{shown}: {Note.to_share(note)}")
         for group, shown in zip(levels, anonymous_levels(levels), strict=True)
         if not isinstance(group.result, str)
         for note in group.result._notes
@@ -101,12 +98,6 @@ def by_subgroups(
     announce(notes)
     plain = overall._with(_further={})
     return Subgroups(plain, levels, unbalanced, [*overall._record.warnings, *notes])
-
-
-def _contrast(result: Any) -> Contrast:
-    if not isinstance(result, ArmMeans | Contrast):
-        raise InputError(f"analysis must return a contrast; it returned a {type(result).__name__}.")
-    return result.contrast() if isinstance(result, ArmMeans) else result
 
 
 def _levels(batch: Batch, name: str) -> Iterator[tuple[Any, Any]]:
@@ -125,23 +116,19 @@ def _levels(batch: Batch, name: str) -> Iterator[tuple[Any, Any]]:
 def _is_balanced(overall: Contrast, batch: Batch, name: str) -> bool:
     """Whether each level is whole strata, or the variance does not rely on the design's balance."""
     design = overall._record.design
-    if (
-        design is None
-        or design._scheme in ("simple", "minimization")
-        or "naive" not in overall._related
-    ):
+    has_credit = "naive" in overall._related
+    if design is None or design._scheme in ("simple", "minimization") or not has_credit:
         return True
-    strata = [with_missing_level(batch.factor(column)) for column in design.strata]
+    *strata, factor = (with_missing_level(batch.factor(each)) for each in (*design.strata, name))
     if not strata:
-        return len(with_missing_level(batch.factor(name)).levels.present) == 1
-    split = crossed([*strata, with_missing_level(batch.factor(name))])
-    return len(split.levels.present) == len(crossed(strata).levels.present)
+        return len(factor.levels.present) == 1
+    return len(crossed([*strata, factor]).levels.present) == len(crossed(strata).levels.present)
 
 
 def _analysed(analysis: Callable[[], Any], overall: Contrast, unbalanced: bool) -> Contrast | str:
-    """Or why there is none."""
+    """A subgroup's contrast, or the reason why it has none."""
     try:
-        contrast = _contrast(quietly(analysis))
+        contrast = as_contrast(quietly(analysis), _NO_CONTRAST)
         if unbalanced:
             contrast = _without_credit(contrast)
         contrast._inference()

@@ -20,13 +20,13 @@ from .._formula.syntax import name_node
 from .._formula.terms import Formula, Product, read_formula
 from .._messages import argument, first_few
 from .._models.model_matrix import model_matrix
-from .._models.profiles import gaps_in
+from .._data.batch import gaps_in
 from .._record.record import Record
 from .._request import Request
 
 
 def allowing_gaps(trial: Trial, working: Formula, request: Request) -> Trial:
-    """As it is, if every patient has an outcome."""
+    """The trial, marked with the outcome's columns if some patients lack an outcome."""
     batch = trial.patients.whole(argument("missing", "weight")).batch
     # A baseline value in a change from baseline is a covariate, and must be known.
     outcomes = [name for name in working.outcome.columns() if name not in working.covariate_columns]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,7 +44,7 @@ class Wording(NamedTuple):
     outcome: str
     sentence: str
     # Its settings and counts, for programs.
-    fields: Mapping[str, Any] = MappingProxyType({})
+    fields: Mapping[str, Any] = {}
 
 
 def counts_of(run: Run) -> Counts:
@@ -69,7 +68,12 @@ def plain_record(
     run: Run, title: str, method: State, facts: dict[str, str], description: Sequence[str]
 ) -> Record:
     """The core's estimates of each arm. The lines on the patients follow `facts`."""
-    counts = counts_of(run)
+    counts, sentences = counts_of(run), list(description)
+    if run.details.get("_for_small_strata"):
+        sentences.append(
+            "The leave-one-out variance was chosen by a rule that reads only the counts of "
+            f"patients, because the strata were small ({_smallness(counts)})."
+        )
     return Record(
         title=title,
         labels=tuple(run.trial.arms),
@@ -78,7 +82,7 @@ def plain_record(
         variance=run.details["variance"],
         method=method | {"patients": run.trial.size},
         facts=facts | counts.facts(),
-        description=(*description, *small_strata_sentences(run, counts)),
+        description=tuple(sentences),
         warnings=run.warnings,
         design=run.request["design"],
         counts=counts,
@@ -87,14 +91,14 @@ def plain_record(
 
 
 def against_reference(record: Record, reference: Label, sign: str) -> Record:
-    """For estimates that compare each other arm with it."""
+    """Labels estimates that compare each other arm with the reference."""
     labels = tuple(f"{arm} {sign} {reference}" for arm in record.labels if arm != reference)
     facts = with_reference(record.facts, reference)
     return record._replace(labels=labels, reference=reference, facts=facts, means=None)
 
 
 def means_record(run: Run, model: WorkingModel, outcome: State) -> Record:
-    """`outcome` has the method's fields that describe that."""
+    """`outcome` has the method's fields that describe the outcome."""
     details, design, steps = run.details, run.request["design"], calibration_steps(run)
     variance, facts = details["variance"], model._facts()
     is_conditional = variance.startswith("conditional")
@@ -109,7 +113,7 @@ def means_record(run: Run, model: WorkingModel, outcome: State) -> Record:
     method = {
         "name": "g_computation" if is_conditional else "aipw",
         "outcome": model.outcome,
-        **outcome,
+        **({"outcome_column": None, "log_base": None} | outcome),
         "calibrations": steps,
         "parameters": details["parameters"],
         "residual_df": details.get("residual_df"),
@@ -127,7 +131,7 @@ def about_means(run: Run, model: WorkingModel) -> OfMeans | None:
 
 
 def calibration_steps(run: Run) -> list[State]:
-    """Those that were asked for, and any that the design implies."""
+    """The calibrations that were asked for, and any that the design implies."""
     details, added = run.details, iter(run.request.get("calibrate_on", ()))
     steps = zip(details["calibrations"], details["_implied"], details["_strata_fits"], strict=True)
     return [
@@ -168,15 +172,6 @@ def variance_fact(run: Run) -> str:
     if run.details.get("_for_small_strata"):
         return f"leave-one-out, since the strata are small ({_smallness(counts_of(run))})"
     return str(run.details["variance"])
-
-
-def small_strata_sentences(run: Run, counts: Counts) -> list[str]:
-    if not run.details.get("_for_small_strata"):
-        return []
-    return [
-        "The leave-one-out variance was chosen by a rule that reads only the counts of patients, "
-        f"because the strata were small ({_smallness(counts)})."
-    ]
 
 
 def _smallness(counts: Counts) -> str:

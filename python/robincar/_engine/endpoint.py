@@ -33,7 +33,7 @@ ENDPOINTS: dict[str, Endpoint] = {}
 # The core's options by which a C program gives what Python has labels or objects for.
 _NOT_FOR_PYTHON = {
     *("by_arm", "fold", "observed", "missing_by_arm", "calibrate_counts", "medians"),
-    "by_patient",
+    *("by_patient", "naive"),
     *("allocation", "block_size", "probability", "imbalance", "weights"),
 }
 # The fields that say how arm means are compared, and those that ask for further results.

@@ -84,7 +84,7 @@ def dropout_notes(trial: Trial, analysed: Array) -> list[Note]:
 
 
 def _mistake(note: Note, *, certain: bool) -> list[Note]:
-    """A program may mean it, as a bootstrap means its repeated rows."""
+    """Python only warns, since a program may do this on purpose: a bootstrap repeats rows."""
     if certain and on_command_line.get():
         raise InputError(str(note))
     return [note]
@@ -99,22 +99,11 @@ def _repeats(
     repeated = known[known.duplicated(keep=False)]
     if repeated.empty:
         return []
-    varying = [
-        key
-        for key in keys
-        if _values(patients.batch.column(key))[repeated.index]
-        .groupby(repeated)
-        .nunique(dropna=False)
-        .max()
-        > 1
-    ]
+    rows = pd.DataFrame({key: _values(patients.batch.column(key)) for key in keys}, repeated.index)
+    varying = [key for key in keys if rows[key].groupby(repeated).nunique(dropna=False).max() > 1]
     first = repeated.tolist()[0]
-    return [
-        (
-            column.levels[int(first)] if isinstance(column, Labels) else column.meaning(first),
-            varying,
-        )
-    ]
+    label = column.levels[int(first)] if isinstance(column, Labels) else column.meaning(first)
+    return [(label, varying)]
 
 
 def _values(column: Column) -> pd.Series[float]:

@@ -14,6 +14,7 @@ from .._progress import progress_bar
 from .._workers import run_tasks
 
 T = TypeVar("T")
+_Replicate = Callable[[np.random.Generator], T]
 
 
 class Failure(NamedTuple):
@@ -25,11 +26,7 @@ class Failure(NamedTuple):
 
 
 def run_replicates(
-    replicate: Callable[[np.random.Generator], T],
-    count: int,
-    seed: int,
-    n_jobs: int | None,
-    progress: bool | None,
+    replicate: _Replicate[T], count: int, seed: int, n_jobs: int | None, progress: bool | None
 ) -> list[T]:
     size = min(math.ceil(count / 100), 100)
     batches = [range(first, min(first + size, count)) for first in range(0, count, size)]
@@ -42,9 +39,7 @@ def run_replicates(
     return results
 
 
-def run_batch(
-    replicate: Callable[[np.random.Generator], T], seed: int, numbers: Iterable[int]
-) -> list[T]:
+def run_batch(replicate: _Replicate[T], seed: int, numbers: Iterable[int]) -> list[T]:
     """Call it in a context of its own: it silences warnings, and seeds calls that have no seed."""
     _errors.silenced.set(True)
     results = []

@@ -67,7 +67,6 @@ class Replay:
         self,
         data: Any,
         analysis: Callable[[Any], Any],
-        *,
         treatment: str,
         design: Design,
         replicates: int,
@@ -101,6 +100,22 @@ class Replay:
         # A row in each arm. Copying its value keeps the column's type, and so the arms' order.
         self._examples = first_rows[self._places]
 
+    @classmethod
+    def of(cls, run: Run, comparison: Request, replicates: int, seed: _random.Seed) -> Replay:
+        """Of a run's request. If that gives arm means, `comparison` says how to compare them."""
+        source = Source(run.trial.patients.whole("randomization_test").batch.frame)
+        run.require_unchanged()
+        analysis = partial(_analysed, run.endpoint, run.request, comparison)
+        return cls(source, analysis, run.trial.treatment, run.request["design"], replicates, seed)
+
+    def require_same(self, observed: Statistics) -> None:
+        """A learner or a function is the user's own object, which no fingerprint covers."""
+        if not np.allclose(quietly(self.observed).values, observed.values, 1e-9, 0):
+            raise InputError(
+                "An argument was changed in place after this result was made. Analyse the data "
+                "again."
+            )
+
     def observed(self) -> Statistics:
         context = copy_context()
         context.run(_random.ambient.set, _random.stream(self._seed, self._count))
@@ -111,25 +126,24 @@ class Replay:
     ) -> Replicates:
         replicate = partial(self._replicate, observed.labels)
         rows = run_replicates(replicate, self._count, self._seed, n_jobs, progress)
-        failures = (row.error for row in rows if isinstance(row, Failure))
+        reason = next((row.error for row in rows if isinstance(row, Failure)), None)
         values = [observed.values * np.nan if isinstance(row, Failure) else row for row in rows]
-        first = next(failures, None)
-        return Replicates(observed, np.array(values), first, self._design, self._seed)
+        return Replicates(observed, np.array(values), reason, self._design, self._seed)
 
     def in_core(
-        self, observed: Statistics, run: Run, opened: Any, comparison: State, progress: bool | None
+        self, observed: Statistics, run: Run, comparison: State, progress: bool | None
     ) -> Replicates:
-        fields = _core.Fields(run.endpoint.fields(run) | comparison)
+        fields, opened = _core.Fields(run.endpoint.fields(run) | comparison), run.open()
         analysed = run.trial.patients.in_memory.batch.keep
         enrolment = self._enrolment.under(self._rule, self._places, analysed)
-        statistics = partial(
-            _core.replicate_statistics, fields, run.shape, lambda: opened, enrolment
-        )
+        statistics = partial(_core.replicate_statistics, fields, run.shape, lambda: opened)
         width, size, batches = len(observed.labels), max(_BATCH // run.trial.size, 1), []
         with progress_bar(self._count, "Replicates", "trials", progress) as bar:
             for first in range(0, self._count, size):
                 count = min(size, self._count - first)
-                batches.append(statistics(width, self._seed, first, count, get_threads()))
+                batches.append(
+                    statistics(enrolment, width, self._seed, first, count, get_threads())
+                )
                 bar.update(count)
         values, reason = np.concatenate(batches), None
         if failed := np.flatnonzero(np.isnan(values[:, 0])).tolist():
@@ -149,46 +163,9 @@ class Replay:
         return statistics.values if statistics.labels == labels else Failure("An arm was empty.")
 
 
-def replicates_of(
-    run: Run,
-    observed: Statistics,
-    *,
-    compare: Callable[[Any], Any] | None,
-    comparison: State | None,
-    replicates: int,
-    seed: _random.Seed,
-    n_jobs: int | None,
-    progress: bool | None,
-) -> Replicates:
-    """For arm means, `compare` makes their contrast, and `comparison` is that in the core's fields.
-
-    It is None for a contrast that the core does not know.
-    """
-    frame = run.trial.patients.whole("randomization_test").batch.frame
-    opened = run.open()
-    replay = Replay(
-        Source(frame),
-        partial(_analysed, run.endpoint, run.request, compare),
-        treatment=run.trial.treatment,
-        design=run.request["design"],
-        replicates=replicates,
-        seed=seed,
-    )
-    if comparison is not None and run.endpoint.replays_in_core:
-        return replay.in_core(observed, run, opened, comparison, progress)
-    # A learner or a function is the user's own object, which no fingerprint covers.
-    if not np.allclose(quietly(replay.observed).values, observed.values, 1e-9, 0):
-        raise InputError(
-            "An argument was changed in place after this result was made. Analyse the data again."
-        )
-    return replay.in_python(observed, n_jobs, progress)
-
-
-def _analysed(
-    endpoint: Endpoint, request: Request, compare: Callable[[Any], Any] | None, source: Source
-) -> Any:
+def _analysed(endpoint: Endpoint, request: Request, comparison: Request, source: Source) -> Any:
     result = Run.of(endpoint, request, source).result()
-    return result if compare is None else compare(result)
+    return result._compared(comparison) if endpoint.gives == "arm_means" else result
 
 
 def _with_rows_of(data: Any, name: str, rows: Array) -> Any:
@@ -198,11 +175,8 @@ def _with_rows_of(data: Any, name: str, rows: Array) -> Any:
     if isinstance(data, pd.DataFrame):
         return data.assign(**{name: data[name].array.take(rows)})
     if isinstance(data, Mapping):
-        column = data[name]
-        taken = (
-            column[rows] if isinstance(column, np.ndarray) else pd.Series(column).array.take(rows)
-        )
-        return {**data, name: taken}
+        column = data[name] if isinstance(data[name], np.ndarray) else pd.Series(data[name]).array
+        return {**data, name: column.take(rows)}
     import narwhals
 
     frame = narwhals.from_native(data, eager_only=True)

@@ -156,15 +156,20 @@ class Run:
     def _latest(self) -> _core.Findings | None:
         return vars(self).get("findings", self._earlier)
 
+    def require_unchanged(self) -> None:
+        """Re-randomization reads the design's strata, even where the analysis has others."""
+        trial, of_design = self.trial, self.request["design"].strata
+        if of_design == trial.strata_columns:
+            return trial.require_unchanged(self.columns)
+        trial.require_unchanged([*self.columns, *set(of_design).intersection(trial.column_names)])
+
     def open(self) -> tuple[Any, Any]:
         """The core calls this when it needs the rows: it gets them, or what answers its passes."""
-        trial, columns = self.trial, self.columns
+        trial = self.trial
         if not trial.is_in_memory:
             inputs = self.endpoint.inputs(self)
-            return inputs.contents(), partial(self._answer, inputs, columns)
-        # Re-randomization reads the design's strata, even where the analysis has others.
-        of_design = filter(trial.column_names.__contains__, self.request["design"].strata)
-        trial.require_unchanged((*columns, *of_design))
+            return inputs.contents(), partial(self._answer, inputs, self.columns)
+        self.require_unchanged()
         inputs = self.endpoint.inputs(self)
         return inputs.contents(), inputs.part(trial.patients.in_memory)
 

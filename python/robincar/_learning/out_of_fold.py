@@ -22,7 +22,7 @@ from .._errors import InputError, RobinCarError
 from .._messages import first_few
 from .._models.covariates import Covariates
 from .._models.outcome import Outcome
-from .._models.profiles import gaps_in
+from .._data.batch import gaps_in
 from .._progress import progress_bar
 from .._random import stream
 from .._record.models import CrossFit

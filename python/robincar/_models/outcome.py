@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _core
-from .._data.batch import Batch, Patients
+from .._data.batch import Batch, Patients, gaps_in
 from .._data.columns import Labels, Numbers
 from .._data.factors import Levels, not_numbers
 from .._data.trial import Trial
@@ -18,7 +18,7 @@ from .._formula.evaluate import Transforms, evaluate
 from .._formula.syntax import Node, name_node
 from .._messages import NUMBERS_IN_THE_FILE, advice, argument, first_few
 from .._types import Array, Label
-from .profiles import factor_of, gaps_in, profile_columns
+from .profiles import factor_of, profile_columns
 
 
 class Outcome(NamedTuple):

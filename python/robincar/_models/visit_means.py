@@ -1,126 +1,95 @@
-"""Each arm's mean at a visit, from the models of a trial's visits; visit_model.py fits those."""
+"""Each arm's mean at a visit, from the models of a trial's visits; visit_model.py fits those.
+
+An arm's mean is its model's prediction, averaged over the patients of all arms. Each arm has a
+model of its own, unless the arms share one in which only their intercepts differ.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._data.trial import Trial
 from .._errors import InputError, Note, Refusal
 from .._messages import argument
-from .._types import Array, Floats, Label
+from .._request import Request
+from .._types import Floats, State
 from .covariates import Covariates
 from .visit_model import VisitModel
 
 
-class Predicted(NamedTuple):
-    """Each has a row for each arm and a column for each patient."""
-
-    predictions: Floats
-    # On the arm's mean, through the model's coefficients.
-    influence: Floats
-
-
 class VisitMeans:
     def __init__(
-        self,
-        trial: Trial,
-        covariates: Covariates,
-        outcomes: Floats,
-        visits: Sequence[Label],
-        notes: list[Note],
-        *,
-        visit_column: str,
-        shared: bool,
+        self, trial: Trial, covariates: Covariates, request: Request, kept: State, notes: list[Note]
     ) -> None:
-        self._trial, self._outcomes, self._visits, self._notes = trial, outcomes, visits, notes
-        self._visit_column, self._shared = visit_column, shared
-        patients = trial.patients.in_memory
-        columns = covariates.columns(patients.batch, first_level=False)
-        arms = np.eye(len(trial.arms))
+        """`kept` has the visits, and each patient's outcomes at them."""
+        self._trial, self._visits, outcomes = trial, kept["visits"], kept["outcomes"]
+        self._visit_column, self._shared = request["visit"], "shared" in request
+        (batch, arm, _), arms = trial.patients.in_memory, len(trial.arms)
+        columns = covariates.columns(batch, first_level=False)
         self._covariates = x = _whitened(columns, len(outcomes))
-        self._centre, self._spread = np.nanmean(outcomes, axis=0), spreads(outcomes)
-        self._rows = (
-            [np.arange(len(x))]
-            if shared
-            else [np.flatnonzero(patients.arm == a) for a in range(len(arms))]
-        )
+        self._centre, self.spread = np.nanmean(outcomes, axis=0), np.nanstd(outcomes, axis=0)
+        # A visit whose outcome does not vary keeps its scale.
+        self.spread[self.spread == 0] = 1
+        # The patients with an outcome, by visit and arm.
+        self.observed = np.array([np.bincount(arm, seen) for seen in ~np.isnan(outcomes.T)], int)
         self._check_counts(x.shape[1])
-        y = (outcomes - self._centre) / self._spread
-        intercepts = arms[patients.arm] if shared else np.ones((len(x), 1))
-        self._models = [
-            self._fitted(np.c_[intercepts[rows], x[rows]], y[rows]) for rows in self._rows
-        ]
+        if self._shared:
+            self._rows, intercepts = [np.arange(len(x))], np.eye(arms)[arm]
+        else:
+            self._rows = [np.flatnonzero(arm == code) for code in range(arms)]
+            intercepts = np.ones((len(x), 1))
+        y = (outcomes - self._centre) / self.spread
+        self._models = [self._fitted(np.c_[intercepts[at], x[at]], y[at]) for at in self._rows]
+        if not all(model.converged for model in self._models):
+            text = f"The model of the visits did not converge. Consider {argument('shared', True)}."
+            notes.append(Note("not_converged", text))
+        self.parameters = arms + x.shape[1] * len(self._models)
 
-    def over(self, places: Sequence[int], *, leaving_out: bool) -> Predicted:
-        """For the mean over these visits."""
+    def over(self, places: Sequence[int], *, leaving_out: bool) -> tuple[Floats, Floats]:
+        """For the mean over these visits: the predictions, and the influence on each arm's mean.
+
+        Each has a row for each arm and a column for each patient.
+        """
         x, arms = self._covariates, len(self._trial.arms)
         chosen = np.isin(np.arange(len(self._visits)), places) / len(places)
         predictions, influence = np.empty((arms, len(x))), np.zeros((arms, len(x)))
         for arm in range(arms):
             group, intercept = (0, arm) if self._shared else (arm, 0)
             model, rows = self._models[group], self._rows[group]
-            coefficients = model.coefficients @ (chosen * self._spread)
+            coefficients = model.coefficients @ (chosen * self.spread)
             slopes = coefficients[len(coefficients) - x.shape[1] :]
             predictions[arm] = chosen @ self._centre + coefficients[intercept] + x @ slopes
             # The covariates are centred, so the arm's mean is its intercept.
             gradient = np.zeros_like(model.coefficients)
-            gradient[intercept] = chosen * self._spread
+            gradient[intercept] = chosen * self.spread
             influence[arm, rows] = model.influence(gradient, leaving_out=leaving_out)
-        return Predicted(predictions, influence)
-
-    @property
-    def parameters(self) -> int:
-        return len(self._trial.arms) + int(self._covariates.shape[1]) * len(self._models)
+        return predictions, influence
 
     def _check_counts(self, slopes: int) -> None:
-        trial, arms = self._trial, len(self._trial.arms)
-        observed = observed_counts(trial, self._outcomes)
-        for place, (visit, counts) in enumerate(zip(self._visits, observed, strict=True)):
-            enough = (
-                counts.sum() > slopes + place + arms
-                if self._shared
-                else counts.min() > slopes + place + 1
-            )
-            if counts.min() < 2 or not enough:
-                share = (
-                    ""
-                    if self._shared or counts.min() < 2
-                    else f", or pass {argument('shared', True)}"
-                )
+        for place, (visit, counts) in enumerate(zip(self._visits, self.observed, strict=True)):
+            arm, fewest = self._trial.arms[counts.argmin()], counts.min()
+            beyond_intercepts = counts.sum() - len(counts) if self._shared else fewest - 1
+            if fewest < 2 or beyond_intercepts <= slopes + place:
+                could_share = not self._shared and fewest >= 2
+                share = f", or pass {argument('shared', True)}" if could_share else ""
                 raise InputError(
-                    f"At {self._visit_column} {visit!r}, arm {trial.arms[counts.argmin()]!r} has "
-                    f"{counts.min()} outcomes, too few for {slopes} covariate columns and {place} "
-                    f"earlier visits. Leave out that visit or some covariates{share}."
+                    f"At {self._visit_column} {visit!r}, arm {arm!r} has {fewest} outcomes, too "
+                    f"few for {slopes} covariate columns and {place} earlier visits. Leave out "
+                    f"that visit or some covariates{share}."
                 )
 
     def _fitted(self, x: Floats, y: Floats) -> VisitModel:
         try:
-            model = VisitModel(x, y, len(self._outcomes))
+            return VisitModel(x, y, len(self._covariates))
         except Refusal as refusal:
             raise InputError(
                 f"The outcome at {self._visit_column} {self._visits[refusal.about[0]]!r} follows "
                 "exactly from the covariates and the other visits, as a baseline visit does, or as "
                 "any can among very few patients. Leave that visit out."
             ) from None
-        if not model.converged:
-            text = f"The model of the visits did not converge. Consider {argument('shared', True)}."
-            self._notes.append(Note("not_converged", text))
-        return model
-
-
-def observed_counts(trial: Trial, outcomes: Floats) -> Array:
-    """The patients with an outcome, by visit and arm."""
-    arm = trial.patients.in_memory.arm
-    return np.array([np.bincount(arm, is_observed) for is_observed in ~np.isnan(outcomes.T)], int)
-
-
-def spreads(outcomes: Floats) -> Floats:
-    """Each visit's standard deviation; 1 where there is none."""
-    spread = np.nanstd(outcomes, axis=0)
-    return np.where(spread > 0, spread, 1)
 
 
 def _whitened(columns: Sequence[Any], count: int) -> Floats:

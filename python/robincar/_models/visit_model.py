@@ -1,7 +1,8 @@
 """Correlated outcomes at several visits: a regression for each, and an unstructured covariance.
 
-It is fitted by maximum likelihood. Patients with the same gaps share one matrix of sums, so the
-iteration never goes back to the rows.
+A patient's outcomes are y ~ N(B'x, S), of which some visits are observed. B and S maximize the
+likelihood of those, by the EM algorithm. Patients with the same gaps share one matrix of sums, so
+the iteration never goes back to the rows.
 """
 
 from __future__ import annotations
@@ -38,6 +39,8 @@ class VisitModel:
         self._sums = np.array([self._both[rows].T @ self._both[rows] for rows in self._groups])
         self._sizes = np.diff([0, *ends])
         self._patterns = seen[order[[rows.start for rows in self._groups]]]
+        # For each pattern, the pairs of visits that it has both of.
+        self._pairs = self._patterns[:, :, None] & self._patterns[:, None, :]
         self.coefficients, self.covariance = self._start()
         self.converged = self._iterate()
         self._prepare_influence()
@@ -50,11 +53,9 @@ class VisitModel:
         the earlier ones, and `leaving_out` inflates each of those parts for its own leverage.
         """
         right = np.r_[gradient.ravel(), np.zeros(self._visits**2)]
-        of_slopes, of_covariance = np.split(self._inverse_information @ right, [gradient.size])
-        of_slopes, of_covariance = (
-            of_slopes.reshape(gradient.shape),
-            of_covariance.reshape(self.covariance.shape),
-        )
+        solved = self._inverse_information @ right
+        of_slopes = solved[: gradient.size].reshape(gradient.shape)
+        of_covariance = solved[gradient.size :].reshape(self.covariance.shape)
         values = np.empty(len(self._order))
         for rows, root in zip(self._groups, self._roots, strict=True):
             news, turned = self._innovations[rows], root @ of_covariance @ root.T
@@ -71,20 +72,16 @@ class VisitModel:
     def _start(self) -> tuple[Floats, Floats]:
         """Each visit on the earlier ones. With dropout and no other gaps, this is the maximum."""
         width, visits = self._width, self._visits
-        direct, on_earlier, variances = (
-            np.zeros((width, visits)),
-            np.zeros((visits, visits)),
-            np.ones(visits),
-        )
+        direct, on_earlier = np.zeros((width, visits)), np.zeros((visits, visits))
+        variances = np.ones(visits)
         for visit in range(visits):
             complete, known = self._patterns[:, : visit + 1].all(axis=1), width + visit
             if (count := self._sizes[complete].sum()) > known + 1:
                 sums = self._sums[complete].sum(axis=0)
                 slopes = _inverse(sums[:known, :known]) @ sums[:known, known]
                 direct[:, visit], on_earlier[:visit, visit] = slopes[:width], slopes[width:]
-                variances[visit] = max(
-                    (sums[known, known] - slopes @ sums[:known, known]) / count, _RANK
-                )
+                squares = sums[known, known] - slopes @ sums[:known, known]
+                variances[visit] = max(squares / count, _RANK)
         total = np.linalg.inv(np.eye(visits) - on_earlier)
         return direct @ total, total.T @ (variances[:, None] * total)
 
@@ -93,10 +90,9 @@ class VisitModel:
         if (least := np.linalg.eigvalsh(self.covariance)[0]) < 10 * _RANK or not np.isfinite(least):
             pivots = np.abs(np.linalg.eigh(self.covariance)[1][:, 0])
             raise Refusal("a visit is determined", "singular", [int(pivots.argmax())])
-        pairs = self._patterns[:, :, None] & self._patterns[:, None, :]
-        self._precisions = (
-            np.linalg.inv(np.where(pairs, self.covariance, np.eye(self._visits))) * pairs
-        )
+        # A missed visit stands as an independent one with variance 1, so that all can be inverted.
+        self._padded = np.where(self._pairs, self.covariance, np.eye(self._visits))
+        self._precisions = np.linalg.inv(self._padded) * self._pairs
         self._to_residuals = np.r_[-self.coefficients, np.eye(self._visits)]
 
     def _iterate(self) -> bool:
@@ -110,16 +106,12 @@ class VisitModel:
             expected = self._to_residuals @ spread
             products = self._sums @ expected
             step = solver @ (with_x := products[:, :width].sum(axis=0))
-            unexplained = self.covariance - self.covariance @ np.tensordot(
-                self._sizes / count, spread, 1
-            )
+            explained = self.covariance @ np.tensordot(self._sizes / count, spread, 1)
             squares = (expected.transpose(0, 2, 1) @ products).sum(axis=0) - with_x.T @ step
-            covariance = squares / count + unexplained
+            covariance = squares / count + (self.covariance - explained)
             change = max(np.abs(step).max(), np.abs(covariance - self.covariance).max())
-            self.coefficients, self.covariance = (
-                self.coefficients + step,
-                (covariance + covariance.T) / 2,
-            )
+            self.coefficients = self.coefficients + step
+            self.covariance = (covariance + covariance.T) / 2
             if change < 1e-10:
                 return True
         return False
@@ -129,26 +121,18 @@ class VisitModel:
         width, both = self._width, self._both
         self._inverse_information = _inverse(self._information())
         # Row v of a root gives what is new at visit v, in standard deviations; 0 if it was missed.
-        pairs = self._patterns[:, :, None] & self._patterns[:, None, :]
-        self._roots = (
-            np.linalg.inv(
-                np.linalg.cholesky(np.where(pairs, self.covariance, np.eye(self._visits)))
-            )
-            * pairs
-        )
+        self._roots = np.linalg.inv(np.linalg.cholesky(self._padded)) * self._pairs
         self._innovations, squares = np.empty((len(both), self._visits)), []
         for rows, root in zip(self._groups, self._roots, strict=True):
             self._innovations[rows] = news = both[rows] @ (self._to_residuals @ root.T)
-            both[rows, width:] = both[rows, :width] @ self.coefficients + news @ (
-                root @ self.covariance
-            )
+            residuals = news @ (root @ self.covariance)
+            both[rows, width:] = both[rows, :width] @ self.coefficients + residuals
             squares.append(both[rows].T @ both[rows])
         self._inflation = np.empty_like(self._innovations)
         for visit, seen in enumerate(self._patterns.T):
-            earlier = both[:, : width + visit]
-            inverse = _inverse(
-                np.array(squares)[seen].sum(axis=0)[: width + visit, : width + visit]
-            )
+            known = width + visit
+            earlier = both[:, :known]
+            inverse = _inverse(np.array(squares)[seen].sum(axis=0)[:known, :known])
             leverage = np.einsum("ij,ij->i", earlier @ inverse, earlier)
             # Leaving a patient out also moves the mean covariates away from them, which takes
             # back some of their pull on the slopes.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,18 +43,15 @@ class Counts(NamedTuple):
         return sum(self.dropped) + self.dropped_without_arm
 
     def facts(self) -> dict[str, str]:
-        patients = _total_and_parts(list(zip(self.arms, self.analysed, strict=True)))
+        patients = _total_and_parts(self.arms, self.analysed)
         if self.total_dropped:
-            lost = zip(
-                [*self.arms, "no arm"], [*self.dropped, self.dropped_without_arm], strict=True
-            )
-            patients += f"; dropped {_total_and_parts([(arm, n) for arm, n in lost if n])}"
+            arms, lost = [*self.arms, "no arm"], [*self.dropped, self.dropped_without_arm]
+            patients += f"; dropped {_total_and_parts(compress(arms, lost), [*filter(None, lost)])}"
         if self.missing == "indicator":
             patients += "; missing covariates filled, with indicators"
         if self.events is None:
             return {"Patients": patients}
-        events = _total_and_parts(list(zip(self.arms, self.events, strict=True)))
-        return {"Patients": patients, "Events": events}
+        return {"Patients": patients, "Events": _total_and_parts(self.arms, self.events)}
 
     def state(self, most_strata: int | None) -> State:
         strata = self.strata
@@ -73,9 +71,9 @@ class Counts(NamedTuple):
         )
 
 
-def _total_and_parts(counts: Sequence[tuple[Label, int]]) -> str:
-    parts = first_few((f"{arm}: {count:,}" for arm, count in counts), 6, quote=False)
-    return f"{sum(count for _, count in counts):,} ({parts})"
+def _total_and_parts(arms: Iterable[Label], counts: Sequence[int]) -> str:
+    parts = (f"{arm}: {count:,}" for arm, count in zip(arms, counts, strict=True))
+    return f"{sum(counts):,} ({first_few(parts, 6, quote=False)})"
 
 
 class OfMeans(NamedTuple):
@@ -118,15 +116,13 @@ class Record(NamedTuple):
         return has_events and self.method["name"] in ("aipw", "g_computation", "mantel_haenszel")
 
     def state(self, *, whole: bool, most_strata: int | None) -> State:
-        means = self.means and self.means._asdict() | {
-            "model": self.means.model._state(whole=whole)
-        }
+        model = self.means and self.means.model._state(whole=whole)
         return self._asdict() | {
             "indefinite": not whole and is_indefinite(self.covariance),
             "warnings": notes_state(self.warnings),
             "design": self.design and design_state(self.design),
             "counts": self.counts and self.counts.state(most_strata),
-            "means": means,
+            "means": self.means and self.means._asdict() | {"model": model},
         }
 
     @classmethod

@@ -59,9 +59,8 @@ class Comparison(Result):
         adjusted   drug - placebo  0.041           0.161
         unadjusted drug - placebo  0.044           0.000
         """
-        tables = {
-            name: _rows(contrast, self._level(level)) for name, contrast in self._contrasts.items()
-        }
+        level = self._level(level)
+        tables = {name: _rows(contrast, level) for name, contrast in self._contrasts.items()}
         return pd.concat(tables, names=["analysis", "contrast"])
 
     def plot(self, level: float | None = None, ax: Any = None) -> Any:
@@ -87,9 +86,7 @@ class Comparison(Result):
         (first, *others), level = self._contrasts.values(), self._level(level)
         if any(other._record.is_ratio != first._record.is_ratio for other in others):
             raise InputError("Ratios and differences cannot share one axis.")
-        table = pd.concat(
-            {name: contrast.table(level) for name, contrast in self._contrasts.items()}
-        )
+        table = pd.concat({name: result.table(level) for name, result in self._contrasts.items()})
         shared = all(other._record.title == first._record.title for other in others)
         title = (first._record.title if shared else "Estimate") + self._shared_label()
         return first._forest(ax, table, plots.row_labels(table.index), title, level)
@@ -108,9 +105,8 @@ class Comparison(Result):
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         titles = dict.fromkeys(contrast._record.title for contrast in self._contrasts.values())
-        return with_level("Comparison of analyses", self._level()), {
-            "Contrast": "; ".join(titles) + self._shared_label()
-        }
+        facts = {"Contrast": "; ".join(titles) + self._shared_label()}
+        return with_level("Comparison of analyses", self._level()), facts
 
     def _shared_label(self) -> str:
         """The rows leave out a contrast that all of them have."""
@@ -137,6 +133,13 @@ def _rows(contrast: Contrast, level: float) -> pd.DataFrame:
     saved = contrast.variance_saved
     patients = contrast._record.method["patients"]
     return table.assign(variance_saved=saved, extra_patients=patients * saved / (1 - saved))
+
+
+def as_contrast(result: object, complaint: str) -> Contrast:
+    """Arm means stand for their differences. `complaint` opens the error for anything else."""
+    if not isinstance(result, ArmMeans | Contrast):
+        raise InputError(f"{complaint} a {type(result).__name__}.")
+    return result.contrast() if isinstance(result, ArmMeans) else result
 
 
 def compare(results: Mapping[str, ArmMeans | Contrast]) -> Comparison:
@@ -167,11 +170,7 @@ def compare(results: Mapping[str, ArmMeans | Contrast]) -> Comparison:
         raise InputError("compare takes a dict of results by name, with at least one.")
     contrasts = {}
     for name, result in results.items():
-        if not isinstance(result, ArmMeans | Contrast):
-            raise InputError(
-                f"{name!r} must be arm means or a contrast; got a {type(result).__name__}."
-            )
         # pandas would spread a tuple over several levels of the index.
         key = ", ".join(map(str, name)) if isinstance(name, tuple) else name
-        contrasts[key] = result.contrast() if isinstance(result, ArmMeans) else result
+        contrasts[key] = as_contrast(result, f"{name!r} must be arm means or a contrast; got")
     return Comparison(contrasts)

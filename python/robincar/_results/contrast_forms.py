@@ -1,10 +1,13 @@
-"""The forms that a contrast of arm means can take: named, weighted, or a function."""
+"""The forms that a contrast of arm means can take: named, weighted, or a function.
+
+For a contrast f of means m with covariance V, the estimate is f(m), and its covariance is J V J',
+where J holds the derivatives of f at m.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -16,7 +19,7 @@ from .._arguments import arm_position, choice
 from .._errors import InputError, Note, Refusal
 from .._messages import advice, argument, first_few
 from .._record.record import Record, with_reference
-from .._types import Floats, Label, State
+from .._types import Floats, State
 
 KINDS = tuple(_core.contrasts)
 _TITLES = {
@@ -31,24 +34,22 @@ _TITLES = {
 
 def checked_comparison(means: Record, asked: Mapping[str, Any]) -> State:
     """The fields of a request that compare these means, with the arms' own labels."""
-    arms, position = means.labels, _position_in(means)
+    arms = means.labels
     kind, reference, pairs = asked.get("contrast"), asked.get("reference"), asked.get("pairs")
     if asked.get("jacobian") is not None and not callable(kind):
         raise InputError("jacobian belongs with a function of the means.")
     if isinstance(kind, str):
         choice("kind", kind, KINDS)
-        chosen = _chosen_pairs(means, reference, pairs)
+        listed = tuple((arms[arm], arms[base]) for arm, base in _chosen_pairs(means, asked))
         if pairs is None:
-            return {"contrast": kind, "reference": arms[chosen[0][1]]}
-        listed = tuple((arms[arm], arms[base]) for arm, base in chosen)
+            return {"contrast": kind, "reference": listed[0][1]}
         return {"contrast": kind, "pairs": pairs if isinstance(pairs, str) else listed}
     if reference is not None or pairs is not None:
         raise InputError("reference and pairs do not apply to a matrix or a function.")
     if callable(kind):
         return {"contrast": kind, "jacobian": asked.get("jacobian")}
     weights = asked.get("contrast_weights")
-    matrix = _weight_matrix(arms, position, weights)
-    rows = [dict(zip(arms, row, strict=True)) for row in matrix.tolist()]
+    rows = [dict(zip(arms, row, strict=True)) for row in _weight_matrix(means, weights).tolist()]
     labels = weights.index if isinstance(weights, pd.DataFrame) else asked.get("contrast_labels")
     if labels is not None and len(labels) != len(rows):
         raise InputError("contrast_labels needs a label for each row of contrast_weights.")
@@ -61,43 +62,43 @@ def checked_comparison(means: Record, asked: Mapping[str, Any]) -> State:
 def contrast_record(means: Record, request: Mapping[str, Any]) -> Record:
     kind = request.get("contrast")
     if isinstance(kind, str):
-        pairs = _chosen_pairs(means, request.get("reference"), request.get("pairs"))
-        return named_contrast(kind, pairs, means)
+        return named_contrast(kind, _chosen_pairs(means, request), means)
     if kind is not None:
         return _of_function(kind, request.get("jacobian"), means)
-    matrix = _weight_matrix(means.labels, _position_in(means), request["contrast_weights"])
-    labels = request.get("contrast_labels") or _numbered(len(matrix))
-    covariance = _core.delta_method(means.covariance, matrix)
-    numbers = {"estimates": matrix @ means.estimates, "covariance": covariance}
-    return _contrast(means, "weights", "Linear contrast of means", labels, **numbers)
+    matrix = _weight_matrix(means, request["contrast_weights"])
+    record = _by_delta_method(means, "weights", matrix @ means.estimates, matrix)
+    return record._replace(labels=tuple(request.get("contrast_labels") or record.labels))
 
 
-def in_core_fields(means: Record, request: Mapping[str, Any]) -> State | None:
-    """None for a function, which the core cannot call."""
+def in_core_fields(means: Record, request: Mapping[str, Any]) -> State:
     if "contrast_weights" in request:
-        matrix = _weight_matrix(means.labels, _position_in(means), request["contrast_weights"])
+        matrix = _weight_matrix(means, request["contrast_weights"])
         return {"contrast_weights": matrix.ravel().tolist()}
-    if callable(request["contrast"]):
-        return None
-    pairs = _chosen_pairs(means, request.get("reference"), request.get("pairs"))
+    pairs = _chosen_pairs(means, request)
     return {"contrast": request["contrast"], "pairs": np.ravel(pairs).tolist()}
 
 
-def _position_in(means: Record) -> Callable[[str, object], int]:
+def _position(means: Record, what: str, arm: object) -> int:
     assert means.counts is not None
-    return partial(arm_position, arms=means.labels, treatment=means.counts.treatment)
+    return arm_position(what, arm, means.labels, means.counts.treatment)
 
 
-def _contrast(means: Record, kind: str, title: str, labels: Iterable[str], **rest: Any) -> Record:
-    method = {**means.method, "contrast": kind}
-    return means._replace(title=title, labels=tuple(labels), method=method, means=None, **rest)
+def _by_delta_method(means: Record, kind: str, values: Floats, slopes: Floats) -> Record:
+    return means._replace(
+        title="Linear contrast of means" if kind == "weights" else "Function of means",
+        labels=tuple(f"contrast {i + 1}" for i in range(len(values))),
+        estimates=values,
+        covariance=_core.delta_method(means.covariance, slopes),
+        method={**means.method, "contrast": kind},
+        means=None,
+    )
 
 
-def _chosen_pairs(means: Record, reference: object, pairs: object) -> list[tuple[int, int]]:
+def _chosen_pairs(means: Record, request: Mapping[str, Any]) -> list[tuple[int, int]]:
     """Positions of (arm, reference)."""
-    count, position = len(means.labels), _position_in(means)
+    count, reference, pairs = len(means.labels), request.get("reference"), request.get("pairs")
     if pairs is None:
-        base = 0 if reference is None else position("reference", reference)
+        base = 0 if reference is None else _position(means, "reference", reference)
         return [(arm, base) for arm in range(count) if arm != base]
     if reference is not None:
         raise InputError("Give reference or pairs, not both.")
@@ -106,13 +107,13 @@ def _chosen_pairs(means: Record, reference: object, pairs: object) -> list[tuple
     listed = list(pairs) if isinstance(pairs, Iterable) else []
     if not listed or not all(isinstance(pair, tuple | list) and len(pair) == 2 for pair in listed):
         raise InputError(f'pairs must be "all" or a list of (arm, reference); got {pairs!r}.')
-    chosen = [(position("pairs", a), position("pairs", b)) for a, b in listed]
+    chosen = [(_position(means, "pairs", a), _position(means, "pairs", b)) for a, b in listed]
     if any(arm == base for arm, base in chosen):
         raise InputError(f"pairs compares an arm with itself: {listed!r}.")
     return chosen
 
 
-def named_contrast(kind: str, pairs: list[tuple[int, int]], means: Record) -> Record:
+def named_contrast(kind: str, pairs: Sequence[tuple[int, int]], means: Record) -> Record:
     arms = means.labels
     constants = means.means.constants if means.means else [math.nan] * len(arms)
     log_base, scale = means.method.get("log_base"), 1.0
@@ -128,9 +129,9 @@ def named_contrast(kind: str, pairs: list[tuple[int, int]], means: Record) -> Re
             (scale * means.estimates).tolist(), scale**2 * means.covariance, constants, kind, pairs
         )
     except Refusal as refusal:
-        raise _outside_domain(refusal, kind, means, constants) from None
+        raise InputError(_why_undefined(refusal, kind, means, constants)) from None
     sign = "-" if kind == "difference" else "/"
-    labels = (f"{arms[arm]} {sign} {arms[base]}" for arm, base in pairs)
+    labels = tuple(f"{arms[arm]} {sign} {arms[base]}" for arm, base in pairs)
     changes: dict[str, Any] = {"estimates": values, "covariance": covariance, "is_ratio": is_ratio}
     if log_base and kind not in ("difference", "geometric_ratio"):
         text = (
@@ -147,54 +148,40 @@ def named_contrast(kind: str, pairs: list[tuple[int, int]], means: Record) -> Re
     if means.is_of_risks:
         # The score test starts from these.
         method["risks"] = {"estimates": means.estimates, "covariance": means.covariance}
-    return _contrast(means._replace(method=method), kind, title, labels, **changes)
+    method["contrast"] = kind
+    return means._replace(title=title, labels=labels, method=method, means=None, **changes)
 
 
-def _outside_domain(
-    refusal: Refusal, kind: str, means: Record, constants: Sequence[float]
-) -> InputError:
+def _why_undefined(refusal: Refusal, kind: str, means: Record, constants: Sequence[float]) -> str:
     place, *others = refusal.about
-    arm, is_constant = means.labels[place], not math.isnan(constants[place])
+    arm, mean, remedy = means.labels[place], means.estimates[place], "Use the difference."
     if refusal.code == "zero_mean":
-        cause = "has no events" if is_constant else "has a mean of 0"
+        cause = "has a mean of 0" if math.isnan(constants[place]) else "has no events"
         role = "denominator" if others == [place] else "numerator"
-        return InputError(
-            f"Arm {arm!r} {cause}, so the {kind} has a zero {role} and no interval. "
-            "Use the difference."
-        )
+        return f"Arm {arm!r} {cause}, so the {kind} has a zero {role} and no interval. {remedy}"
     if refusal.code == "opposite_signs":
-        return InputError(
-            f"The means of arms {arm!r} and {means.labels[others[0]]!r} have opposite signs, so "
-            "their ratio has no logarithm. Use the difference."
-        )
+        both = f"The means of arms {arm!r} and {means.labels[others[0]]!r}"
+        return f"{both} have opposite signs, so their ratio has no logarithm. {remedy}"
     if "noun" in means.method:
-        return InputError(
-            f"The {kind} does not apply to these {means.method['noun']}. Use the ratio."
-        )
+        return f"The {kind} does not apply to these {means.method['noun']}. Use the ratio."
     if means.is_of_risks:
-        cause = (
-            "has only events"
-            if constants[place] == 1
-            else f"has an adjusted mean of {means.estimates[place]:g}"
-        )
-        return InputError(f"Arm {arm!r} {cause}, so its odds are not finite. Use the difference.")
-    return InputError(
-        f"The {kind} needs means between 0 and 1, but that of arm {arm!r} is "
-        f"{means.estimates[place]:g}. If the outcome is binary, code it 0/1 or pass "
-        f"{argument('event_value')}."
+        cause = "only events" if constants[place] == 1 else f"an adjusted mean of {mean:g}"
+        return f"Arm {arm!r} has {cause}, so its odds are not finite. {remedy}"
+    return (
+        f"The {kind} needs means between 0 and 1, but that of arm {arm!r} is {mean:g}. If the "
+        f"outcome is binary, code it 0/1 or pass {argument('event_value')}."
     )
 
 
-def _weight_matrix(
-    arms: Sequence[Label], position: Callable[[str, object], int], weights: Any
-) -> Floats:
+def _weight_matrix(means: Record, weights: Any) -> Floats:
     """From a matrix or a vector; or a frame, series, dict or list of dicts labelled by arm."""
+    arms = means.labels
     rows = [weights] if isinstance(weights, Mapping | pd.Series) else weights
     if isinstance(rows, list | tuple) and all(isinstance(row, Mapping | pd.Series) for row in rows):
         named = dict.fromkeys((arm for row in rows for arm in row.keys()), 0)  # noqa: SIM118
         weights = pd.DataFrame([named | dict(row) for row in rows])
     if isinstance(weights, pd.DataFrame):
-        positions = [position("The contrast", arm) for arm in weights.columns]
+        positions = [_position(means, "The contrast", arm) for arm in weights.columns]
         weights = _finite("The contrast", weights) @ np.eye(len(arms))[positions]
     matrix = np.atleast_2d(_finite("The contrast", weights))
     if matrix.ndim != 2 or matrix.shape[1] != len(arms) or not len(matrix):
@@ -205,9 +192,7 @@ def _weight_matrix(
     return matrix
 
 
-def _of_function(
-    function: Callable[[Floats], Any], jacobian: Callable[[Floats], Any] | None, means: Record
-) -> Record:
+def _of_function(function: Callable[[Floats], Any], jacobian: object, means: Record) -> Record:
     def value_at(point: Floats) -> Floats:
         with np.errstate(all="ignore"):
             return _finite("The contrast function's value", function(point.copy())).ravel()
@@ -223,8 +208,7 @@ def _of_function(
         raise InputError(f"jacobian must be a function of the means; got {jacobian!r}.")
     if slopes.shape != (expected := (len(values), len(means.labels))):
         raise InputError(f"The jacobian must have the shape {expected}; it has {slopes.shape}.")
-    changes = {"estimates": values, "covariance": _core.delta_method(means.covariance, slopes)}
-    return _contrast(means, "function", "Function of means", _numbered(len(values)), **changes)
+    return _by_delta_method(means, "function", values, slopes)
 
 
 def _differentiate(function: Callable[[Floats], Floats], at: Floats, variances: Floats) -> Floats:
@@ -249,7 +233,3 @@ def _finite(what: str, values: Any) -> Floats:
     if not np.isfinite(array).all():
         raise InputError(f"{what} must be finite numbers; got {values!r}.")
     return array
-
-
-def _numbered(count: int) -> list[str]:
-    return [f"contrast {i + 1}" for i in range(count)]

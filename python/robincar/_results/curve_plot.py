@@ -30,12 +30,7 @@ def round_times(last: float) -> Floats:
 
 
 def survival(
-    ax: Any,
-    table: pd.DataFrame,
-    at_risk: pd.DataFrame,
-    ends: Sequence[float],
-    caption: str,
-    level: float,
+    ax: Any, table: pd.DataFrame, at_risk: pd.DataFrame, ends: Floats, caption: str, level: float
 ) -> Any:
     ax = new_figure((8, 4.6 + 0.42 * len(at_risk))).subplots() if ax is None else ax
     below = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points", "va": "top"}
@@ -44,31 +39,26 @@ def survival(
     lines, last = [], table.index.get_level_values("time").max()
     for i, (arm, style) in enumerate(zip(at_risk.index, styles(), strict=False)):
         rows = table[table.index.get_level_values(0) == arm]
-        times = np.r_[
-            0, rows.index.get_level_values("time"), ends[i] if ends[i] < math.inf else last
-        ]
-        estimate, lower, upper = (np.r_[1, rows[name]] for name in ("estimate", "lower", "upper"))
-        estimate, lower, upper = (np.r_[values, values[-1]] for values in (estimate, lower, upper))
+        end = ends[i] if ends[i] < math.inf else last
+        times = np.r_[0, rows.index.get_level_values("time"), end]
+        # A curve starts at 1, and stays at its last value until follow-up ends.
+        steps = np.r_[np.ones((1, 3)), rows[["estimate", "lower", "upper"]]]
+        estimate, *band = np.r_[steps, steps[-1:]].T
         lines += ax.step(times, estimate, where="post", **style)
-        ax.fill_between(
-            times, lower, upper, step="post", color=style["color"], alpha=0.12, linewidth=0
-        )
+        ax.fill_between(times, *band, step="post", color=style["color"], alpha=0.12, linewidth=0)
         offset, name = -68 - 28 * i, textwrap.shorten(str(arm), 90, placeholder="...")
         ax.annotate(name, (0, 0), (-28, offset + 13), color=style["color"], **beside)
         for time, count in at_risk.iloc[i].items():
             ax.annotate(f"{count:,}", (time, 0), (0, offset), ha="center", **below)
     ax.set(xlim=(0, None), ylim=(0, 1.02), xticks=list(at_risk.columns))
-    return finished(
-        ax, lines, at_risk.index, caption, f"Without an event ({100 * level:g}% interval)"
-    )
+    up = f"Without an event ({100 * level:g}% interval)"
+    return finished(ax, lines, at_risk.index, caption, up)
 
 
 def visits(ax: Any, table: pd.DataFrame, outcome: str, caption: str, level: float) -> Any:
     labels, arms = (table.index.get_level_values(i).unique() for i in (0, 1))
     ax = new_figure((max(8, 0.6 * len(labels)), 4.8)).subplots() if ax is None else ax
-    places = (
-        labels.to_numpy(float) if labels.dtype.kind in "if" else np.arange(len(labels), dtype=float)
-    )
+    places = labels.to_numpy(float) if labels.dtype.kind in "if" else np.arange(len(labels))
     nudge, lines = 0.012 * max(np.ptp(places), 1), []
     for i, (arm, style) in enumerate(zip(arms, styles(), strict=False)):
         rows = table[table.index.get_level_values(1) == arm]

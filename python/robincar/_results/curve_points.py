@@ -54,6 +54,5 @@ class Points(NamedTuple):
         rows, columns = np.tril_indices(arms := estimates.shape[1])
         covariances = np.empty((len(time), arms, arms))
         covariances[:, rows, columns] = covariances[:, columns, rows] = state["covariances"]
-        return cls(
-            time, estimates, covariances, np.array(state["at_risk"]), np.array(state["events"])
-        )
+        at_risk, events = np.array(state["at_risk"]), np.array(state["events"])
+        return cls(time, estimates, covariances, at_risk, events)

@@ -1,4 +1,4 @@
-"""Whole survival curves."""
+"""Whole survival curves, as a result holds and shows them. The core estimates them."""
 
 from __future__ import annotations
 
@@ -53,32 +53,36 @@ class SurvivalCurves(Linked):
     _record: Record
     _points: Points
     # The end of each arm's follow-up.
-    _ends: list[float]
+    _ends: Floats
     # The last time at which each arm has enough patients at risk.
     _enough_until: list[float] | None
-    # At the level of its hypothesis.
+    # Each arm's median, with its limits at the confidence level of the request.
     _medians: Floats
-    # By arm, at a few round times.
+    # The numbers at risk that the plot shows: by arm, at a few round times.
     _at_risk: pd.DataFrame
+
+    def __init__(self, record: Record, points: Points, overview: Mapping[str, Any]) -> None:
+        """`overview` has the other fields, under their names in a saved file."""
+        enough, at_risk = overview.get("enough_until"), overview["at_risk"]
+        vars(self).update(
+            _record=record,
+            _notes=record.warnings,
+            _points=points,
+            _ends=np.array(overview["ends"], np.float64),
+            _enough_until=enough and list(map(float, enough)),
+            _medians=np.array(overview["medians"], np.float64),
+        )
+        vars(self)["_at_risk"] = pd.DataFrame(at_risk["counts"], self._index(), at_risk["times"])
 
     @classmethod
     def _of(cls, run: Run) -> Self:
-        curves, record, details = cls.__new__(cls), run.endpoint.record(run), run.details
+        record, details = run.endpoint.record(run), run.details
         times = curve_plot.round_times(details["_last_time"])
-        at_risk = Points.of(run.edited(times=times.tolist()).details).at_risk
-        vars(curves).update(
-            _run=run,
-            _request=run.request,
-            _related=run.endpoint.related(run),
-            _record=record,
-            _notes=record.warnings,
-            _points=Points.of(details),
-            _ends=details["ends"],
-            _enough_until=details["_enough_until"],
-            _medians=details["medians"],
-        )
-        vars(curves)["_at_risk"] = pd.DataFrame(at_risk.T, curves._index(), times)
-        return curves
+        counts = Points.of(run.edited(times=times.tolist()).details).at_risk.T
+        at_risk = {"times": times, "counts": counts}
+        overview = details | {"enough_until": details["_enough_until"], "at_risk": at_risk}
+        curves = cls(record, Points.of(details), overview)
+        return curves._with(_run=run, _request=run.request, _related=run.endpoint.related(run))
 
     def _at_level(self, level: float) -> Self:
         """Without its rows, it has the limits of its medians at one level only."""
@@ -145,12 +149,12 @@ class SurvivalCurves(Linked):
         drug    180.0      652     0.815
         """
         points = self._points if times is None else self._points_at(times)
-        by_name, tables = points.columns(self._level(level)), {}
-        for i, arm in enumerate(self._record.labels):
-            columns = {name: values[:, i] for name, values in by_name.items()}
-            table = pd.DataFrame(columns, pd.Index(points.time, name="time"))
-            tables[arm] = table[points.time <= self._ends[i]]
-        return pd.concat(list(tables.values()), keys=self._index())
+        by_name, index = points.columns(self._level(level)), pd.Index(points.time, name="time")
+        tables: list[pd.DataFrame] = []
+        for arm, end in enumerate(self._ends):
+            columns = {name: values[:, arm] for name, values in by_name.items()}
+            tables.append(pd.DataFrame(columns, index).loc[points.time <= end])
+        return pd.concat(tables, keys=self._index())
 
     def median(self, level: float | None = None) -> pd.DataFrame:
         """Return each arm's median as estimate, lower and upper; NaN where it is not reached.
@@ -205,9 +209,7 @@ class SurvivalCurves(Linked):
         caption, level = self._record.method["time"], self._level(level)
         return curve_plot.survival(ax, self.table(level), self._at_risk, self._ends, caption, level)
 
-    def calibrate(
-        self, kind: str = "joint", covariates: str | Iterable[str] = ()
-    ) -> SurvivalCurves:
+    def calibrate(self, kind: str = "joint", covariates: str | Iterable[str] = ()) -> Self:
         """Return the curves with the strata, or further covariates, in the adjustment.
 
         Parameters
@@ -226,7 +228,7 @@ class SurvivalCurves(Linked):
         >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
         >>> adjusted = curves.calibrate("linear", "hba1c")
         """
-        return SurvivalCurves._of(self._with_rows("calibrate").calibrated(kind, covariates))
+        return self._of(self._with_rows("calibrate").calibrated(kind, covariates))
 
     @property
     def unadjusted(self) -> SurvivalCurves:
@@ -236,10 +238,8 @@ class SurvivalCurves(Linked):
     @property
     def variance_saved(self) -> pd.Series[float]:
         """The share of the unadjusted variance that adjustment removed, by arm and time."""
-        saved = (
-            1 - (self.table()["se"] / self.unadjusted.table()["se"].where(lambda se: se > 0)) ** 2
-        )
-        return saved.fillna(0).rename("variance_saved")
+        ratio = self.table()["se"] / self.unadjusted.table()["se"].where(lambda se: se > 0)
+        return (1 - ratio**2).fillna(0).rename("variance_saved")
 
     def _level(self, given: float | None) -> float:
         return self._hypothesis.level if given is None else number_between("level", given, 0, 1)
@@ -298,10 +298,10 @@ class SurvivalCurves(Linked):
         return ArmMeans(at_time, self._request.edited(at=time, level=None), related)
 
     def _saved_row(self, time: float) -> int:
-        """That of the last stored time up to this one; -1 before the first event."""
+        """The row of the last stored time up to this one; -1 before the first event."""
         points = self._points
         try:
-            _core.require_followed(self._ends, time)
+            _core.require_followed(self._ends.tolist(), time)
         except Refusal as refusal:
             raise InputError(with_arms(refusal.pattern, self._record.labels)) from None
         row = int(np.searchsorted(points.time, time, "right")) - 1
@@ -335,7 +335,7 @@ class SurvivalCurves(Linked):
         return state | {"related": related}
 
     def _state_with(self, *_: object, **__: object) -> State:
-        """Beside another result, with enough points for a figure."""
+        """Its state when saved beside another result, with only enough points for a figure."""
         return self._state_of(self._points.thinned(_TIMES_BESIDE_A_RESULT), whole=False)
 
     def _state_of(self, points: Points, *, whole: bool) -> State:
@@ -353,18 +353,6 @@ class SurvivalCurves(Linked):
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        curves, record, at_risk = cls.__new__(cls), Record.from_state(state), state["at_risk"]
-        enough = state.get("enough_until")
-        vars(curves).update(
-            _record=record,
-            _notes=record.warnings,
-            _points=Points.from_state(state["points"]),
-            _ends=list(map(float, state["ends"])),
-            _enough_until=enough and list(map(float, enough)),
-            _medians=np.array(state["medians"], np.float64),
-        )
-        vars(curves)["_at_risk"] = pd.DataFrame(
-            at_risk["counts"], curves._index(), at_risk["times"]
-        )
-        curves._restored(state, record.labels)._link(state)
+        curves = cls(Record.from_state(state), Points.from_state(state["points"]), state)
+        curves._restored(state, curves._record.labels)._link(state)
         return curves

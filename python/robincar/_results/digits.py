@@ -32,12 +32,8 @@ def with_intervals(
     """Each row as "estimate (lower, upper)"; empty if it has no numbers."""
     digits = decimals(table, null) if digits is None else digits
     rows = table[["estimate", "lower", "upper"]].to_numpy(np.float64)
-    return [
-        ""
-        if np.isnan(row).all()
-        else "{} ({}, {})".format(*(fixed(value, digits) for value in row))
-        for row in rows
-    ]
+    texts = ("{} ({}, {})".format(*(fixed(value, digits) for value in row)) for row in rows)
+    return ["" if np.isnan(row).all() else text for row, text in zip(rows, texts, strict=True)]
 
 
 def p_text(p_value: float) -> str:

@@ -3,19 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import _core
-from .._errors import InputError, needs_rows
-from .._record.record import Record
-from .._types import Floats, Label, State
+from .._errors import InputError
+from .._types import Floats, Label
 from . import plots, r_lists
 from .base import INFERENCE_COLUMNS, labelled, with_level
-from .contrast_forms import contrast_record, in_core_fields
+from .contrast_forms import contrast_record
 from .recorded import Estimates
 from .tested import JointTest, Tested
 from .tipping import TippingPoint, tipping_point
@@ -66,15 +63,7 @@ class Contrast(Estimates, Tested):
         contrast
         drug - placebo    -0.304 -0.224
         """
-        return self._with_hypothesis(
-            {
-                "level": level,
-                "null": null,
-                "alternative": alternative,
-                "adjust": adjust,
-                "test": test,
-            }
-        )
+        return self._with_hypothesis(locals())
 
     def table(
         self,
@@ -123,31 +112,8 @@ class Contrast(Estimates, Tested):
         contrast
         drug - placebo    -0.304 -0.224
         """
-        values = self._inference(
-            level, null=null, alternative=alternative, adjust=adjust, test=test
-        )
+        values = self._tests(self._checked(locals()))
         return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS), copy=False)
-
-    def _proportions(self) -> _core.Proportions | None:
-        record, counts, method = self._record, self._record.counts, self._record.method
-        if counts is None or not record.is_of_risks:
-            return None
-        if method["name"] == "mantel_haenszel" and not record.is_ratio:
-            base = counts.arms.index(record.reference)
-            pairs = [(arm, base) for arm in range(len(counts.arms)) if arm != base]
-            return _core.Proportions(counts.analysed, "difference", pairs, None)
-        if "pairs" not in method:
-            return None
-        if (risks := method.get("risks")) is None:
-            risks = self._with_means()._record._asdict()
-        means = list(risks["estimates"]), np.array(risks["covariance"])
-        pairs = list(map(tuple, method["pairs"]))
-        return _core.Proportions(counts.analysed, method["contrast"], pairs, means)
-
-    def _with_means(self) -> Any:
-        if (means := self._relative("means")) is None:
-            raise needs_rows("This")
-        return means
 
     def joint_test(self, null: float | Sequence[float] | None = None) -> JointTest:
         """Return the Wald test that no contrast differs from its null.
@@ -200,22 +166,7 @@ class Contrast(Estimates, Tested):
                 'A tipping point needs missing outcomes, analysed by missing="weight" or by '
                 "repeated."
             )
-
-        def tests(shifted: Record) -> Floats:
-            return Contrast(shifted, self._request)._inference()
-
-        means = self._with_means()._record
-        return tipping_point(means, self._record, self._hypothesis, shifts, tests)
-
-    def _replayed(self) -> State:
-        run = self._with_rows("randomization_test")
-        if run.endpoint.gives != "arm_means":
-            return super()._replayed()
-        fields = in_core_fields(self._with_means()._record, self._request)
-        offered = run.endpoint.options["contrast"].choices
-        is_known = fields is not None and fields.get("contrast", offered[0]) in offered
-        compare = methodcaller("_compared", self._request)
-        return {"compare": compare, "comparison": fields if is_known else None}
+        return tipping_point(self, shifts)
 
     @property
     def unadjusted(self) -> Contrast:
@@ -316,9 +267,7 @@ class HazardRatio(Contrast):
     @property
     def logrank(self) -> Any:
         """The log-rank test of the same patients, with the same covariates and strata."""
-        if (test := self._relative("logrank")) is None:
-            raise needs_rows(".logrank")
-        return test
+        return self._required("logrank", ".logrank")
 
     def _facts(self) -> dict[str, str]:
         try:

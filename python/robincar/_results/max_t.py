@@ -1,4 +1,8 @@
-"""Simultaneous tests by the largest statistic: Dunnett's and Tukey's methods."""
+"""Simultaneous tests by the largest statistic: Dunnett's and Tukey's methods.
+
+A statistic z has the adjusted p-value P(max Z_j >= z), or P(max |Z_j| >= |z|) on two sides, where
+the Z_j are jointly normal or t with the estimates' correlation.
+"""
 
 from __future__ import annotations
 
@@ -23,27 +27,26 @@ def max_t(
     """The adjusted p-values, and the critical value of the intervals."""
     chance = _chance_of_any_beyond(covariance, sides)
     tails = (1 - level) / sides / np.array([1, len(raw)])
+    beyond = partial(_chance_beyond, chance, sides, df)
     if math.isinf(df):
         single, bonferroni = -ndtri(tails)
         adjusted = [chance(p) for p in raw]
-
-        def beyond(bound: float) -> float:
-            return chance(float(sides * ndtr(-bound)))
     else:
         single, bonferroni = -stdtrit(df, tails)
-        beyond = partial(_over_the_scale, chance, sides, df)
-        adjusted = [
-            beyond(-float(stdtrit(df, max(p, 1e-300) / sides))) if p < 1 else 1 for p in raw
-        ]
+        bounds = -stdtrit(df, np.maximum(raw, 1e-300) / sides)
+        adjusted = [beyond(z) if p < 1 else 1 for p, z in zip(raw, bounds.tolist(), strict=True)]
     critical = brentq(lambda bound: beyond(bound) - (1 - level), single - 0.1, bonferroni + 0.01)
     return np.maximum(raw, adjusted), float(critical)
 
 
-def _over_the_scale(chance: Callable[[float], float], sides: int, df: float, bound: float) -> float:
-    """t statistics are normal ones over a common scale, so their chance is an average over it.
+def _chance_beyond(chance: Callable[[float], float], sides: int, df: float, bound: float) -> float:
+    """The chance that any statistic passes the bound.
 
+    t statistics are normal ones over a common scale, so their chance is an average over it.
     What is averaged is the ratio to one statistic's chance, which is smooth and at least 1.
     """
+    if math.isinf(df):
+        return chance(float(sides * ndtr(-bound)))
     # Given that a statistic passes the bound, the scale lies about here.
     shrunk = np.sqrt(chdtri(df, (np.arange(_SCALES) + 0.5) / _SCALES) / (df + bound**2))
     singles = sides * ndtr(-bound * shrunk)

@@ -19,14 +19,6 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 off_screen = ContextVar("off_screen", default=False)
 
 
-def figure_size(labels: Sequence[object], panels: int = 1) -> tuple[float, float]:
-    """In inches, with room for the longest label."""
-    wrapped = [_wrapped(label).split("\n") for label in labels]
-    width = max(len(line) for lines in wrapped for line in lines)
-    row_height = 0.2 + 0.18 * max(map(len, wrapped))
-    return 4.5 + 2 * panels + 0.085 * max(width, 12), 1.2 + row_height * len(labels)
-
-
 def _wrapped(label: object, width: int = 44) -> str:
     return textwrap.fill(str(label), width, max_lines=4, placeholder="...")
 
@@ -34,13 +26,17 @@ def _wrapped(label: object, width: int = 44) -> str:
 def new_figure(size: tuple[float, float]) -> Any:
     if off_screen.get():
         return optional("matplotlib.figure", "plot", "A report").Figure(size, layout="constrained")
-    return optional("matplotlib.pyplot", "plot", "Plotting").figure(
-        figsize=size, layout="constrained"
-    )
+    pyplot = optional("matplotlib.pyplot", "plot", "Plotting")
+    return pyplot.figure(figsize=size, layout="constrained")
 
 
 def new_axes(labels: Sequence[object], panels: int = 1) -> Any:
-    return new_figure(figure_size(labels, panels)).subplots(1, panels, sharey=True)
+    """With room for the longest label. Sizes are in inches."""
+    wrapped = [_wrapped(label).split("\n") for label in labels]
+    longest = max(len(line) for lines in wrapped for line in lines)
+    row_height = 0.2 + 0.18 * max(map(len, wrapped))
+    size = 4.5 + 2 * panels + 0.085 * max(longest, 12), 1.2 + row_height * len(labels)
+    return new_figure(size).subplots(1, panels, sharey=True)
 
 
 def forest(
@@ -76,14 +72,12 @@ def forest(
     ax.margins(x=0.08)
     if log:
         _log_axis(ax)
-    for edge, is_shown in enumerate(shown):
-        for row in rows[~is_shown & np.isfinite(estimate)]:
-            arrow = {"arrowstyle": "->", "color": _INK, "linewidth": 1.8}
-            place = ax.get_yaxis_transform()
-            ax.annotate("", (edge, row), (estimate[row], row), place, "data", arrow)
+    arrow, place = {"arrowstyle": "->", "color": _INK, "linewidth": 1.8}, ax.get_yaxis_transform()
+    for edge, row in np.argwhere(~shown & np.isfinite(estimate)):
+        ax.annotate("", (edge, row), (estimate[row], row), place, "data", arrow)
     if numbers:
         for row, text in enumerate(with_intervals(table, line if margin is None else margin)):
-            ax.text(1.02, row, text, transform=ax.get_yaxis_transform(), va="center", **PLAIN)
+            ax.text(1.02, row, text, transform=place, va="center", **PLAIN)
     return ax.get_figure(root=True)
 
 

@@ -5,7 +5,7 @@ With b of B replicates at least as extreme as the trial, its p-value is (1 + b) 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -36,17 +36,8 @@ class RandomizationTest(Result):
     _replicates: pd.DataFrame
     _facts: dict[str, str]
 
-    def __init__(
-        self,
-        table: pd.DataFrame,
-        replicates: pd.DataFrame,
-        facts: dict[str, str],
-        notes: Sequence[Note],
-        seed: int,
-    ) -> None:
-        vars(self).update(
-            seed=seed, _table=table, _replicates=replicates, _facts=facts, _notes=tuple(notes)
-        )
+    def __init__(self, table: pd.DataFrame, replicates: pd.DataFrame, seed: int) -> None:
+        vars(self).update(seed=seed, _table=table, _replicates=replicates)
 
     @classmethod
     def _of(cls, drawn: Replicates, hypothesis: Hypothesis) -> RandomizationTest:
@@ -62,11 +53,11 @@ class RandomizationTest(Result):
         index = pd.Index(drawn.observed.labels, name="contrast")
         table = pd.DataFrame({"statistic": drawn.observed.values}, index)
         facts = {"Design": repr(drawn.design), "Replicates": f"{count:,} (seed {drawn.seed})"}
-        test = cls(table, pd.DataFrame(drawn.values, columns=index), facts, notes, drawn.seed)
-        return test._under(hypothesis)
+        test = cls(table, pd.DataFrame(drawn.values, columns=index), drawn.seed)
+        return test._with(_facts=facts, _notes=tuple(notes))._under(hypothesis)
 
     def _under(self, hypothesis: Hypothesis) -> RandomizationTest:
-        """It takes the side. A margin is no hypothesis that assigning afresh could test."""
+        """With p-values for the hypothesis's side. Re-randomization cannot test a margin."""
         observed, values = self._table["statistic"].tolist(), self._replicates.to_numpy()
         p_values = np.array(_core.randomization_p_values(observed, values, hypothesis.alternative))
         errors = np.sqrt(p_values * (1 - p_values) / len(values))
@@ -134,9 +125,8 @@ class RandomizationTest(Result):
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        table, replicates = frame_from(state["table"]), frame_from(state["replicates"])
-        notes = notes_from(state["warnings"])
-        return cls(table, replicates, dict(state["facts"]), notes, state["seed"])
+        test = cls(frame_from(state["table"]), frame_from(state["replicates"]), state["seed"])
+        return test._with(_facts=dict(state["facts"]), _notes=notes_from(state["warnings"]))
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         return "Re-randomization test", self._facts

@@ -61,7 +61,7 @@ class ScoreTest(Tested):
         >>> test = rc.logrank(trial, time="days", event="rescue", treatment="arm")
         >>> one_sided = test.with_hypothesis(alternative="less")
         """
-        return self._with_hypothesis({"alternative": alternative, "adjust": adjust})
+        return self._with_hypothesis(locals())
 
     def table(self, alternative: str | None = None, adjust: str | None = None) -> pd.DataFrame:
         """Return the columns score, se, statistic and p_value.
@@ -89,8 +89,7 @@ class ScoreTest(Tested):
         contrast
         drug vs placebo  -69.2       -6.4
         """
-        hypothesis = self._checked({"alternative": alternative, "adjust": adjust})
-        score, se, _, _, statistic, p_value = self._tests(hypothesis).T
+        score, se, _, _, statistic, p_value = self._tests(self._checked(locals())).T
         columns = {"score": score, "se": se, "statistic": statistic, "p_value": p_value}
         return pd.DataFrame(columns, self._index())
 
@@ -118,9 +117,8 @@ class ScoreTest(Tested):
         if len(self._labels) == 1:
             return super()._facts()
         statistic, df, p_value = self.joint_test()
-        return super()._facts() | {
-            "All arms": f"chi-squared {statistic:.4g} on {df} degrees of freedom, p = {p_value:.4g}"
-        }
+        test = f"chi-squared {statistic:.4g} on {df} degrees of freedom, p = {p_value:.4g}"
+        return super()._facts() | {"All arms": test}
 
     def to_r(self) -> Any:
         """Return an rpy2 list like RobinCar's, whose result holds U, se and statistic.

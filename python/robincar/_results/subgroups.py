@@ -1,4 +1,8 @@
-"""One analysis in each level of some baseline variables."""
+"""One analysis in each level of some baseline variables.
+
+The test of interaction is Wald's. The levels are independent, and each later level's contrasts are
+compared with their first: d' V^-1 d, for those differences d with covariance V.
+"""
 
 from __future__ import annotations
 
@@ -21,12 +25,35 @@ from .base import INFERENCE_COLUMNS, Inference, with_level
 from .effects import Contrast
 
 
-class Level(NamedTuple):
+class Subgroup(NamedTuple):
     variable: str
     label: Label
     patients: int
     # Its analysis, or why it has none.
     result: Contrast | str
+
+    def __str__(self) -> str:
+        return f"{self.variable} = {self.label}"
+
+    def changed(self, change: Callable[[Contrast], Contrast]) -> Subgroup:
+        if isinstance(self.result, str):
+            return self
+        try:
+            return self._replace(result=change(self.result))
+        except InputError as error:
+            return self._replace(result=str(error))
+
+    def state(self) -> State:
+        result: Any = self.result
+        if not isinstance(result, str):
+            result = result._state_with({"unadjusted": {}}, whole=False, most_strata=0)
+        about = {"variable": self.variable, "label": self.label, "patients": self.patients}
+        return about | {"found": result}
+
+    @classmethod
+    def from_state(cls, state: Mapping[str, Any]) -> Subgroup:
+        result = state["found"] if isinstance(state["found"], str) else from_state(state["found"])
+        return cls(state["variable"], as_label(state["label"]), state["patients"], result)
 
 
 class Subgroups(Inference):
@@ -40,22 +67,17 @@ class Subgroups(Inference):
 
     overall: Contrast
     _kind = "subgroups"
-    _levels: tuple[Level, ...]
+    _levels: tuple[Subgroup, ...]
     # The variables whose levels the design did not balance.
     _unbalanced: tuple[str, ...]
 
     def __init__(
         self,
         overall: Contrast,
-        levels: Sequence[Level],
+        levels: Sequence[Subgroup],
         unbalanced: Sequence[str],
         notes: Sequence[str],
     ) -> None:
-        labels = tuple(
-            f"{group.variable} = {group.label}: {name}"
-            for group in levels
-            for name in overall._labels
-        )
         variables = dict.fromkeys(group.variable for group in levels)
         vars(self).update(
             overall=overall,
@@ -63,7 +85,7 @@ class Subgroups(Inference):
             _levels=tuple(levels),
             _unbalanced=tuple(unbalanced),
             _notes=tuple(notes),
-            _labels=labels,
+            _labels=tuple(f"{group}: {name}" for group in levels for name in overall._labels),
         )
 
     def table(self, level: float | None = None) -> pd.DataFrame:
@@ -89,12 +111,9 @@ class Subgroups(Inference):
         >>> groups = rc.subgroups(trial, analysis, by="insulin")
         >>> table = groups.table()
         """
-        contrasts = self.overall._labels
-        rows = [(group, name) for group in self._levels for name in contrasts]
-        index = pd.MultiIndex.from_tuples(
-            [(group.variable, group.label, name) for group, name in rows],
-            names=["variable", "level", "contrast"],
-        )
+        rows = [(group, name) for group in self._levels for name in self.overall._labels]
+        keys = [(group.variable, group.label, name) for group, name in rows]
+        index = pd.MultiIndex.from_tuples(keys, names=["variable", "level", "contrast"])
         table = pd.DataFrame(self._inference(level), index, list(INFERENCE_COLUMNS))
         table.insert(0, "patients", [group.patients for group, _ in rows])
         table.insert(1, "events", pd.Series([_events(group) for group, _ in rows], index, "Int64"))
@@ -121,22 +140,14 @@ class Subgroups(Inference):
         variable
         insulin        0.07   1      0.8
         """
-        variables = self._request["subgroups"]
-        tests = [
-            _equal_effects([group.result for group in self._levels if group.variable == name])
-            for name in variables
-        ]
-        return pd.DataFrame(
-            tests, pd.Index(variables, name="variable"), ["statistic", "df", "p_value"]
-        )
+        index = pd.Index(self._request["subgroups"], name="variable")
+        tests = [_equal_effects(self._levels, variable) for variable in index]
+        return pd.DataFrame(tests, index, ["statistic", "df", "p_value"])
 
     @property
     def unadjusted(self) -> Subgroups:
         """The same subgroups without adjustment."""
-        levels = [
-            group._replace(result=_attempted(group.result, attrgetter("unadjusted")))
-            for group in self._levels
-        ]
+        levels = [group.changed(attrgetter("unadjusted")) for group in self._levels]
         return Subgroups(self.overall.unadjusted, levels, self._unbalanced, ())
 
     @property
@@ -182,27 +193,26 @@ class Subgroups(Inference):
     ) -> Any:
         overall, table, tests = self.overall, self.table(level), self.interaction()["p_value"]
         several = len(overall._labels) > 1
+
+        def row_label(label: Label, patients: int, contrast: Label) -> str:
+            return f"{label} ({patients:,})" + (f": {contrast}" if several else "")
+
         total = overall._record.method["patients"]
-        labels = [
-            f"All patients ({total:,})" + (f": {name}" if several else "")
-            for name in overall._labels
-        ]
+        labels = [row_label("All patients", total, name) for name in overall._labels]
         parts, headings = [overall.table(level)], []
         for variable, rows in table.groupby(level="variable", sort=False):
             headings.append(len(labels))
             test = "" if np.isnan(p := tests[str(variable)]) else f" (interaction p = {p:.2g})"
             labels.append(f"{name_of(str(variable))}{test}")
             for (_, label, name), patients in zip(rows.index, rows["patients"], strict=True):
-                labels.append(f"{label} ({patients:,})" + (f": {name}" if several else ""))
+                labels.append(row_label(label, patients, name))
             parts += [rows[:1][["estimate"]] * np.nan, rows]
         ax = plots.new_axes(labels) if ax is None else ax
         title += "" if several else f", {overall._labels[0]}"
         limits = scale * pd.concat(parts, ignore_index=True)[["estimate", "lower", "upper"]]
         caption, line = f"{title} ({100 * level:g}% interval)", overall._no_effect
-        moved = None if margin is None else scale * margin
-        figure = plots.forest(
-            ax, limits, labels, caption, line=line, margin=moved, log=overall._record.is_ratio
-        )
+        margin, log = margin and scale * margin, overall._record.is_ratio
+        figure = plots.forest(ax, limits, labels, caption, line=line, margin=margin, log=log)
         for row in headings:
             ax.get_yticklabels()[row].set_fontweight("bold")
         return figure
@@ -212,9 +222,8 @@ class Subgroups(Inference):
         values = np.full((len(self._levels), len(contrasts), len(INFERENCE_COLUMNS)), np.nan)
         for rows, group in zip(values, self._levels, strict=True):
             if not isinstance(group.result, str):
-                rows[list(map(contrasts.index, group.result._labels))] = group.result._inference(
-                    level
-                )
+                places = list(map(contrasts.index, group.result._labels))
+                rows[places] = group.result._inference(level)
         return values.reshape(-1, len(INFERENCE_COLUMNS))
 
     def _heading(self) -> tuple[str, dict[str, str]]:
@@ -224,21 +233,13 @@ class Subgroups(Inference):
 
     def _following(self, main: Contrast) -> Subgroups:
         changes = main._hypothesis._asdict() | {"adjust": main._hypothesis.adjust or "none"}
-        levels = [
-            group._replace(
-                result=_attempted(group.result, methodcaller("_with_hypothesis", changes))
-            )
-            for group in self._levels
-        ]
-        overall = self.overall._under(changes)
-        return Subgroups(overall, levels, self._unbalanced, self._notes)
+        tested = methodcaller("_with_hypothesis", changes)
+        levels = [group.changed(tested) for group in self._levels]
+        return Subgroups(self.overall._under(changes), levels, self._unbalanced, self._notes)
 
     def _remarks(self) -> list[str]:
-        remarks = [
-            f"{group.variable} = {group.label}: {group.result}"
-            for group in self._levels
-            if isinstance(group.result, str)
-        ]
+        failed = [group for group in self._levels if isinstance(group.result, str)]
+        remarks = [f"{group}: {group.result}" for group in failed]
         if self._unbalanced:
             remarks.append(
                 f"The design did not balance the arms within {', '.join(self._unbalanced)}, so "
@@ -249,59 +250,31 @@ class Subgroups(Inference):
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, warnings = super()._shown()
         table = table.drop(columns=["note", "statistic"]).dropna(axis=1, how="all")
-        tests = [
-            f"Interaction with {name}: chi-squared {row.statistic:.3g} on {row.df:g} df, p = "
-            f"{row.p_value:.4g}"
-            for name, row in self.interaction().dropna().iterrows()
-        ]
+        line = "Interaction with {}: chi-squared {:.3g} on {:g} df, p = {:.4g}"
+        tests = [line.format(*row) for row in self.interaction().dropna().itertuples()]
         return table, [*tests, *self._remarks(), *warnings]
 
     def _anonymous(self) -> Subgroups:
-        return Subgroups(
-            self.overall, anonymous_levels(self._levels), self._unbalanced, self._notes
-        )
+        levels = anonymous_levels(self._levels)
+        return Subgroups(self.overall, levels, self._unbalanced, self._notes)
 
     def _state(self, *, whole: bool) -> State:
-        def light(result: Contrast | str) -> Any:
-            if isinstance(result, str):
-                return result
-            return result._state_with({"unadjusted": {}}, whole=False, most_strata=0)
-
+        levels = self._levels if whole else anonymous_levels(self._levels)
         return {
             "kind": self._kind,
             "overall": self.overall._saved(whole=whole),
-            "levels": [
-                {
-                    "variable": group.variable,
-                    "label": group.label,
-                    "patients": group.patients,
-                    "found": light(group.result),
-                }
-                for group in (self._levels if whole else anonymous_levels(self._levels))
-            ],
+            "levels": [group.state() for group in levels],
             "unbalanced": self._unbalanced,
             "warnings": notes_state(self._notes),
         }
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        levels = [
-            Level(
-                stored["variable"],
-                as_label(stored["label"]),
-                stored["patients"],
-                stored["found"]
-                if isinstance(stored["found"], str)
-                else from_state(stored["found"]),
-            )
-            for stored in state["levels"]
-        ]
-        return cls(
-            from_state(state["overall"]), levels, state["unbalanced"], notes_from(state["warnings"])
-        )
+        levels, notes = map(Subgroup.from_state, state["levels"]), notes_from(state["warnings"])
+        return cls(from_state(state["overall"]), list(levels), state["unbalanced"], notes)
 
 
-def anonymous_levels(levels: Sequence[Level]) -> list[Level]:
+def anonymous_levels(levels: Sequence[Subgroup]) -> list[Subgroup]:
     """Without any label that could be a patient's name."""
     shown = []
     for variable, members in groupby(levels, attrgetter("variable")):
@@ -312,29 +285,22 @@ def anonymous_levels(levels: Sequence[Level]) -> list[Level]:
     return shown
 
 
-def _events(level: Level) -> int | None:
+def _events(level: Subgroup) -> int | None:
     counts = None if isinstance(level.result, str) else level.result._record.counts
     return None if counts is None or counts.events is None else sum(counts.events)
 
 
-def _note(level: Level, contrast: Label) -> str:
+def _note(level: Subgroup, contrast: Label) -> str:
     if isinstance(level.result, str):
         return level.result
     return "" if contrast in level.result._labels else "An arm of this contrast has no patients."
 
 
-def _attempted(result: Contrast | str, change: Callable[[Contrast], Any]) -> Contrast | str:
-    try:
-        return result if isinstance(result, str) else change(result)
-    except InputError as error:
-        return str(error)
-
-
-def _equal_effects(levels: Sequence[Contrast | str]) -> tuple[float, int, float]:
-    """Wald's test of each later level's contrasts against their first, for independent levels."""
+def _equal_effects(levels: Sequence[Subgroup], variable: str) -> tuple[float, int, float]:
     from scipy.linalg import block_diag
 
-    contrasts = [contrast for contrast in levels if not isinstance(contrast, str)]
+    results = [group.result for group in levels if group.variable == variable]
+    contrasts = [result for result in results if not isinstance(result, str)]
     labels = [label for contrast in contrasts for label in contrast._labels]
     pairs = [(i, labels.index(label)) for i, label in enumerate(labels) if labels.index(label) < i]
     if not pairs:

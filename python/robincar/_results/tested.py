@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .. import _core
 from .._arguments import choice, number_between
-from .._engine.rerandomize import Statistics, replicates_of
-from .._errors import InputError, Refusal
+from .._engine.rerandomize import Replay, Statistics
+from .._errors import InputError, Refusal, needs_rows
 from .._random import Seed
 from .._request import Hypothesis
 from .._types import Floats, State
 from .base import ADJUSTMENTS, ALTERNATIVES, INFERENCE_COLUMNS, TESTS
+from .contrast_forms import in_core_fields
 from .randomization import RandomizationTest
 from .recorded import Recorded
+
+T = TypeVar("T")
 
 
 class JointTest(NamedTuple):
@@ -25,6 +28,12 @@ class JointTest(NamedTuple):
     statistic: float
     df: int
     p_value: float
+
+
+def _given(changes: Mapping[str, Any]) -> State:
+    """The parts of a hypothesis among these."""
+    names = (name for name in changes if name in Hypothesis._fields)
+    return {name: changes[name] for name in names if changes[name] is not None}
 
 
 class Tested(Recorded):
@@ -37,7 +46,7 @@ class Tested(Recorded):
         usual = {"level": 0.95, "alternative": "two-sided", "test": "wald"}
         if (request := super().request) is None:
             return None
-        lacking = usual.keys() & self._hypothesis_fields - request.keys()
+        lacking = set(self._hypothesis_fields).difference(request)
         return request | {name: value for name, value in usual.items() if name in lacking}
 
     def _under(self, changes: Mapping[str, Any]) -> Self:
@@ -45,11 +54,11 @@ class Tested(Recorded):
         hypothesis = self._checked(changes)
         if hypothesis == self._hypothesis:
             return self
-        given = {name: getattr(hypothesis, name) for name in changes if changes[name] is not None}
+        given = {name: getattr(hypothesis, name) for name in _given(changes)}
         return self._with(_request=self._request.edited(**given))
 
     def _with_hypothesis(self, changes: Mapping[str, Any]) -> Self:
-        """What else its request asked for follows."""
+        """Like `_under`, but its further results, such as subgroups, take the hypothesis too."""
         result = self._under(changes)
         result._inference()
         further = {role: other._following(result) for role, other in self._further.items()}
@@ -62,8 +71,7 @@ class Tested(Recorded):
         return other._under(self._request.only(other._hypothesis_fields))
 
     def _checked(self, changes: Mapping[str, Any]) -> Hypothesis:
-        given = {name: value for name, value in changes.items() if value is not None}
-        if not given:
+        if not (given := _given(changes)):
             return self._hypothesis
         level, null, alternative, adjust, test = self._hypothesis._replace(**given)
         if adjust not in (None, "none"):
@@ -103,10 +111,7 @@ class Tested(Recorded):
             raise InputError("The score test has no max-t adjustment. Use Holm's.")
         tested, null = self._in_core(with_proportions=test == "score"), self._nulls(hypothesis)
         multiplicity = "none" if adjust in (None, "max-t") else adjust
-        try:
-            table = tested.table(level, null, alternative, multiplicity, test, None)
-        except Refusal as refusal:
-            raise self._worded(refusal) from None
+        table = self._from_core(tested.table, level, null, alternative, multiplicity, test, None)
         if adjust == "max-t" and len(table) > 1:
             from .max_t import max_t
 
@@ -117,17 +122,17 @@ class Tested(Recorded):
         return table
 
     def _joint_test(self, null: object) -> JointTest:
-        try:
-            return JointTest(
-                *self._in_core().joint_test(self._nulls(self._checked({"null": null})))
-            )
-        except Refusal as refusal:
-            raise self._worded(refusal) from None
+        nulls = self._nulls(self._checked({"null": null}))
+        return JointTest(*self._from_core(self._in_core().joint_test, nulls))
 
     def _on_test_scale(self) -> tuple[Floats, Floats]:
         """The estimates and their covariance; for a ratio, those of its logarithm."""
+        return self._from_core(self._in_core().on_test_scale)
+
+    def _from_core(self, function: Callable[..., T], *arguments: Any) -> T:
+        """A refusal names the comparisons by their labels."""
         try:
-            return self._in_core().on_test_scale()
+            return function(*arguments)
         except Refusal as refusal:
             raise self._worded(refusal) from None
 
@@ -149,7 +154,25 @@ class Tested(Recorded):
         )
 
     def _proportions(self) -> _core.Proportions | None:
-        return None
+        record, counts, method = self._record, self._record.counts, self._record.method
+        if counts is None or not record.is_of_risks:
+            return None
+        if method["name"] == "mantel_haenszel" and not record.is_ratio:
+            base = counts.arms.index(record.reference)
+            pairs = [(arm, base) for arm in range(len(counts.arms)) if arm != base]
+            return _core.Proportions(counts.analysed, "difference", pairs, None)
+        if "pairs" not in method:
+            return None
+        if (risks := method.get("risks")) is None:
+            risks = self._required("means")._record._asdict()
+        means = list(risks["estimates"]), np.array(risks["covariance"])
+        pairs = list(map(tuple, method["pairs"]))
+        return _core.Proportions(counts.analysed, method["contrast"], pairs, means)
+
+    def _required(self, role: str, purpose: str = "This") -> Any:
+        if (other := self._relative(role)) is None:
+            raise needs_rows(purpose)
+        return other
 
     def _facts(self) -> dict[str, str]:
         return super()._facts() | self._hypothesis.facts()
@@ -196,17 +219,20 @@ class Tested(Recorded):
                 "keep. Analyse the data again. Repeated visits have no such test."
             )
         hypothesis = self._checked({"alternative": alternative})
-        drawn = replicates_of(
-            self._run,
-            Statistics.of(self),
-            replicates=replicates,
-            seed=seed,
-            n_jobs=n_jobs,
-            progress=progress,
-            **self._replayed(),
-        )
+        replay = Replay.of(self._run, self._request, replicates, seed)
+        observed, comparison = Statistics.of(self), self._comparison_for_core()
+        if comparison is not None and self._run.endpoint.replays_in_core:
+            drawn = replay.in_core(observed, self._run, comparison, progress)
+        else:
+            replay.require_same(observed)
+            drawn = replay.in_python(observed, n_jobs, progress)
         return RandomizationTest._of(drawn, hypothesis)
 
-    def _replayed(self) -> State:
-        """How a replicate's result is compared; see `replicates_of`."""
-        return {"compare": None, "comparison": {}}
+    def _comparison_for_core(self) -> State | None:
+        """The fields that compare its run's arms. None if only Python can compare them."""
+        endpoint, kind = self._with_rows("This").endpoint, self._request.get("contrast")
+        if endpoint.gives != "arm_means":
+            return {}
+        if kind is not None and kind not in endpoint.options["contrast"].choices:
+            return None
+        return in_core_fields(self._required("means")._record, self._request)

@@ -1,9 +1,13 @@
-"""How far missing outcomes must differ from their predictions to change a conclusion."""
+"""How far missing outcomes must differ from their predictions to change a conclusion.
+
+A shift d moves an arm's mean by d times its share of missing outcomes. That share is itself an
+estimate, so the delta method takes the joint covariance of the means and the shares.
+"""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any, Self
 
@@ -12,8 +16,6 @@ import pandas as pd
 
 from .. import _core
 from .._errors import InputError
-from .._record.record import Record
-from .._request import Hypothesis
 from .._saving import frame_from, frame_state
 from .._types import Floats, State
 from . import plots
@@ -22,6 +24,7 @@ from .contrast_forms import named_contrast
 
 _INDEX = ["contrast", "reference_shift", "arm_shift"]
 _MOST_SHIFTS = 101
+_SHADING = {"cmap": "Oranges", "vmin": 0, "vmax": 2.5, "edgecolors": "white"}
 
 
 class TippingPoint(Result):
@@ -76,9 +79,7 @@ class TippingPoint(Result):
                        2.0                    4.0
                        4.0                    NaN
         """
-        table = self._table.assign(size=self._table["arm_shift"].abs()).sort_values(
-            "size", kind="stable"
-        )
+        table = self._table.sort_values("arm_shift", key=abs, kind="stable")
         least = table[table["changed"]].groupby(_INDEX[:2])[["arm_shift"]].first()
         return least.reindex(pd.MultiIndex.from_frame(self._table[_INDEX[:2]].drop_duplicates()))
 
@@ -99,31 +100,8 @@ class TippingPoint(Result):
         """
         groups = list(self._table.groupby("contrast", sort=False))
         figure = plots.new_figure((7.5, 5.5 * len(groups)))
-        for ax, (name, grid) in zip(
-            figure.subplots(len(groups), squeeze=False).flat, groups, strict=True
-        ):
-            changed = grid.pivot(
-                index="reference_shift", columns="arm_shift", values="changed"
-            ).astype(float)
-            ax.pcolormesh(
-                changed.columns,
-                changed.index,
-                changed,
-                cmap="Oranges",
-                vmin=0,
-                vmax=2.5,
-                edgecolors="white",
-            )
-            cells = grid[["arm_shift", "reference_shift", "p_value"]].dropna().to_numpy()
-            for across, up, p_value in cells if len(grid) <= 169 else ():
-                text = "<.001" if p_value < 0.001 else f"{p_value:.3f}"
-                ax.text(across, up, text, ha="center", va="center", size=8)
-            title = f"{name}: p-values, shaded where the conclusion changes"
-            ax.set_title(textwrap.fill(title, 70), **plots.PLAIN)
-            ax.set(
-                xlabel="Shift of the arm's missing outcomes",
-                ylabel="Shift of the reference's missing outcomes",
-            )
+        for place, (name, grid) in enumerate(groups, 1):
+            _draw(figure.add_subplot(len(groups), 1, place), str(name), grid)
         return figure
 
     def _following(self, main: Any) -> Any:
@@ -143,17 +121,23 @@ class TippingPoint(Result):
         return cls(frame_from(state["table"]), state["facts"])
 
 
-def tipping_point(
-    means: Record,
-    contrast: Record,
-    hypothesis: Hypothesis,
-    shifts: Iterable[float] | None,
-    tests: Callable[[Record], Floats],
-) -> TippingPoint:
-    """A shift d moves an arm's mean by d times its share of missing outcomes, itself an estimate.
+def _draw(ax: Any, name: str, grid: pd.DataFrame) -> None:
+    changed = grid.pivot(index="reference_shift", columns="arm_shift", values="changed")
+    ax.pcolormesh(changed.columns, changed.index, changed.astype(float), **_SHADING)
+    cells = grid[["arm_shift", "reference_shift", "p_value"]].dropna().to_numpy()
+    for across, up, p_value in cells if len(grid) <= 169 else ():
+        text = "<.001" if p_value < 0.001 else f"{p_value:.3f}"
+        ax.text(across, up, text, ha="center", va="center", size=8)
+    title = f"{name}: p-values, shaded where the conclusion changes"
+    ax.set_title(textwrap.fill(title, 70), **plots.PLAIN)
+    ax.set_xlabel("Shift of the arm's missing outcomes")
+    ax.set_ylabel("Shift of the reference's missing outcomes")
 
-    `tests` gives a contrast's table under the hypothesis.
-    """
+
+def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
+    """Of a `Contrast`, under its hypothesis."""
+    means, contrast = result._required("means")._record, result._record
+    hypothesis = result._hypothesis
     if "pairs" not in contrast.method:
         raise InputError('kind must be a name, such as "difference".')
     gaps, kind, pairs = (contrast.method[name] for name in ("missing", "contrast", "pairs"))
@@ -161,14 +145,12 @@ def tipping_point(
     cross = np.array(gaps["covariance_with_means"])
     joint = np.block([[means.covariance, cross], [cross.T, np.array(gaps["covariance"])]])
 
-    def tests_at(by_arm: Floats) -> Floats:
-        shifted = means._replace(
-            estimates=means.estimates + by_arm * gaps["share"],
-            covariance=_core.delta_method(joint, np.c_[np.eye(arms), np.diag(by_arm)]),
-            means=None,
-        )
+    def tests_at(by_arm: Floats) -> Any:
+        estimates = means.estimates + by_arm * gaps["share"]
+        covariance = _core.delta_method(joint, np.c_[np.eye(arms), np.diag(by_arm)])
+        shifted = means._replace(estimates=estimates, covariance=covariance, means=None)
         try:
-            return tests(named_contrast(kind, list(map(tuple, pairs)), shifted))
+            return result._with(_record=named_contrast(kind, pairs, shifted))._inference()
         except InputError:
             return np.full((len(pairs), len(INFERENCE_COLUMNS)), np.nan)
 
@@ -176,7 +158,7 @@ def tipping_point(
         *_, statistic, p_value = row
         return float(np.sign(statistic) * (p_value < 1 - hypothesis.level))
 
-    rows, unshifted = [], tests(contrast)
+    rows, unshifted = [], result._inference()
     for place, (arm, base) in enumerate(pairs):
         for of_base, of_arm in product(grid, grid):
             by_arm = np.zeros(arms)

@@ -11,7 +11,6 @@ from .._arguments import find_label
 from .._engine.run import Run
 from .._errors import InputError
 from .._messages import first_few
-from .._request import Request
 from .._saving import as_label, from_state
 from .._types import Label, State
 from . import curve_plot
@@ -21,10 +20,12 @@ from .recorded import Linked
 from .tipping import TippingPoint
 
 _STORED: Mapping[str, Any] = {"unadjusted": {"naive": {}}, "naive": {}}
+# Arm means, by the places of the visits that they are averaged over.
+_ByPlaces = dict[tuple[int, ...], ArmMeans]
 
 
 def places_of(asked: object, visits: Sequence[Label]) -> tuple[int, ...]:
-    """Of one visit, or of several."""
+    """The positions among `visits` of the one visit, or the several, that were asked for."""
     listed = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
     places = {find_label(visit, visits) for visit in listed}
     if not places or None in places:
@@ -33,7 +34,7 @@ def places_of(asked: object, visits: Sequence[Label]) -> tuple[int, ...]:
 
 
 def visits_at(places: Sequence[int], visits: Sequence[Label]) -> Label:
-    """As a request holds them."""
+    """The visits at these positions, as a request holds them: one label, or a tuple."""
     return visits[places[0]] if len(places) == 1 else tuple(visits[place] for place in places)
 
 
@@ -50,21 +51,18 @@ class RepeatedMeans(Linked):
     _kind = "repeated_means"
     # The columns of the outcome and the visit.
     _names: Sequence[str]
-    # By the places of the visits that they are averaged over.
-    _means: dict[tuple[int, ...], ArmMeans]
+    _means: _ByPlaces
 
-    def __init__(
-        self,
-        visits: Sequence[Label],
-        names: Sequence[str],
-        request: Request,
-        means: Mapping[tuple[int, ...], ArmMeans],
-        run: Run | None = None,
-    ) -> None:
-        vars(self).update(
-            visits=tuple(visits), _names=names, _request=request, _means=dict(means), _run=run
-        )
+    def __init__(self, visits: Sequence[Label], names: Sequence[str], means: _ByPlaces) -> None:
+        vars(self).update(visits=tuple(visits), _names=names, _means=means)
         vars(self)["_notes"] = self.at(self.visits[-1])._notes
+
+    @classmethod
+    def _of(cls, run: Run) -> Self:
+        """Only the last visit is analysed at once."""
+        visits, names = run.cohort.kept["visits"], (run.request["outcome"], run.request["visit"])
+        last: _ByPlaces = {(len(visits) - 1,): run.edited(at=visits[-1]).result()}
+        return cls(visits, names, last)._with(_request=run.request, _run=run)
 
     def at(self, visit: Label | Sequence[Label]) -> ArmMeans:
         """Return the arm means at a visit, to be contrasted like any `ArmMeans`.
@@ -142,22 +140,12 @@ class RepeatedMeans(Linked):
         >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
         >>> table = fit.table(level=0.9)
         """
-
-        def rows(means: ArmMeans) -> pd.DataFrame:
-            observed = pd.Series(means._record.method["observed"], means.n.index)
-            return pd.concat(
-                [
-                    observed.rename("observed"),
-                    (means.n - observed).rename("missing"),
-                    means.table(self._level(level)),
-                ],
-                axis=1,
-            )
-
-        return pd.concat(
-            [rows(self.at(visit)) for visit in self.visits],
-            keys=pd.Index(self.visits, name=self._names[1]),
-        )
+        tables = []
+        for means in map(self.at, self.visits):
+            observed = means._record.method["observed"]
+            counts = pd.DataFrame({"observed": observed, "missing": means.n - observed})
+            tables.append(pd.concat([counts, means.table(self._level(level))], axis=1))
+        return pd.concat(tables, keys=pd.Index(self.visits, name=self._names[1]))
 
     def plot(self, level: float | None = None, ax: Any = None) -> Any:
         """Draw each arm's mean over the visits, and return the matplotlib figure.
@@ -221,7 +209,7 @@ class RepeatedMeans(Linked):
             return plain._with(_request=plain._request.edited(**self._request.only(["level"])))
         request = self._request.edited(unadjusted=True, calibrate=None, calibrate_on=None)
         means = {places: at.unadjusted for places, at in self._means.items()}
-        return RepeatedMeans(self.visits, self._names, request, means)
+        return RepeatedMeans(self.visits, self._names, means)._with(_request=request)
 
     def _level(self, given: float | None) -> float:
         return self._hypothesis.level if given is None else given
@@ -250,10 +238,10 @@ class RepeatedMeans(Linked):
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        visits, names = tuple(map(as_label, state["visits"])), tuple(state["names"])
         if "run" in state:
             run = Run.from_state(state["run"])
-            return cls(visits, names, run.request, {}, run)._restored(state, run.trial.arms)
+            return cls._of(run)._restored(state, run.trial.arms)
+        visits, names = tuple(map(as_label, state["visits"])), tuple(state["names"])
         places = [*((place,) for place in range(len(visits))), tuple(range(len(visits)))]
         means = dict(zip(places, map(from_state, state["by_visit"]), strict=True))
-        return cls(visits, names, Request(), means)._restored(state, means[(0,)]._labels)
+        return cls(visits, names, means)._restored(state, means[(0,)]._labels)
