@@ -165,6 +165,16 @@ def test_a_plan_gives_one_document_in_each_format(run, trial):
     assert reported.tolist() == pytest.approx(rc.hazard_ratio(trial, **TIMES).estimate.tolist())
 
 
+@pytest.mark.parametrize(
+    "key", ["pairs = ['drug:placebo']", "contrast_weights = ['drug=1', 'placebo=-1']"]
+)
+def test_a_reference_at_the_top_may_be_replaced_in_every_analysis(run, trial, key):
+    status, out, _ = run("run plan.toml", f"{TOP}[[analysis]]\noutcome = 'change'\n{key}\n")
+    expected = rc.unadjusted(trial, outcome="change", **SHARED).contrast().estimate.iloc[0]
+    assert status == 0 and f"{expected:.4f}" in out
+    assert rc.run("plan.toml")["Analysis 1"].estimate.iloc[0] == pytest.approx(expected)
+
+
 def test_a_plan_is_checked_whole_before_anything_runs(run):
     status, out, err = run(
         "run plan.toml", TOP + "horizon_ = 1\n" + RESPONDERS + "covariate = 'age'\n"

@@ -1,13 +1,14 @@
-"""From the user's words to the file's columns and values."""
+"""From the user's words to the file's columns, values and conditions."""
 
 from __future__ import annotations
 
 import inspect
+import operator
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,6 +18,13 @@ from .._errors import InputError
 from .._formula.syntax import rename_columns
 from .._messages import argument, first_few, nearest
 from .keys import DESIGN_SETTINGS, DESIGNS
+
+_COMPARISONS = {
+    ">=": (operator.ge, "at least"),
+    "<=": (operator.le, "at most"),
+    ">": (operator.gt, "above"),
+    "<": (operator.lt, "below"),
+}
 
 
 def column_of(names: Collection[str], name: str) -> str:
@@ -88,3 +96,66 @@ def design_of(
     ratios = {renamed(arm): ratio for arm, ratio in given.get("allocation", {}).items()}
     design: Design = kind(strata, allocation=ratios or None, **settings)
     return design
+
+
+class Condition(NamedTuple):
+    """A filter such as FASFL=Y or AGE>=65."""
+
+    column: str
+    sign: str
+    values: str
+
+    @classmethod
+    def of(cls, text: str, names: Collection[str]) -> Condition:
+        parts = re.fullmatch(r"([^=<>]+?)(!=|==?|[<>]=?)(.*)", text, re.DOTALL)
+        if not parts:
+            raise InputError(
+                "--where takes COLUMN=VALUE, COLUMN!=VALUE or a comparison such as AGE>=65; got "
+                f"{text!r}."
+            )
+        return cls(column_of(names, parts[1].strip()), parts[2], parts[3])
+
+    @property
+    def names_values(self) -> bool:
+        return self.sign not in _COMPARISONS
+
+    def __str__(self) -> str:
+        return "".join(self)
+
+    def clause(self, labels: Mapping[str, str], *, holds: bool = True) -> str:
+        label = labels.get(self.column, self.column)
+        verb = "was" if holds == (self.sign != "!=") else "was not"
+        if not self.names_values:
+            return f"{label} {verb} {_COMPARISONS[self.sign][1]} {self.values.strip()}"
+        values = [value.strip() or "blank" for value in re.split(r",(?! )", self.values)]
+        return f"{label} {verb} {' or '.join(values)}"
+
+    def holds(self, data: pd.DataFrame, whole: pd.DataFrame) -> Any:
+        """`whole` has every value of the column, where `data` is one block of a file."""
+        column = data[self.column]
+        if not self.names_values:
+            return self._compared(column).fillna(False).to_numpy(bool)
+        listed = listed_values(whole[self.column], self.values)
+        values = [required_value(whole[self.column], one) for one in listed if one.strip()]
+        matches = column.isin(values)
+        if len(values) < len(listed):
+            matches |= column.isna()
+        return matches.to_numpy() != (self.sign == "!=")
+
+    def _compared(self, column: pd.Series[Any]) -> Any:
+        """A missing value meets no comparison."""
+        text, kind = self.values.strip(), column.dtype.kind
+        labelled = column.attrs.get("value_labels", {}).get(self.column, ())
+        numbers = {label: value for value, label in labelled}
+        if numbers and kind == "O":
+            column, kind = column.astype(object).map(numbers).astype(float), "f"
+        if kind not in "iufM":
+            raise InputError(
+                f"Column {self.column!r} holds no numbers or dates, so {self} cannot be decided."
+            )
+        try:
+            bound = pd.to_datetime(text, format="ISO8601") if kind == "M" else float(text)
+        except ValueError:
+            noun = "date" if kind == "M" else "number"
+            raise InputError(f"In {self}, {text!r} is not a {noun}.") from None
+        return _COMPARISONS[self.sign][0](column, bound)

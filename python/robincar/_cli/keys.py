@@ -7,14 +7,14 @@ declared here in the same way. A value may be text, as on the command line, or a
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._arguments import choice
 from .._designs import BY_SCHEME
 from .._endpoints.catalog import ENDPOINTS
-from .._engine.options import Option
+from .._engine.options import NAMES_A_COLUMN, Option
 from .._errors import InputError
 
 DESIGNS: dict[str, Any] = {name.replace("_", "-"): kind for name, kind in BY_SCHEME.items()}
@@ -65,77 +65,43 @@ def _declared() -> dict[str, Option]:
             earlier = options.get(name, option)
             takes_several = _is_list(option) and not _is_list(earlier)
             choices = tuple(dict.fromkeys([*earlier.choices, *option.choices]))
-            options[name] = (option if takes_several else earlier)._replace(
-                choices=choices, is_required=name == "treatment"
-            )
+            widest = option if takes_several else earlier
+            options[name] = widest._replace(choices=choices, is_required=name == "treatment")
     return {name: option for name, option in options.items() if name not in COMMON}
-
-
-def _text(option: Option, item: Any) -> str:
-    return str(item)
-
-
-def _as_given(option: Option, item: Any) -> Any:
-    return item
-
-
-def _path(option: Option, item: Any) -> Path:
-    return Path(str(item)).expanduser()
-
-
-def _number(option: Option, item: Any) -> float:
-    kind, noun = (int, "whole number") if option.takes.startswith("whole") else (float, "number")
-    try:
-        return kind(str(item))
-    except ValueError:
-        raise InputError(f"{option.label} takes a {noun}; got {item!r}.") from None
-
-
-def _choice(option: Option, item: Any) -> Any:
-    """Capitals do not matter, and a hyphen is as good as an underscore."""
-    if not isinstance(item, str):
-        return item
-    plain = item.lower().replace("-", "_")
-    spelled = {known.replace("-", "_"): known for known in option.choices}
-    return choice(option.label, spelled.get(plain, plain), option.choices)
 
 
 class Form(NamedTuple):
     """How the values of a kind of option are written."""
 
-    metavar: str | None
+    metavar: str | None = None
     # As argparse counts the words that follow a flag.
     words: str | None = None
-    read: Callable[[Option, Any], Any] = _as_given
+    # What is made of each value's text. Without it, values stay as they were given.
+    kind: type | None = None
 
 
-_COLUMN = Form("COLUMN", read=_text)
 FORMS = {
-    **dict.fromkeys(("outcome", "amounts", "events", "ranks", "column"), _COLUMN),
-    "columns": Form("COLUMN", "+", _text),
+    **dict.fromkeys(NAMES_A_COLUMN, Form("COLUMN", kind=str)),
+    **dict.fromkeys(("number", "positive_number"), Form("NUMBER", kind=float)),
+    **dict.fromkeys(("choice", "flag", "design", "function"), Form()),
+    "columns": Form("COLUMN", "+", str),
     "terms": Form("TERM", "+"),
     "columns_by_arm": Form("ARM=COLUMN", "+"),
-    "model": Form("FORMULA", read=_text),
-    "choice": Form(None, read=_choice),
-    "choices": Form(None, "?", _choice),
-    "flag": Form(None),
-    "number": Form("NUMBER", read=_number),
-    "positive_number": Form("NUMBER", read=_number),
-    "numbers": Form("NUMBER", "+", _number),
-    "whole_number": Form("N", read=_number),
-    "whole_numbers": Form("N", "+", _number),
+    "model": Form("FORMULA", kind=str),
+    "choices": Form(words="?"),
+    "numbers": Form("NUMBER", "+", float),
+    "whole_number": Form("N", kind=int),
+    "whole_numbers": Form("N", "+", int),
     "arm": Form("ARM"),
     "pairs_of_arms": Form("ARM:REFERENCE", "+"),
     "weights_by_arm": Form("ARM=NUMBER", "+"),
     "values": Form("VALUE", "+"),
-    "shifts": Form("SHIFT", "*", _number),
+    "shifts": Form("SHIFT", "*", float),
     "names": Form("NAME", "+"),
-    "design": Form(None),
-    "function": Form(None),
-    "path": Form("FILE", read=_path),
-    "paths": Form("FILE", "+", _path),
-    "text": Form("TEXT", read=_text),
-    "texts": Form("TEXT", "+", _text),
+    "path": Form("FILE", kind=Path),
+    "paths": Form("FILE", "+", Path),
+    "text": Form("TEXT", kind=str),
+    "texts": Form("TEXT", "+", str),
 }
 
 
@@ -170,7 +136,7 @@ def read_values(given: Mapping[str, Any], options: Mapping[str, Option]) -> dict
 
 
 def _read(option: Option, value: Any) -> Any:
-    form, flag = FORMS[option.takes], option.label
+    flag = option.label
     if isinstance(value, bool) and option.takes in ("flag", "choices", "shifts"):
         return ([option.choices[0]] if option.choices else True) if value else None
     if option.takes == "flag":
@@ -182,8 +148,23 @@ def _read(option: Option, value: Any) -> Any:
     items = texts_of(value) if option.takes == "texts" else items_of(value)
     if len(items) > 1 and not _is_list(option):
         raise InputError(f"{flag} takes one value; got {value!r}.")
-    values = [form.read(option, item) for item in items]
+    values = [_item(option, item) for item in items]
     return values if _is_list(option) else values[0]
+
+
+def _item(option: Option, item: Any) -> Any:
+    if option.takes in ("choice", "choices") and isinstance(item, str):
+        # Capitals do not matter, and a hyphen is as good as an underscore.
+        plain = item.lower().replace("-", "_")
+        spelled = {known.replace("-", "_"): known for known in option.choices}
+        return choice(option.label, spelled.get(plain, plain), option.choices)
+    kind = FORMS[option.takes].kind
+    try:
+        value = item if kind is None else kind(str(item))
+    except ValueError:
+        noun = "whole number" if kind is int else "number"
+        raise InputError(f"{option.label} takes a {noun}; got {item!r}.") from None
+    return value.expanduser() if kind is Path else value
 
 
 def _weights(flag: str, items: Collection[Any]) -> dict[str, float]:

@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings(action="always", category=RobinCarWarning):
             warnings.showwarning = lambda message, *_, **__: _tell("warning", message)
             command, given = parsed(arguments)
-            getattr(commands, command)(given, arguments)
+            getattr(commands, command)(given | {"command": arguments})
     except BrokenPipeError:
         # The reader has gone. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -22,7 +22,8 @@ from .resolving import method_of
 _ADDED = ("where", "fill", "missing_values", "labels")
 # They decide which analysis it is, so one that has any of them does not inherit another.
 _OUTCOMES = {"formula", "outcome", "time", "events"}
-# An analysis does not inherit a key if it has another that takes its place.
+# An analysis does not inherit a key if it has another that takes its place. Such a key may stand at
+# the top even if every analysis replaces it.
 _REPLACED_BY = {"reference": {"pairs", "contrast_weights"}, "contrast": {"contrast_weights"}}
 # It inherits these only if it has something that uses them.
 _USED_BY = {"seed": {"rerandomize", "learner"}, "jobs": {"rerandomize", "learner"}}
@@ -35,13 +36,9 @@ class Plan(NamedTuple):
     # The keys of each analysis, by its name.
     analyses: dict[str, dict[str, Any]]
 
-    @property
-    def files(self) -> list[Path]:
-        return [file for keys in self.analyses.values() for file in files_of(keys)]
 
-
-def files_of(keys: Mapping[str, Any]) -> list[Path]:
-    return [keys[key] for key in ("data", "join") if key in keys]
+def files_of(*analyses: Mapping[str, Any]) -> list[Path]:
+    return [keys[key] for keys in analyses for key in ("data", "join") if key in keys]
 
 
 @contextmanager
@@ -71,16 +68,15 @@ def read_plan(plan: Any, data: Any = None) -> Plan:
     title, tables = top.pop("title", title), top.pop("analysis", None)
     problems: list[str] = []
     shared = _known(top, "At the top", problems)
-    if not (
-        isinstance(tables, list | tuple) and tables and all(isinstance(t, Mapping) for t in tables)
-    ):
+    is_list = isinstance(tables, list | tuple)
+    if not (is_list and tables and all(isinstance(table, Mapping) for table in tables)):
         refuse([*problems, "A plan needs at least one [[analysis]] table."])
     analyses, unused, files = {}, set(shared), set()
     for number, table in enumerate(tables, 1):
         name = str(table.get("name", f"Analysis {number}"))
         keys = _known(table, name, problems)
         keys = _inherited(shared, keys) | keys | _added(shared, keys) | {"name": name}
-        unused -= keys.keys()
+        unused -= {*keys, *(key for key, others in _REPLACED_BY.items() if others & keys.keys())}
         if name in analyses:
             problems.append("Two analyses have the same name.")
         with collecting(name, problems):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -16,7 +16,7 @@ from .._errors import InputError, announce
 from .._formula.syntax import rename_columns
 from .._formula.terms import read_covariates, read_formula
 from .._messages import argument, first_few, on_command_line
-from .._report.finding import Context
+from .._types import State
 from .inputs import column_of, design_of, listed_values, required_value, term_of, value_of
 from .keys import COMMON, DECLARED, FORMS, KEYS, is_given, items_of, read_values
 from .rows import Population
@@ -35,15 +35,7 @@ _IMPLIED = {
     "time": "hazard-ratio",
     "outcome": "anhecova",
 }
-# These choose or change the rows, so a result's request must have them to be run again.
-_OF_ROWS = ("join", "subject", "fill", "arms", "missing_values")
 _OF_ARMS = ("arm", "pairs_of_arms", "weights_by_arm", "columns_by_arm")
-
-
-class Prepared(NamedTuple):
-    population: Population
-    fields: dict[str, Any]
-    context: Context
 
 
 def method_of(given: Mapping[str, Any]) -> str | None:
@@ -52,8 +44,8 @@ def method_of(given: Mapping[str, Any]) -> str | None:
     return next((method for key, method in _IMPLIED.items() if is_given(given.get(key))), None)
 
 
-def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> Prepared:
-    """With `blind_seed`, the arms are drawn afresh."""
+def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> tuple[Population, State]:
+    """The rows, and the request's fields. With `blind_seed`, the arms are drawn afresh."""
     method = method_of(given)
     if method is None or ("method" not in given and ("time" in given) != ("event" in given)):
         raise InputError(
@@ -84,33 +76,20 @@ def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> Prepare
 
     # The column whose values are events or levels.
     responses = used.get("event") or used.get("outcome") or used.get("formula") or []
-    needs_all_rows = (
-        "subgroups" in fields
-        or "rerandomize" in fields
-        or fields.get("missing") == "weight"
-        or blind_seed is not None
-    )
-    population.load(
-        treatment,
-        [*(name for columns in used.values() for name in columns), *design.strata],
-        responses[:1] if "event_value" in fields else [],
-        can_stream=endpoint.streams and not needs_all_rows,
-    )
+    has_further = "subgroups" in fields or "rerandomize" in fields
+    needs_all_rows = has_further or fields.get("missing") == "weight" or blind_seed is not None
+    read = [*(name for columns in used.values() for name in columns), *design.strata]
+    named = responses[:1] if "event_value" in fields else []
+    population.load(treatment, read, named, can_stream=endpoint.streams and not needs_all_rows)
     if blind_seed is not None:
         arms = _drawn_arms(population, treatment, design, blind_seed)
         population.data = population.examples = population.data.assign(**{treatment: arms})
     for option in options:
         fields[option.name] = _in_values(option, fields, population, responses)
-
-    context = population.context()
-    keys = {**context.keys, **{key: given[key] for key in _OF_ROWS if key in given}}
-    context = context._replace(name=given.get("name"), population=given.get("population"))
-    return Prepared(population, fields, context._replace(keys=keys))
+    return population, fields
 
 
-def _in_columns(
-    option: Option, fields: Mapping[str, Any], population: Population
-) -> tuple[Any, list[str]]:
+def _in_columns(option: Option, fields: State, population: Population) -> tuple[Any, list[str]]:
     """The option's value with its columns spelled as in the data, and those columns."""
     value, names = fields[option.name], population.names
     if FORMS[option.takes].metavar == "COLUMN":
@@ -140,9 +119,7 @@ def _terms(names: Collection[str], terms: Any) -> list[Any]:
     ]
 
 
-def _model(
-    option: Option, fields: Mapping[str, Any], names: Collection[str]
-) -> tuple[str, list[str]]:
+def _model(option: Option, fields: State, names: Collection[str]) -> tuple[str, list[str]]:
     treatment = fields["treatment"]
     # Before a trial is unblinded, its file need not have the arms.
     respelled = partial(column_of, list(dict.fromkeys([*names, treatment])))
@@ -166,14 +143,12 @@ def _pairs(items: list[Any]) -> str | list[tuple[Any, ...]]:
     return pairs
 
 
-def _in_values(
-    option: Option, fields: Mapping[str, Any], population: Population, responses: list[str]
-) -> Any:
+def _in_values(option: Option, fields: State, population: Population, responses: list[str]) -> Any:
     """The option's value with its arms and other values as the data hold them."""
     value, rows = fields[option.name], population.examples
 
     def arm(given: Any) -> Any:
-        return required_value(rows[fields["treatment"]], population.renamed(given))
+        return required_value(rows[str(fields["treatment"])], population.renamed(given))
 
     if option.takes == "arm":
         return arm(value)
@@ -217,7 +192,7 @@ def _event_value(column: pd.Series[Any], items: list[Any]) -> Any:
     return value
 
 
-def _check_strata(fields: Mapping[str, Any], options: Collection[str]) -> None:
+def _check_strata(fields: State, options: Collection[str]) -> None:
     design, kinds = fields["design"], fields.get("calibrate", ())
     # Python's analyses take such a design, so `run` must take their requests.
     if not isinstance(design, Simple) and not design.strata and on_command_line.get():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,17 +16,17 @@ from .._engine.guards import identifying_columns
 from .._errors import InputError
 from .._files.read_trial import TrialFile, open_file
 from .._files.table import Table
-from .._messages import first_few
+from .._messages import counted, first_few
 from .._report.finding import Context
-from .conditions import Condition
-from .inputs import column_of, required_value, value_of
-from .joining import joined
+from .inputs import Condition, column_of, required_value, value_of
 from .keys import READING
 
 # With more values than this in the columns that are needed, a file is read in blocks.
 MOST_CELLS_IN_MEMORY = 20_000_000
 # A column names patients if it has nearly as many values as there are patients.
 _DISTINCT_SHARE = 0.9
+# These choose or change the rows, so a result's request must have them to be run again.
+_OF_ROWS = ("join", "subject", "fill", "arms", "missing_values")
 
 
 class _GivenFrame(Table):
@@ -78,7 +78,7 @@ class Population:
     examples: pd.DataFrame
 
     def __init__(self, given: Mapping[str, Any]) -> None:
-        self._file, self._other = file_of(given), None
+        self._given, self._file, self._other = given, file_of(given), None
         names = list(self._file.table.names)
         if "join" in given:
             # These describe the layout of one file.
@@ -87,8 +87,7 @@ class Population:
             names += self._other.table.names
         self.names = names = list(dict.fromkeys(names))
         self._conditions = [Condition.of(text, names) for text in given.get("where", ())]
-        fills = map(_read_fill, given.get("fill", ()))
-        self._fills = {column_of(names, name): text for name, text in fills}
+        self._fills = dict(_read_fill(names, fill) for fill in given.get("fill", ()))
         self._identifying = [column_of(names, given["subject"])] if "subject" in given else []
         self._identifying += identifying_columns(names)
         self.subject = next(iter(self._identifying), None)
@@ -115,36 +114,33 @@ class Population:
             rows = self._filled(self._read(columns))
             self.data = self.examples = self._labelled(rows, rows)
 
-    def anonymous_note(self, note: str) -> str:
-        """A warning about a column may quote its cells."""
-        for column in filter(self._names_patients, self.names):
-            if repr(column) in note:
-                return (
-                    f"There was a warning about {column!r}. It is not kept: it may name patients."
-                )
-        return note
-
-    def context(self) -> Context:
-        """What was done to the rows, in words that name no patient."""
-        labels = self.examples.attrs.get("labels", {}) | self._labels
-        left_out = [
-            (
-                self._anonymous(condition).clause(labels, holds=False),
-                [(self.renamed(arm), count) for arm, count in lost.items()],
-            )
-            for condition, lost in self._left_out
-        ]
-        conditions = [self._anonymous(condition) for condition in self._conditions]
+    def context(self, notes: Iterable[str]) -> Context:
+        """What was done to the rows, and these warnings, in words that name no patient."""
+        given, labels = self._given, self.examples.attrs.get("labels", {}) | self._labels
+        conditions = list(map(self._anonymous, self._conditions))
+        left_out = []
+        for condition, lost in self._left_out:
+            by_arm = [(self.renamed(arm), count) for arm, count in lost.items()]
+            left_out.append((self._anonymous(condition).clause(labels, holds=False), by_arm))
+        fills = [(labels.get(name, name), text) for name, text in self._fills.items()]
+        keys = {"where": list(map(str, conditions))} if conditions else {}
         return Context(
+            name=given.get("name"),
+            population=given.get("population"),
             labels=labels,
             conditions=[condition.clause(labels) for condition in conditions],
-            sentences=[
-                f"A blank {labels.get(name, name)} was taken as {text}."
-                for name, text in self._fills.items()
-            ],
+            sentences=[f"A blank {label} was taken as {text}." for label, text in fills],
             left_out=left_out,
-            keys={"where": list(map(str, conditions))} if conditions else {},
+            notes=list(map(self._anonymous_note, notes)),
+            keys=keys | {key: given[key] for key in _OF_ROWS if key in given},
         )
+
+    def _anonymous_note(self, note: str) -> str:
+        """A warning about a column may quote its cells."""
+        for name in filter(self._names_patients, self.names):
+            if repr(name) in note:
+                return f"There was a warning about {name!r}. It is not kept: it may name patients."
+        return note
 
     def _names_patients(self, column: str) -> bool:
         return column == self.subject or bool(identifying_columns([column]))
@@ -171,14 +167,13 @@ class Population:
             )
         other = self._other.read([name for name in columns if name in self._other.table.names])
         records, patients = data, other
-        if other[subject].duplicated().any() or (
-            self._treatment in data and self._treatment not in other
-        ):
+        lacks_arms = self._treatment in data and self._treatment not in other
+        if lacks_arms or other[subject].duplicated().any():
             records, patients, files = other, data, files[::-1]
         of_patients = [each for each in self._conditions if each.column in patients]
         of_records = [each for each in self._conditions if each.column not in patients]
         kept = self._counted(patients, files[1], of_patients)
-        return joined(patients, kept, selected(records, files[0], of_records), subject)
+        return _joined(patients, kept, selected(records, files[0], of_records), subject)
 
     def _counted(
         self, data: pd.DataFrame, file: TrialFile, conditions: Sequence[Condition]
@@ -215,7 +210,7 @@ class Population:
     def _filled(self, data: pd.DataFrame) -> pd.DataFrame:
         data = data.copy(deep=False)
         for name in self._fills.keys() & set(data):
-            data[name] = _filled(data[name], self._fills[name])
+            data[name] = _filled_column(data[name], self._fills[name])
         return data
 
     def _labelled(self, data: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:
@@ -232,7 +227,38 @@ class Population:
         return data.assign(**{self._treatment: arms})
 
 
-def _filled(column: pd.Series[Any], text: str) -> pd.Series[Any]:
+def _joined(
+    everyone: pd.DataFrame, kept: pd.DataFrame, records: pd.DataFrame, subject: str
+) -> pd.DataFrame:
+    """An endpoint's records, beside the file that has a row for each patient.
+
+    A `kept` patient without a record stays, with blanks, so that they are counted as missing.
+    """
+    known = everyone[subject]
+    if known.hasnans or known.duplicated().any():
+        raise InputError(
+            f"One of the joined files must have a row for each patient, but {subject} is blank or "
+            f"repeated for {first_few(known[known.duplicated() | known.isna()].tolist(), 3)}."
+        )
+    if strangers := records[subject][~records[subject].isin(known)].unique().tolist():
+        raise InputError(
+            f"{counted(len(strangers), 'patient has', 'patients have')} records, but no row in the "
+            f"file of patients: {first_few(strangers, 3)}."
+        )
+    matched = everyone.set_index(subject).reindex(records[subject])
+    for name in records.columns.intersection(matched.columns):
+        ours, theirs = (frame[name].to_numpy(object) for frame in (matched, records))
+        both = records[name].notna().to_numpy() & matched[name].notna().to_numpy()
+        if (differs := ours[both] != theirs[both]).any():
+            who = records[subject][both][differs].tolist()[0]
+            raise InputError(f"The joined files disagree about {name} for patient {who!r}.")
+    data = kept.merge(records.drop(columns=matched.columns, errors="ignore"), "left", subject)
+    for key in ("labels", "value_labels"):
+        data.attrs[key] = records.attrs.get(key, {}) | kept.attrs.get(key, {})
+    return data
+
+
+def _filled_column(column: pd.Series[Any], text: str) -> pd.Series[Any]:
     if not column.notna().any():
         number = pd.to_numeric(text, errors="coerce")
         return pd.Series(text if pd.isna(number) else number, column.index)
@@ -246,11 +272,11 @@ def _filled(column: pd.Series[Any], text: str) -> pd.Series[Any]:
     return column.fillna(value)
 
 
-def _read_fill(fill: str) -> tuple[str, str]:
+def _read_fill(names: Sequence[str], fill: str) -> tuple[str, str]:
     name, _, text = (part.strip() for part in fill.partition("="))
     if not name or not text:
         raise InputError(f"--fill takes COLUMN=VALUE; got {fill!r}.")
-    return name, text
+    return column_of(names, name), text
 
 
 def _read_arms(items: Sequence[str]) -> dict[str, str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -48,11 +48,7 @@ def run(plan: str | os.PathLike[str] | Mapping[str, Any], data: Any = None) -> d
 
 def check(plan: Plan, blind_seed: int | None = None) -> None:
     """It keeps no rows, so the files are read again when the analyses run."""
-    problems: list[str] = []
-    for name, given in plan.analyses.items():
-        with collecting(name, problems):
-            prepared(given, blind_seed)
-    refuse(problems)
+    _of_each(plan, lambda given: bool(prepared(given, blind_seed)))
 
 
 def results_of(plan: Plan, blind_seed: int | None = None) -> dict[str, Any]:
@@ -61,10 +57,14 @@ def results_of(plan: Plan, blind_seed: int | None = None) -> dict[str, Any]:
         with _held_back() as raised:
             check(plan, blind_seed)
             raised.clear()
+    return _of_each(plan, lambda given: _without_rows(result_of(given, blind_seed)))
+
+
+def _of_each(plan: Plan, make: Callable[[dict[str, Any]], Any]) -> dict[str, Any]:
     results, problems = {}, list[str]()
     for name, given in plan.analyses.items():
         with collecting(name, problems):
-            results[name] = _without_rows(result_of(given, blind_seed))
+            results[name] = make(given)
     refuse(problems)
     return results
 
@@ -72,15 +72,14 @@ def results_of(plan: Plan, blind_seed: int | None = None) -> dict[str, Any]:
 def result_of(given: Mapping[str, Any], blind_seed: int | None = None) -> Any:
     """Its context has the warnings that it does not hold itself, such as those of reading."""
     with _held_back() as raised:
-        population, fields, context = prepared(given, blind_seed)
+        population, fields = prepared(given, blind_seed)
         result = carry_out(population.data, fields)
     held = {note for part in (result, *result.further.values()) for note in part.warnings}
-    others = (Note.to_share(each.message) for each in raised if str(each.message) not in held)
-    notes = [population.anonymous_note(note) for note in others]
-    if blind_seed is not None:
-        notes.insert(0, blind_notice(blind_seed))
+    others = [Note.to_share(each.message) for each in raised if str(each.message) not in held]
+    notice = [] if blind_seed is None else [blind_notice(blind_seed)]
+    context = population.context([*notice, *others])
     keys = {**context.keys, **in_names_of_the_file(result.request, population.arms)}
-    return result._with_context(context._replace(notes=notes, keys=keys)._asdict())
+    return result._with_context(context._replace(keys=keys)._asdict())
 
 
 def _without_rows(result: Any) -> Any:

@@ -87,13 +87,13 @@ def _glm(old: Any) -> GLM:
 
 
 def _cross_fit(old: Any) -> CrossFit:
-    rows = _rows(old._patients.batch).index(), old._folds, old._predictions
+    rows = _batch(old._patients.batch).index(), old._folds, old._predictions
     named = old.description, old.outcome, old.parameters, old.seed
     return CrossFit(*named, _errors=old._errors, _weights=old._weights, _rows=rows)
 
 
-def _rows(batch: Any) -> Any:
-    return batch.of_rows(batch._frame, batch._keep)
+def _batch(old: Any) -> Any:
+    return old.of_rows(old._frame, old._keep)
 
 
 def _means(analysis: Any) -> ArmMeans:
@@ -120,7 +120,7 @@ def _means(analysis: Any) -> ArmMeans:
 def _trial(trial: Any) -> State:
     if isinstance(trial.patients, InMemory):
         batch, arm, stratum = trial.patients.in_memory
-        return vars(trial) | {"arm": arm, "stratum": stratum, **_rows(batch).state()}
+        return {**vars(trial), "arm": arm, "stratum": stratum, **_batch(batch).state()}
     state = vars(trial) | {"columns": trial.patients.columns, **trial.patients.reader.state()}
     # A stored model's columns must keep the types and order that this release gave them. Dask has
     # no files, and a filtered dataset cannot take another schema.
@@ -134,10 +134,8 @@ def _trial(trial: Any) -> State:
 def _repeat(adjustment: Any, analysis: Any) -> State:
     predictions, inputs, steps = adjustment.predictions, len(adjustment.trial.arms), []
     for step in adjustment.steps:
-        maps = {
-            "table": step.table.state(),
-            "regressors": step.regressors and step.regressors.state,
-        }
+        regressors = step.regressors and step.regressors.state
+        maps = {"table": step.table.state(), "regressors": regressors}
         steps.append(vars(step) | maps | {"added": step.inputs - inputs, "strata": "cells"})
         inputs = step.inputs
     core = {
@@ -168,10 +166,8 @@ def _parts(parts: Any) -> State:
     matrix, *_ = stages["_predict"]
     nodes = [variable.node for variable in matrix._variables.values() if hasattr(variable, "node")]
     terms = [(sorted(term.key), term.by_arm) for term in matrix.layout.terms]
-    return {
-        "kind": "glm",
-        "formula": {"variables": nodes, "terms": terms, "offsets": matrix.offsets},
-    }
+    formula = {"variables": nodes, "terms": terms, "offsets": matrix.offsets}
+    return {"kind": "glm", "formula": formula}
 
 
 def _uncoded(notes: Any) -> tuple[Note, ...]:
@@ -220,16 +216,14 @@ def _unadjusted_risks(origin: Any, record: Record) -> Contrast:
     if counts.by_design is None:
         # Only each arm's size and risk were kept, which say who had an event.
         sizes, risks, _ = counts.table.state()
-        arms = [label.removesuffix(f" - {record.reference}") for label in record.labels]
+        suffix = f" - {record.reference}"
+        arms: list[Any] = [str(label).removesuffix(suffix) for label in record.labels]
         arms.insert(counts.reference, record.reference)
         events = np.sum(sizes * np.reshape(risks, (*sizes.shape, -1))[..., 0], axis=0)
         cells = np.rint(np.r_[events, sizes.sum(axis=0) - events]).astype(int)
-        data = {
-            "arm": np.repeat(arms * 2, cells),
-            "event": np.repeat(np.repeat([1, 0], len(arms)), cells),
-        }
+        arm = pd.Categorical(np.repeat(arms * 2, cells), arms)
+        data = {"arm": arm, "event": np.repeat(np.repeat([1, 0], len(arms)), cells)}
         asked |= {"estimand": "mh", "outcome": "event", "treatment": "arm", "strata": ()}
-        data["arm"] = pd.Categorical(data["arm"], arms)
         return mantel_haenszel.mantel_haenszel(data, reference=record.reference, **asked)
     request, event, reference = counts.by_design.args
     source, treatment, design, _, missing, (outcome, *strata) = request.args

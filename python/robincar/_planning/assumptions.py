@@ -17,11 +17,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import choice, number_between
+from .._arguments import number_between
 from .._errors import InputError
 from .._messages import argument
 from .._types import Floats, Label
-from .pilot import Pilot
 
 SCALES = ("difference", "ratio", "odds_ratio", "hazard_ratio")
 
@@ -57,76 +56,7 @@ class Assumptions(NamedTuple):
         return 0 if self.counts_events else self.critical**2 / 2
 
 
-def assumptions(
-    effect: float,
-    sd: float | None,
-    r_squared: float,
-    control: float | None,
-    scale: str | None,
-    pilot: Any,
-    margin: float | None,
-    alpha: float,
-    sides: int,
-    allocation: Any,
-    dropout: float,
-    event_probability: float | None,
-) -> Assumptions:
-    arms, shares = _allocation(allocation)
-    known = None if pilot is None else Pilot(pilot)
-    if known and (sd is not None or r_squared):
-        raise InputError("A pilot gives sd and r_squared. Give one or the other.")
-    scale = choice("scale", scale or (known.scale if known else "difference"), SCALES)
-    is_ratio, lowest = scale != "difference", -math.inf if scale == "difference" else 0
-    effect = number_between("effect", effect, lowest, math.inf)
-    null = float(is_ratio) if margin is None else number_between("margin", margin, lowest, math.inf)
-    if effect == null:
-        raise InputError(f"effect equals the null value {null:g}, so no size gives power.")
-    if sides not in (1, 2):
-        raise InputError(f"sides must be 1 or 2; got {sides!r}.")
-    if event_probability is not None and scale != "hazard_ratio":
-        raise InputError(
-            f"{argument('event_probability')} is for {argument('scale', 'hazard_ratio')}."
-        )
-    # The comparison with the smallest arm is the weakest.
-    pair, kept = np.array([shares[0], min(shares[1:])]), 1 - _share("dropout", dropout)
-    explained = known.explained(pair, scale) if known else _share("r_squared", r_squared)
-    control = known.control if known and control is None else control
-    informative: float | None = kept
-    if scale == "hazard_ratio":
-        plain, informative = _of_events(effect, np.array(shares), event_probability, kept)
-    elif known and not known.is_binary:
-        plain = known.unadjusted_variance(pair, _slopes(scale, control, effect))
-    else:
-        spreads = _spreads(sd, control, effect, scale) * _slopes(scale, control, effect)
-        plain = float((spreads**2 / pair).sum())
-        # Predictions that differ in spread between the arms add a little.
-        explained *= 1 if known else 1 - np.diff(spreads)[0] ** 2 / plain
-    stated = {"Effect": f"{scale.replace('_', ' ')} of {effect:g}, against a null of {null:g}"}
-    for name, value in {"SD": sd, "Control": control, "Dropout": dropout or None}.items():
-        if value is not None:
-            stated[name] = f"{value:g}"
-    stated["Variance saved"] = f"{explained:.1%}" + (", from the pilot" if known else "")
-    level = number_between("alpha", alpha, 0, 0.5)
-    return Assumptions(
-        arms=arms,
-        shares=shares,
-        distance=abs(math.log(effect / null) if is_ratio else effect - null),
-        variance=plain * (1 - explained),
-        unadjusted_variance=plain,
-        critical=NormalDist().inv_cdf(1 - level / sides),
-        informative=informative,
-        counts_events=scale == "hazard_ratio",
-        facts=stated | {"Test": f"{'two' if sides == 2 else 'one'}-sided, at {100 * level:g}%"},
-    )
-
-
-def _share(name: str, value: object) -> float:
-    if isinstance(value, Real) and 0 <= float(value) < 1:
-        return float(value)
-    raise InputError(f"{name} must be at least 0 and below 1; got {value!r}.")
-
-
-def _allocation(given: Any) -> tuple[list[Label], list[float]]:
+def arms_and_shares(given: Any) -> tuple[list[Label], list[float]]:
     if given is None or isinstance(given, Real):
         given = (1, 1 if given is None else given)
     if not isinstance(given, Mapping | list | tuple) or len(given) < 2:
@@ -152,7 +82,7 @@ def _means(scale: str, control: float | None, effect: float) -> Floats:
     return np.array([control, control + effect if scale == "difference" else control * effect])
 
 
-def _slopes(scale: str, control: float | None, effect: float) -> Floats:
+def slopes(scale: str, control: float | None, effect: float) -> Floats:
     """Of the tested quantity, by each arm's mean."""
     if scale == "difference":
         return np.ones(2)
@@ -160,7 +90,7 @@ def _slopes(scale: str, control: float | None, effect: float) -> Floats:
     return 1 / means if scale == "ratio" else 1 / (means * (1 - means))
 
 
-def _spreads(sd: float | None, control: float | None, effect: float, scale: str) -> Floats:
+def spreads(sd: float | None, control: float | None, effect: float, scale: str) -> Floats:
     if sd is not None:
         return np.full(2, number_between("sd", sd, 0, math.inf))
     risks = _means(scale, control, effect)
@@ -172,7 +102,7 @@ def _spreads(sd: float | None, control: float | None, effect: float, scale: str)
     return np.sqrt(risks * (1 - risks))
 
 
-def _of_events(
+def variance_of_events(
     ratio: float, shares: Floats, probability: float | None, kept: float
 ) -> tuple[float, float | None]:
     """The variance times all arms' events, and the share of patients who have an event."""

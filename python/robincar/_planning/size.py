@@ -4,17 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from numbers import Real
+from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import number_between
+from .._arguments import choice, number_between
+from .._errors import InputError
+from .._messages import argument
 from .._results import curve_plot, plots
 from .._results.base import Result
 from .._saving import as_label
 from .._types import State
-from .assumptions import Assumptions, assumptions
+from .assumptions import SCALES, Assumptions, arms_and_shares, slopes, spreads, variance_of_events
+from .pilot import Pilot
 
 Allocation = float | Sequence[float] | Mapping[Any, float] | None
 
@@ -76,7 +81,53 @@ def sample_size(
     >>> size.total, size.unadjusted.total
     (284, 470)
     """
-    assumed = _assumed(locals(), apart_from="power")
+    arms, shares = arms_and_shares(allocation)
+    known = None if pilot is None else Pilot(pilot)
+    if known and (sd is not None or r_squared):
+        raise InputError("A pilot gives sd and r_squared. Give one or the other.")
+    scale = choice("scale", scale or (known.scale if known else "difference"), SCALES)
+    is_ratio, lowest = scale != "difference", -math.inf if scale == "difference" else 0
+    effect = number_between("effect", effect, lowest, math.inf)
+    null = float(is_ratio) if margin is None else number_between("margin", margin, lowest, math.inf)
+    if effect == null:
+        raise InputError(f"effect equals the null value {null:g}, so no size gives power.")
+    if sides not in (1, 2):
+        raise InputError(f"sides must be 1 or 2; got {sides!r}.")
+    if event_probability is not None and scale != "hazard_ratio":
+        raise InputError(
+            f"{argument('event_probability')} is for {argument('scale', 'hazard_ratio')}."
+        )
+    # The comparison with the smallest arm is the weakest.
+    pair, kept = np.array([shares[0], min(shares[1:])]), 1 - _share("dropout", dropout)
+    explained = known.explained(pair, scale) if known else _share("r_squared", r_squared)
+    control = known.control if known and control is None else control
+    informative: float | None = kept
+    if scale == "hazard_ratio":
+        plain, informative = variance_of_events(effect, np.array(shares), event_probability, kept)
+    elif known and not known.is_binary:
+        plain = known.unadjusted_variance(pair, slopes(scale, control, effect))
+    else:
+        scaled = spreads(sd, control, effect, scale) * slopes(scale, control, effect)
+        plain = float((scaled**2 / pair).sum())
+        # Predictions that differ in spread between the arms add a little.
+        explained *= 1 if known else 1 - np.diff(scaled)[0] ** 2 / plain
+    stated = {"Effect": f"{scale.replace('_', ' ')} of {effect:g}, against a null of {null:g}"}
+    for name, value in {"SD": sd, "Control": control, "Dropout": dropout or None}.items():
+        if value is not None:
+            stated[name] = f"{value:g}"
+    stated["Variance saved"] = f"{explained:.1%}" + (", from the pilot" if known else "")
+    level = number_between("alpha", alpha, 0, 0.5)
+    assumed = Assumptions(
+        arms=arms,
+        shares=shares,
+        distance=abs(math.log(effect / null) if is_ratio else effect - null),
+        variance=plain * (1 - explained),
+        unadjusted_variance=plain,
+        critical=NormalDist().inv_cdf(1 - level / sides),
+        informative=informative,
+        counts_events=scale == "hazard_ratio",
+        facts=stated | {"Test": f"{'two' if sides == 2 else 'one'}-sided, at {100 * level:g}%"},
+    )
     return SampleSize(assumed, number_between("power", power, alpha, 1))
 
 
@@ -117,12 +168,14 @@ def power(
     >>> round(rc.power(n=300, effect=0.3, sd=1, r_squared=0.4), 2)
     0.92
     """
-    assumed = _assumed(locals(), apart_from="n")
-    return assumed.power(number_between("n", n, 0, math.inf))
+    assumed = {name: value for name, value in locals().items() if name != "n"}
+    return sample_size(**assumed)._assumed.power(number_between("n", n, 0, math.inf))
 
 
-def _assumed(arguments: State, apart_from: str) -> Assumptions:
-    return assumptions(**{name: value for name, value in arguments.items() if name != apart_from})
+def _share(name: str, value: object) -> float:
+    if isinstance(value, Real) and 0 <= float(value) < 1:
+        return float(value)
+    raise InputError(f"{name} must be at least 0 and below 1; got {value!r}.")
 
 
 class SampleSize(Result):

@@ -2,34 +2,35 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import choice, column_names
+from .._arguments import choice
+from .._data.columns import as_values
 from .._endpoints.hazards import cox_score, hazard_ratio, logrank
 from .._endpoints.mantel_haenszel import mantel_haenszel
 from .._endpoints.means import aipw, glm, linear, unadjusted
 from .._errors import InputError, Note
-from .._formula.syntax import parse
 from .._results.arm_means import ArmMeans
 from .._results.base import Result
 from .._results.scores import ScoreTest
 from .._rpy2 import plain_conversion
 from .._saving import frame_from, frame_state, from_state
 from .._types import Floats, State
-from . import means
-from .endpoints import Answer, endpoint_in_r
+from .endpoints import endpoint_in_r
+from .means import CONTRASTS, estimates_of, means_in_r
 from .session import call_robincar, versions
 
 _OF_MEANS = {f.__name__: f for f in (unadjusted, linear, glm, aipw)}
 _ANALYSES = _OF_MEANS | {f.__name__: f for f in (mantel_haenszel, logrank, hazard_ratio, cox_score)}
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class ParityCheck(Result):
     """An analysis by robincar beside the same by R's RobinCar, made by `check_against_r`.
 
@@ -49,28 +50,13 @@ class ParityCheck(Result):
     r: Any
     versions: dict[str, str]
     known_differences: tuple[str, ...]
-    _kind = "parity_check"
     _table: pd.DataFrame
     _largest: float
 
-    def __init__(
-        self,
-        ours: Any,
-        r: Any,
-        table: pd.DataFrame,
-        largest: float,
-        known: Sequence[str],
-        used: Mapping[str, str] | None = None,
-    ) -> None:
-        vars(self).update(
-            ours=ours,
-            r=r,
-            versions=dict(used or versions() | {"robincar": _core.version}),
-            known_differences=tuple(known),
-            _table=table,
-            _largest=largest,
-            _notes=ours._notes,
-        )
+    _kind = "parity_check"
+
+    def __post_init__(self) -> None:
+        vars(self)["_notes"] = self.ours._notes
 
     @property
     def largest_difference(self) -> float:
@@ -131,15 +117,13 @@ class ParityCheck(Result):
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
         ours, table = from_state(state["ours"]), frame_from(state["table"])
-        largest, known = float(state["largest_difference"]), state["known_differences"]
-        return cls(ours, state.get("r"), table, largest, known, state["versions"])
+        largest, known = float(state["largest_difference"]), tuple(state["known_differences"])
+        return cls(ours, state.get("r"), dict(state["versions"]), known, table, largest)
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         used = ", ".join(f"{name} {version}" for name, version in self.versions.items())
-        return "Comparison with R", {
-            "Versions": used,
-            "Largest difference": f"{self._largest:.1e} SE",
-        }
+        largest = f"{self._largest:.1e} SE"
+        return "Comparison with R", {"Versions": used, "Largest difference": largest}
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, remarks = super()._shown()
@@ -188,92 +172,48 @@ def check_against_r(
     True
     """
     name = choice("analysis", getattr(analysis, "__name__", analysis), _ANALYSES)
-    function = _ANALYSES[name]
     if keywords.get("variance", "auto") == "auto":
         of_others = "mgr" if name == "mantel_haenszel" else "published"
         keywords["variance"] = "decomposed" if name in _OF_MEANS else of_others
     elif keywords["variance"] == "leave-one-out":
         raise InputError("RobinCar has no 'leave-one-out' variance to compare with.")
-    ours: Any = function(data, *positional, **keywords)
-    bound = inspect.signature(function).bind(data, *positional, **keywords)
-    bound.apply_defaults()
-    arguments = bound.arguments
-    if arguments.get("missing") == "indicator":
+    ours: Any = _ANALYSES[name](data, *positional, **keywords)
+    if keywords.get("missing") == "indicator":
         raise InputError('RobinCar has nothing like missing="indicator" to compare with.')
-    versions()
-    with plain_conversion():
-        if name not in _OF_MEANS:
-            if calibrate is not None or contrast is not None:
-                raise InputError(f"calibrate and contrast do not apply to {name}.")
-            named = arguments | {"event_value": ours._request.get("event_value")}
-            return _check_endpoint(ours, endpoint_in_r(name, named, tight))
-        steps = calibrate if isinstance(calibrate, Mapping | None) else {"kind": calibrate}
-        return _check_means(name, ours, arguments, steps, contrast, tight)
-
-
-def _check_endpoint(ours: Any, theirs: Answer) -> ParityCheck:
-    if isinstance(ours, ScoreTest):
-        table = ours.table()[["statistic"]].assign(r_statistic=theirs.value)
-        table["statistic_difference"] = difference = ours.statistic - theirs.value
-        largest = float(np.nan_to_num(abs(difference), nan=np.inf))
-    else:
-        table, largest = _compare(ours, np.array([theirs.value]), np.array([[theirs.se**2]]))
-    return ParityCheck(ours, theirs.result, table, largest, theirs.known_differences)
-
-
-def _check_means(
-    name: str,
-    fit: ArmMeans,
-    arguments: Mapping[str, Any],
-    calibrate: Mapping[str, Any] | None,
-    contrast: str | None,
-    tight: bool,
-) -> ParityCheck:
-    run = fit._with_rows("check_against_r")
-    trial, batch = run.trial, run.trial.patients.whole("check_against_r").batch
-    (read_outcome,) = run.endpoint.inputs(run).outcomes
-    extra = column_names("covariates", (calibrate or {}).get("covariates"))
-    columns = [*column_names("covariates", arguments.get("covariates")), *extra]
-    given = arguments.get("predictions", {})
-    by_position = {trial.arm_position("predictions", arm): given[arm] for arm in given}
-    arguments = {**arguments, "predictions": by_position}
-    columns += given.values()
-    dot: list[str] = []
-    if name == "glm":
-        outcome, right = parse(arguments["formula"]).children
-        if any(node.kind == "dot" for node in right.walk()):
-            dot = [column for column in trial.column_names if column not in outcome.columns()]
-        columns += [*right.columns(), *dot]
-    in_r = means.RTrial(
-        batch, trial.treatment, read_outcome(batch), fit.design, columns, trial.column_names
-    )
-    theirs = means.fit_in_r(in_r, name, arguments, dot, tight)
+    if name not in _OF_MEANS and (calibrate is not None or contrast is not None):
+        raise InputError(f"calibrate and contrast do not apply to {name}.")
     if calibrate is not None:
-        fit = fit.calibrate(**calibrate)
-        theirs = means.calibrate_in_r(in_r, theirs, calibrate.get("kind", "joint"), extra)
-    ours: Any = fit
-    if contrast is not None:
-        kind = means.CONTRASTS[choice("contrast", contrast, means.CONTRASTS)]
-        ours = fit.contrast(contrast)
-        theirs = call_robincar("robincar_contrast", result=theirs, contrast_h=kind)
-    known = _known_differences(fit, contrast)
-    return ParityCheck(ours, theirs, *_compare(ours, *means.estimates_of(theirs)), known)
+        step = calibrate if isinstance(calibrate, Mapping) else {"kind": calibrate}
+        ours = ours.calibrate(**step)
+    used = versions() | {"robincar": _core.version}
+    with plain_conversion():
+        if name in _OF_MEANS:
+            theirs, known = means_in_r(ours._run, tight), _known_of_means(ours, contrast)
+            if contrast is not None:
+                kind = CONTRASTS[choice("contrast", contrast, CONTRASTS)]
+                ours = ours.contrast(contrast)
+                theirs = call_robincar("robincar_contrast", result=theirs, contrast_h=kind)
+            values, covariance = estimates_of(theirs)
+        else:
+            theirs, value, se = endpoint_in_r(ours._run, tight)
+            known = {} if name == "mantel_haenszel" else _known_of_times(ours, name, tight)
+            values, covariance = np.array([value]), np.array([[se**2]])
+    notes = tuple(note for note, applies in known.items() if applies)
+    return ParityCheck(ours, theirs, used, notes, *_compare(ours, values, covariance))
 
 
 def _compare(ours: Any, values: Floats, covariance: Floats) -> tuple[pd.DataFrame, float]:
+    """The table, and the largest difference."""
+    if isinstance(ours, ScoreTest):
+        table = ours.table()[["statistic"]].assign(r_statistic=values)
+        table["statistic_difference"] = difference = ours.statistic - values[0]
+        return table, float(np.nan_to_num(abs(difference), nan=np.inf))
     se = ours.se.to_numpy()
     with np.errstate(invalid="ignore"):
         r_se = np.sqrt(covariance.diagonal())
-    table = pd.DataFrame(
-        {
-            "estimate": ours.estimate,
-            "r_estimate": values,
-            "estimate_difference": ours.estimate - values,
-            "se": se,
-            "r_se": r_se,
-            "se_difference": se - r_se,
-        }
-    )
+    table = pd.DataFrame({"estimate": ours.estimate, "r_estimate": values})
+    table["estimate_difference"] = ours.estimate - values
+    table = table.assign(se=se, r_se=r_se, se_difference=se - r_se)
     unit = np.where(se > 0, se, se.max() or 1.0)
     shifts = table["estimate_difference"].to_numpy() / unit
     spreads = (ours.vcov.to_numpy() - covariance) / np.outer(unit, unit)
@@ -281,11 +221,12 @@ def _compare(ours: Any, values: Floats, covariance: Floats) -> tuple[pd.DataFram
     return table, float(np.nan_to_num(differences, nan=np.inf, posinf=np.inf).max())
 
 
-def _known_differences(fit: ArmMeans, contrast: str | None) -> list[str]:
+def _known_of_means(fit: ArmMeans, contrast: str | None) -> dict[str, Any]:
+    """Each known difference, and whether it bears on this analysis."""
     steps, scheme = fit._record.method["calibrations"], fit.design._scheme
     uses_strata = scheme != "simple" or any(step["kind"] != "linear" for step in steps)
     codes = set(map(Note.code_of, fit._notes))
-    applies = {
+    return {
         "RobinCar's Jacobian of the odds ratio is wrong, and so is its standard error.": (
             contrast == "odds_ratio"
         ),
@@ -305,4 +246,22 @@ def _known_differences(fit: ArmMeans, contrast: str | None) -> list[str]:
             fit._record.variance != "decomposed" and any(not step["implied"] for step in steps)
         ),
     }
-    return [note for note, bears in applies.items() if bears]
+
+
+def _known_of_times(ours: Any, name: str, tight: bool) -> dict[str, Any]:
+    request, counts = ours._request, ours._record.counts
+    is_cox, is_simple = name == "cox_score", request["design"]._scheme == "simple"
+    uses_strata = counts.strata_columns and ("stratified" in request or not is_simple)
+    times = as_values(ours._run.trial.patients.in_memory.batch.column(request["time"]))
+    return {
+        "RobinCar mishandles a stratum that lacks an arm or has one patient in it.": (
+            uses_strata and counts.by_stratum.min() < (2 if is_cox else 1)
+        ),
+        "RobinCar finds the root only to about 1e-4.": name == "hazard_ratio" and not tight,
+        "With tied times, RobinCar's Cox score test depends on the rows' order.": (
+            is_cox and len(np.unique(times)) < len(times)
+        ),
+        "Under simple randomization, a term of RobinCar's variance assumes equal arms.": (
+            is_cox and is_simple and len(set(counts.analysed)) > 1
+        ),
+    }

@@ -21,7 +21,7 @@ class Facts(NamedTuple):
     items: Mapping[str, str]
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     title: str
     header: Sequence[str]
     # The first cell of each is its label. A row with no other cell is a subheading.
@@ -35,7 +35,7 @@ class Figure(NamedTuple):
     notes: Sequence[str] = ()
 
 
-Block: TypeAlias = Heading | Paragraph | Facts | Table | Figure
+Block: TypeAlias = Heading | Paragraph | Facts | TextTable | Figure
 
 
 def printable(text: str) -> str:

@@ -14,11 +14,11 @@ from .._loading import load
 from .._saving import FORMAT, as_json
 from .._writing import as_csv, check_targets, write_whole
 from . import figures, tables
-from .blocks import Block, Figure, Heading, Paragraph, Table
+from .blocks import Block, Figure, Heading, Paragraph, TextTable
 from .finding import Finding
 from .html_page import as_html
 from .long_table import long_table
-from .methods_text import methods_paragraph
+from .methods_text import methods_sentences
 from .word import as_docx
 
 SUFFIXES = (".html", ".htm", ".docx", ".csv", ".json")
@@ -100,13 +100,14 @@ def _section(finding: Finding) -> Iterator[Block]:
         yield from tables.patients_table(finding, finding.counts)
         yield from tables.baseline_table(finding, finding.counts)
     if finding.is_analysis:
-        yield from (Heading(3, "Methods"), Paragraph(methods_paragraph(finding)))
+        yield from (Heading(3, "Methods"), Paragraph(" ".join(methods_sentences(finding))))
 
 
 def _numbered(blocks: Iterator[Block], prefix: str) -> Iterator[Block]:
     seen = Counter[str]()
     for block in blocks:
-        if isinstance(block, Table | Figure):
-            seen[kind := type(block).__name__] += 1
+        if isinstance(block, TextTable | Figure):
+            kind = "Figure" if isinstance(block, Figure) else "Table"
+            seen[kind] += 1
             block = block._replace(title=f"{kind} {prefix}{seen[kind]}. {block.title}")
         yield block

@@ -48,33 +48,24 @@ def main_figures(finding: Finding) -> Iterator[Figure]:
         yield drawn(f"{outcome} over the visits", draw)
     has_margin = finding.hypothesis.null is not None
     if isinstance(finding.result, Contrast) and (curves is None or has_margin):
-        sizes = "not recorded"
-        if (counts := finding.counts) is not None:
-            pairs = zip(counts.arms, counts.analysed, strict=True)
-            sizes = "; ".join(f"{arm}: {size:,}" for arm, size in pairs)
-        title = f"{finding.measure}: {finding.subject}"
-        yield drawn(title, partial(_forest, finding, finding.result), f"Patients: {sizes}.")
+        yield _effects_figure(finding, finding.result)
 
 
-def _forest(finding: Finding, result: Contrast) -> Any:
-    tables = compared_tables(finding)
-    table = pd.concat(tables)
+def _effects_figure(finding: Finding, result: Contrast) -> Figure:
+    tables, sizes = compared_tables(finding, result), "not recorded"
+    if (counts := finding.counts) is not None:
+        pairs = zip(counts.arms, counts.analysed, strict=True)
+        sizes = "; ".join(f"{arm}: {size:,}" for arm, size in pairs)
+    table, caption = pd.concat(tables), f"{finding.measure} ({finding.interval})"
     labels = [f"{row}: {name.lower()}" if len(tables) > 1 else row for name, row in table.index]
-    return plots.forest(
-        None,
-        table,
-        labels,
-        f"{finding.measure} ({finding.interval})",
-        line=result._no_effect,
-        margin=finding.margin and finding.scale * finding.margin,
-        log=finding.record.is_ratio,
-    )
+    line, log = result._no_effect, finding.record.is_ratio
+    margin = finding.margin and finding.scale * finding.margin
+    draw = partial(plots.forest, None, table, labels, caption, line=line, margin=margin, log=log)
+    return drawn(f"{finding.measure}: {finding.subject}", draw, f"Patients: {sizes}.")
 
 
 def subgroups_figure(finding: Finding, subgroups: Any) -> Figure:
-    def forest() -> Any:
-        level, title, scale = finding.hypothesis.level, finding.measure, finding.scale
-        return subgroups._plot(level, None, finding.label, title, scale, finding.margin)
-
+    level, title, scale = finding.hypothesis.level, finding.measure, finding.scale
+    forest = partial(subgroups._plot, level, None, finding.label, title, scale, finding.margin)
     note = "The patients in each subgroup are in brackets."
     return drawn(f"Subgroups: {finding.subject}", forest, note)

@@ -64,18 +64,31 @@ class Finding:
         self._main, self._parts = main, [given, main, self.course, self.visits, self.subgroups]
         # Why parts of the report are absent.
         self._gaps: list[str] = []
+        self.hypothesis: Any = main._hypothesis
+        self.counts: Counts | None = main._record.counts if self.is_analysis else None
+        if self.is_analysis:
+            self._choose_words(main._record)
 
-    @property
-    def record(self) -> Record:
-        return self._main._record  # type: ignore[no-any-return]
-
-    @property
-    def counts(self) -> Counts | None:
-        return self.record.counts if self.is_analysis else None
-
-    @property
-    def hypothesis(self) -> Any:
-        return self._main._hypothesis
+    def _choose_words(self, record: Record) -> None:
+        """Those for the effect and its intervals, which all parts of a report share."""
+        self.record, asked = record, self.hypothesis
+        self.is_of_probabilities = record.is_of_risks or record.method["name"] == "survival"
+        kind = record.method.get("contrast", "ratio" if record.is_ratio else "difference")
+        is_difference = isinstance(self.result, Contrast) and kind == "difference"
+        # A difference of probabilities is shown in percentage points.
+        self.in_points = is_difference and self.is_of_probabilities
+        self.scale = 100 if self.in_points else 1
+        self.effect = (_OF_RISKS if record.is_of_risks else {}).get(record.title, record.title)
+        self.measure = self.effect + (", percentage points" if self.in_points else "")
+        nulls = list(map(float, np.ravel(record.is_ratio if asked.null is None else asked.null)))
+        # One value for all the contrasts, or one for each.
+        self.nulls = nulls if len(set(nulls)) > 1 else nulls[:1]
+        # The line that a figure draws, if the contrasts share one.
+        self.margin = nulls[0] if asked.null is not None and len(self.nulls) == 1 else None
+        self.sides = "two-sided" if asked.alternative == "two-sided" else "one-sided"
+        self.two_sided_interval = self.interval = f"{100 * asked.level:g}% CI"
+        if self.sides == "one-sided":
+            self.interval = f"one-sided {self.interval}"
 
     def _attempt(self, part: str, make: Callable[[], Any]) -> Any:
         """None if it cannot be had, and then the warnings say why."""
@@ -150,10 +163,9 @@ class Finding:
             label = self.label(columns[0] if columns else method["time"])
             return label if label.casefold().startswith("time") else f"Time to event: {label}"
         text = str(method.get("outcome", self.record.facts.get("Outcome", "the outcome")))
-        words = [
-            self.label(word) if word.strip("`") in columns else word for word in text.split(" ")
-        ]
-        return " ".join(words).replace(" == ", " is ")
+        words = text.split(" ")
+        labelled = (self.label(word) if word.strip("`") in columns else word for word in words)
+        return " ".join(labelled).replace(" == ", " is ")
 
     @property
     def heading(self) -> str:
@@ -166,57 +178,8 @@ class Finding:
         chosen = f"patients for whom {conditions}" if conditions else "all patients analysed"
         return f"{self.endpoint} ({self.context.population or chosen})"
 
-    @property
-    def is_of_probabilities(self) -> bool:
-        return self.record.is_of_risks or self.record.method["name"] == "survival"
-
-    @property
-    def in_points(self) -> bool:
-        """Whether the contrast is a difference of probabilities, shown in percentage points."""
-        kind = self.record.method.get("contrast", "ratio" if self.record.is_ratio else "difference")
-        is_difference = isinstance(self.result, Contrast) and kind == "difference"
-        return is_difference and self.is_of_probabilities
-
-    @property
-    def scale(self) -> int:
-        return 100 if self.in_points else 1
-
-    @property
-    def effect(self) -> str:
-        title = self.record.title
-        return _OF_RISKS.get(title, title) if self.record.is_of_risks else title
-
-    @property
-    def measure(self) -> str:
-        return self.effect + (", percentage points" if self.in_points else "")
-
-    @property
-    def nulls(self) -> list[float]:
-        """One value for all the contrasts, or one for each."""
-        null = self.hypothesis.null
-        values = list(map(float, np.ravel(self.record.is_ratio if null is None else null)))
-        return values if len(set(values)) > 1 else values[:1]
-
     def null_text(self, scale: int = 1) -> str:
         return ", ".join(f"{scale * null:g}" for null in self.nulls)
-
-    @property
-    def margin(self) -> float | None:
-        """The line that a figure draws, if the contrasts share one."""
-        is_shared = self.hypothesis.null is not None and len(self.nulls) == 1
-        return self.nulls[0] if is_shared else None
-
-    @property
-    def sides(self) -> str:
-        return "two-sided" if self.hypothesis.alternative == "two-sided" else "one-sided"
-
-    @property
-    def two_sided_interval(self) -> str:
-        return f"{100 * self.hypothesis.level:g}% CI"
-
-    @property
-    def interval(self) -> str:
-        return ("one-sided " if self.sides == "one-sided" else "") + self.two_sided_interval
 
 
 def _main_and_further(result: Any) -> tuple[Any, dict[str, Any]]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from .blocks import Block, Facts, Figure, Heading, Paragraph, Table, printable
+from .blocks import Block, Facts, Figure, Heading, Paragraph, TextTable, printable
 
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1c2530; max-width: 60rem; margin: 2rem auto;
@@ -48,9 +48,8 @@ def as_html(title: str, blocks: Sequence[Block]) -> str:
 
 
 def _add(parent: Element, tag: str, text: str = "", /, **attributes: str) -> Element:
-    element = ElementTree.SubElement(
-        parent, tag, {k: printable(v) for k, v in attributes.items() if v}
-    )
+    given = {name: printable(value) for name, value in attributes.items() if value}
+    element = ElementTree.SubElement(parent, tag, given)
     element.text, element.tail = printable(text), "" if tag in ("td", "th") else "\n"
     return element
 
@@ -77,7 +76,7 @@ def _render(body: Element, block: Block) -> None:
             _add(figure, "p", note, **{"class": "note"})
 
 
-def _table(table: Element, block: Table) -> None:
+def _table(table: Element, block: TextTable) -> None:
     _add(table, "caption", block.title)
     header, body, kind = _add(_add(table, "thead"), "tr"), _add(table, "tbody"), ""
     for text in block.header:

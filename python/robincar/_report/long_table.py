@@ -13,13 +13,12 @@ from .._results.effects import Contrast
 from .finding import Finding
 
 _PLACE = ["analysis", "quantity", "adjusted", "variable", "level", "time", "group"]
-COLUMNS = [*_PLACE, "statistic", "value", "text"]
 Entries = Iterator[dict[str, Any]]
 
 
 def long_table(findings: Sequence[Finding]) -> pd.DataFrame:
     rows = [{"analysis": each.heading, **entry} for each in findings for entry in _entries(each)]
-    return pd.DataFrame(rows, columns=COLUMNS, dtype=object)
+    return pd.DataFrame(rows, columns=[*_PLACE, "statistic", "value", "text"], dtype=object)
 
 
 def _melted(table: pd.DataFrame, keys: Sequence[str], **shared: Any) -> Entries:
@@ -27,12 +26,10 @@ def _melted(table: pd.DataFrame, keys: Sequence[str], **shared: Any) -> Entries:
     for labels, *values in table.itertuples():
         place = dict(zip(keys, labels if len(keys) > 1 else [labels], strict=True))
         for statistic, value in zip(table.columns, values, strict=True):
-            if isinstance(value, str):
-                if value:
-                    yield shared | place | {"statistic": statistic, "text": value}
-            elif not pd.isna(value):
-                number = int(value) if isinstance(value, bool) else value
-                yield shared | place | {"statistic": statistic, "value": number}
+            if not pd.isna(value) and value != "":
+                column = "text" if isinstance(value, str) else "value"
+                cell = int(value) if isinstance(value, bool) else value
+                yield shared | place | {"statistic": statistic, column: cell}
 
 
 def _entries(finding: Finding) -> Entries:
@@ -46,11 +43,9 @@ def _entries(finding: Finding) -> Entries:
         yield from _melted(subgroups.interaction(), ["variable"], quantity="interaction")
     for other in finding.others:
         table = other.table()
-        groups = [
-            ", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index
-        ]
+        keys = (", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index)
         quantity = other._kind.replace("_", " ")
-        yield from _melted(table.set_axis(groups), ["group"], quantity=quantity)
+        yield from _melted(table.set_axis(list(keys)), ["group"], quantity=quantity)
     for note in finding.warnings:
         yield {"quantity": "warning", "statistic": Note.code_of(note), "text": str(note)}
 
@@ -73,8 +68,9 @@ def _estimates(finding: Finding) -> Entries:
     level = finding.hypothesis.level
     for adjusted, result in ((True, finding.result), (False, finding.unadjusted)):
         if result is not None:
-            table = result.table()
-            yield from _melted(table, ["group"], quantity=finding.effect, adjusted=adjusted)
+            yield from _melted(
+                result.table(), ["group"], quantity=finding.effect, adjusted=adjusted
+            )
     for adjusted in (True, False):
         if (table := finding.table_of_means("wald", adjusted=adjusted)) is None:
             continue
@@ -100,9 +96,8 @@ def _hypothesis(finding: Finding) -> Entries:
     if isinstance(result, Contrast):
         words["test"] = asked.test
         nulls = finding.nulls if len(finding.nulls) > 1 else finding.nulls[0]
-        yield from _melted(
-            pd.DataFrame({"null_value": nulls}, result._index()), ["group"], **shared
-        )
+        table = pd.DataFrame({"null_value": nulls}, result._index())
+        yield from _melted(table, ["group"], **shared)
     yield from (shared | {"statistic": name, "text": word} for name, word in words.items())
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from .._results.effects import Contrast
 from .finding import Finding
 
@@ -11,8 +13,6 @@ _MULTIPLICITY = {
     "holm": "For multiplicity, tests were adjusted by Holm's method and intervals by Bonferroni's.",
     "max-t": "Tests and intervals were adjusted for multiplicity by the max-t method.",
 }
-
-
 _ESTIMANDS = {
     "aipw": "the {mean} that the trial's population would have if all its patients had that arm",
     "g_computation": "the {mean} that these patients would have if all had that arm",
@@ -22,63 +22,52 @@ _ESTIMANDS = {
 }
 
 
-def methods_paragraph(finding: Finding) -> str:
-    """It says only what the user stated, or the code did."""
+def methods_sentences(finding: Finding) -> Iterator[str]:
+    """They say only what the user stated, or the code did."""
     record = finding.record
-    sentences = [*_of_estimand(finding), *_of_patients(finding), *record.description]
+    if estimand := _ESTIMANDS.get(record.method["name"]):
+        mean = "risk" if record.is_of_risks else "mean outcome"
+        yield f"The estimand was, for each arm, {estimand.format(mean=mean)}."
+    yield from _of_patients(finding)
+    yield from record.description
     if finding.curves is not None:
-        sentences.append(
-            "Censoring was assumed to be unrelated to the risk of the event within each arm."
-        )
+        yield "Censoring was assumed to be unrelated to the risk of the event within each arm."
     if isinstance(finding.result, Contrast):
-        sentences.append(_of_inference(finding))
+        yield _of_inference(finding)
     elif finding.result is not None:
-        sentences.append(f"Tests were {finding.sides}.")
+        yield f"Tests were {finding.sides}."
     if finding.hypothesis.adjust:
-        sentences.append(_MULTIPLICITY[finding.hypothesis.adjust])
+        yield _MULTIPLICITY[finding.hypothesis.adjust]
     if finding.subgroups is not None:
-        sentences.append(
+        yield (
             "The analysis was repeated in each subgroup, and the effects were compared by Wald's "
             "test."
         )
-    return " ".join([*sentences, f"Computations used robincar {record.software}."])
+    yield f"Computations used robincar {record.software}."
 
 
-def _of_estimand(finding: Finding) -> list[str]:
-    if (estimand := _ESTIMANDS.get(finding.record.method["name"])) is None:
-        return []
-    mean = "risk" if finding.record.is_of_risks else "mean outcome"
-    return [f"The estimand was, for each arm, {estimand.format(mean=mean)}."]
-
-
-def _of_patients(finding: Finding) -> list[str]:
-    record, context = finding.record, finding.context
-    design, counts = record.design, record.counts
+def _of_patients(finding: Finding) -> Iterator[str]:
+    design, counts, context = finding.record.design, finding.counts, finding.context
     if design is None or counts is None:
-        return []
-    assignment = _ARTICLES.get(design._scheme, "") + design._describe(", stratified by")
-    selected = f" for whom {' and '.join(context.conditions)}" if context.conditions else ""
-    sentences = [
+        return
+    if design._scheme == "simple":
         # That is also what is assumed when no design is given.
-        "Randomization was treated as simple."
-        if design._scheme == "simple"
-        else f"Patients were assigned by {assignment}.",
-        f"The analysis included {sum(counts.analysed):,} patients{selected}.",
-        *context.sentences,
-    ]
+        yield "Randomization was treated as simple."
+    else:
+        article = _ARTICLES.get(design._scheme, "")
+        yield f"Patients were assigned by {article}{design._describe(', stratified by')}."
+    selected = f" for whom {' and '.join(context.conditions)}" if context.conditions else ""
+    yield f"The analysis included {sum(counts.analysed):,} patients{selected}."
+    yield from context.sentences
     if counts.total_dropped:
-        sentences.append(f"A further {counts.total_dropped:,} were excluded for missing values.")
-        sentences.append(
-            "This complete-case analysis assumes that they were like the other patients in their "
-            "arm."
+        yield (
+            f"A further {counts.total_dropped:,} were excluded for missing values. This "
+            "complete-case analysis assumes that they were like the other patients in their arm."
         )
-    elif "missing" not in record.method:
-        sentences.append("No patient was excluded for a missing value.")
+    elif "missing" not in finding.record.method:
+        yield "No patient was excluded for a missing value."
     if counts.missing == "indicator":
-        sentences.append(
-            "Any missing baseline covariates were handled by the missing-indicator method."
-        )
-    return sentences
+        yield "Any missing baseline covariates were handled by the missing-indicator method."
 
 
 def _of_inference(finding: Finding) -> str:

@@ -14,7 +14,7 @@ from .._record.record import Counts
 from .._results.base import Result
 from .._results.digits import decimals, fixed, p_text, with_intervals
 from .._results.effects import Contrast
-from .blocks import Table
+from .blocks import TextTable
 from .finding import Finding
 
 Lines = Iterator[list[str]]
@@ -52,21 +52,21 @@ def _header(counts: Counts) -> list[str]:
     return ["", *map(str, counts.arms)]
 
 
-def results_tables(finding: Finding) -> Iterator[Table]:
+def results_tables(finding: Finding) -> Iterator[TextTable]:
     """Contrasts go under their arms if they share a reference, and otherwise in a table apart."""
     counts, record, notes = finding.counts, finding.record, list(_footnotes(finding))
-    statistics = [] if finding.result is None else list(_compared(finding))
+    statistics = [] if finding.result is None else list(_compared(finding, finding.result))
     is_apart = bool(statistics) and (counts is None or record.reference is None)
     if counts is not None:
         lines = [*_observed(finding, counts), *_by_arm(finding)]
         if statistics and not is_apart:
             lines += [[finding.measure], *(_under_arms(finding, counts, s) for s in statistics)]
-        yield Table(finding.subject, _header(counts), lines, () if is_apart else notes)
+        yield TextTable(finding.subject, _header(counts), lines, () if is_apart else notes)
     if is_apart:
         header = ["Comparison", *(statistic.label for statistic in statistics)]
         columns = [map(str, record.labels), *(statistic.cells for statistic in statistics)]
         title = f"{finding.measure}: {finding.subject}"
-        yield Table(title, header, list(zip(*columns, strict=True)), notes)
+        yield TextTable(title, header, list(zip(*columns, strict=True)), notes)
 
 
 def _under_arms(finding: Finding, counts: Counts, statistic: _Statistic) -> list[str]:
@@ -136,15 +136,14 @@ def _by_arm(finding: Finding) -> Lines:
     yield [f"{kind} {noun} ({finding.two_sided_interval})", *cells]
 
 
-def _compared(finding: Finding) -> Iterator[_Statistic]:
-    assert finding.result is not None
-    if not isinstance(finding.result, Contrast):
-        table = finding.result.table()
+def _compared(finding: Finding, result: Result) -> Iterator[_Statistic]:
+    if not isinstance(result, Contrast):
+        table = result.table()
         yield _Statistic("Observed less expected events", (fixed(x, 1) for x in table["score"]))
         yield _Statistic("z", (fixed(z, 2) for z in table["statistic"]))
         yield _p_values("p-value", table)
         return
-    tables = compared_tables(finding)
+    tables = compared_tables(finding, result)
     together = pd.concat(tables)
     digits = max(decimals(together, finding.scale * null) for null in finding.nulls)
     p_labels = ("p-value", "Unadjusted p-value")
@@ -155,9 +154,8 @@ def _compared(finding: Finding) -> Iterator[_Statistic]:
         yield _p_values("Log-rank p-value", finding.logrank.table())
 
 
-def compared_tables(finding: Finding) -> dict[str, pd.DataFrame]:
-    assert finding.result is not None
-    table = _scaled(finding.result.table(), finding.scale)
+def compared_tables(finding: Finding, result: Contrast) -> dict[str, pd.DataFrame]:
+    table = _scaled(result.table(), finding.scale)
     if finding.unadjusted is None:
         return {"Estimate": table}
     return {"Adjusted": table, "Unadjusted": _scaled(finding.unadjusted.table(), finding.scale)}
@@ -197,7 +195,7 @@ def _equal_to(p_value: float) -> str:
     return f"< {text[1:]}" if text.startswith("<") else f"= {text}"
 
 
-def baseline_table(finding: Finding, counts: Counts) -> Iterator[Table]:
+def baseline_table(finding: Finding, counts: Counts) -> Iterator[TextTable]:
     if finding.summary is None or not finding.summary.baseline:
         return
     lines = [_counted("Patients analysed, N", counts.analysed)]
@@ -205,10 +203,10 @@ def baseline_table(finding: Finding, counts: Counts) -> Iterator[Table]:
         described = list(_described(variable, counts.analysed))
         remark = "" if described else " (too many levels to list)"
         lines += [[finding.label(variable["name"]) + remark], *described]
-    yield Table(f"Baseline covariates and strata: {finding.subject}", _header(counts), lines)
+    yield TextTable(f"Baseline covariates and strata: {finding.subject}", _header(counts), lines)
 
 
-def patients_table(finding: Finding, counts: Counts) -> Iterator[Table]:
+def patients_table(finding: Finding, counts: Counts) -> Iterator[TextTable]:
     reasons: dict[str, Any] = {}
     for why, lost in finding.context.left_out:
         by_arm = [sum(count for of, count in lost if of == arm) for arm in counts.arms]
@@ -221,16 +219,13 @@ def patients_table(finding: Finding, counts: Counts) -> Iterator[Table]:
     lines = [_counted(f"Left out: {why}", lost) for why, lost in reasons.items() if lost.any()]
     if lines:
         everyone = _counted("In the data", analysed + sum(reasons.values()))
+        lines = [everyone, *lines, _counted("Analysed", analysed)]
         note = "Each counts under the first reason that applies."
-        yield Table(
-            f"Patients left out: {finding.subject}",
-            [*_header(counts), "All"],
-            [everyone, *lines, _counted("Analysed", analysed)],
-            [f"{note} All includes those in no arm shown."],
-        )
+        header, notes = [*_header(counts), "All"], [f"{note} All includes those in no arm shown."]
+        yield TextTable(f"Patients left out: {finding.subject}", header, lines, notes)
 
 
-def visits_table(finding: Finding, visits: Any) -> Table:
+def visits_table(finding: Finding, visits: Any) -> TextTable:
     level, reference = finding.hypothesis.level, finding.record.reference
     table, lines = visits.table(level), []
     arms, digits = list(visits.at(visits.visits[0])._labels), decimals(table)
@@ -254,10 +249,10 @@ def visits_table(finding: Finding, visits: Any) -> Table:
     notes = ["Intervals and p-values are two-sided, and each is for its own visit."]
     if finding.hypothesis.null is not None or finding.hypothesis.adjust:
         notes.append("They test no difference, without adjustment for multiplicity.")
-    return Table(f"{outcome} at each visit", ["", *map(str, arms)], lines, notes)
+    return TextTable(f"{outcome} at each visit", ["", *map(str, arms)], lines, notes)
 
 
-def subgroups_table(finding: Finding, subgroups: Any) -> Table:
+def subgroups_table(finding: Finding, subgroups: Any) -> TextTable:
     table = _scaled(subgroups.table(), finding.scale)
     tests, contrasts = subgroups.interaction()["p_value"], subgroups.overall._labels
     counted = ["patients", "events"] if table["events"].notna().any() else ["patients"]
@@ -276,10 +271,10 @@ def subgroups_table(finding: Finding, subgroups: Any) -> Table:
     if finding.hypothesis.adjust:
         adjusted = "adjusted for multiplicity only within each subgroup"
     notes = [f"Intervals are {finding.sides}, and {adjusted}.", *subgroups._remarks()]
-    return Table(f"Subgroups: {finding.subject}", header, lines, notes)
+    return TextTable(f"Subgroups: {finding.subject}", header, lines, notes)
 
 
-def any_table(result: Result) -> Table:
+def any_table(result: Result) -> TextTable:
     """As the result prints."""
     (title, facts), (table, remarks) = result._heading(), result._shown()
     table = table if isinstance(table.index, pd.RangeIndex) else table.reset_index()
@@ -297,7 +292,7 @@ def any_table(result: Result) -> Table:
     header = [_HEADERS.get(name, name.replace("_", " ").capitalize()) for name in names]
     lines = [list(map(cell, names, row)) for row in table.itertuples(index=False)]
     done = " ".join(f"{name}: {value}." for name, value in facts.items())
-    return Table(title, header, lines, [done, *without_warnings(result, remarks)])
+    return TextTable(title, header, lines, [done, *without_warnings(result, remarks)])
 
 
 def without_warnings(result: Result, remarks: Iterable[str]) -> list[str]:

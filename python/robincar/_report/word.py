@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._extras import optional
-from .blocks import Block, Facts, Figure, Heading, Paragraph, Table, printable
+from .blocks import Block, Facts, Figure, Heading, Paragraph, TextTable, printable
 
 # In Word's unit, of which an inch has 914,400.
 _POINT = 12_700
@@ -19,19 +19,14 @@ def as_docx(title: str, blocks: Sequence[Block]) -> bytes:
     document = optional("docx", "report", "A Word report").Document()
     about, section = document.core_properties, document.sections[0]
     about.title, about.author, about.comments = printable(title)[:255], "", ""
-    section.left_margin = section.right_margin = section.top_margin = section.bottom_margin = (
-        _MARGIN
-    )
-    for name, size in (("Normal", 10), ("Caption", 10)):
-        font = document.styles[name].font
-        font.name, font.size = "Arial", size * _POINT
-    document.styles["Normal"].paragraph_format.space_after = 4 * _POINT
+    section.left_margin = section.right_margin = _MARGIN
+    section.top_margin = section.bottom_margin = _MARGIN
+    for name in ("Normal", "Caption"):
+        style = document.styles[name]
+        style.font.name, style.font.size = "Arial", 10 * _POINT
+        style.paragraph_format.space_after = 4 * _POINT
     caption = document.styles["Caption"].paragraph_format
-    caption.keep_with_next, caption.space_before, caption.space_after = (
-        True,
-        12 * _POINT,
-        4 * _POINT,
-    )
+    caption.keep_with_next, caption.space_before = True, 12 * _POINT
     for block in blocks:
         _render(document, block)
     document.save(content := io.BytesIO())
@@ -52,10 +47,8 @@ def _render(document: Any, block: Block) -> None:
         if isinstance(block, Figure):
             picture = document.add_picture(io.BytesIO(block.png), width=_TEXT_WIDTH)
             if picture.height > _MOST_HEIGHT:
-                picture.width, picture.height = (
-                    _TEXT_WIDTH * _MOST_HEIGHT // picture.height,
-                    _MOST_HEIGHT,
-                )
+                picture.width = _TEXT_WIDTH * _MOST_HEIGHT // picture.height
+                picture.height = _MOST_HEIGHT
         else:
             _table(document, block)
         for note in block.notes:
@@ -67,7 +60,7 @@ def _write(paragraph: Any, text: str, size: int, *, bold: bool = False) -> None:
     run.font.size, run.bold = size * _POINT, bold
 
 
-def _table(document: Any, block: Table) -> None:
+def _table(document: Any, block: TextTable) -> None:
     from docx.oxml import OxmlElement
 
     others = len(block.header) - 1

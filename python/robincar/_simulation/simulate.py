@@ -20,10 +20,11 @@ from .._errors import InputError, announce
 from .._messages import first_few
 from .._random import Seed, resolve_seed
 from .._results.base import INFERENCE_COLUMNS, Inference
-from .._types import Floats, Label
+from .._types import Label
 from .simulation import Simulation
 
 _ESTIMATE_COLUMNS = ["replicate", "analysis", "contrast", *INFERENCE_COLUMNS, "warned"]
+_ColumnsByArm = dict[Label, tuple[str, ...]]
 
 
 def simulate(
@@ -98,7 +99,7 @@ def simulate(
     if not functions or not all(map(callable, functions)):
         raise InputError("analyses must be a dict of functions, each of which takes a trial.")
     observed = column_names("outcome", outcome)
-    trial = _Trial(
+    scenario = _Scenario(
         generate,
         checked_design(design),
         dict(analyses),
@@ -109,51 +110,42 @@ def simulate(
         number_between("level", level, 0, 1),
     )
     count, seed = whole_number("replicates", replicates, 2), resolve_seed(seed)
-    records = run_replicates(trial.replicate, count, seed, n_jobs, progress)
+    records = run_replicates(scenario.replicate, count, seed, n_jobs, progress)
 
-    rows, failures = [], []
-    first_success: dict[str, int] = {}
-    for number, record in enumerate(records):
-        for name, finding in record.findings.items():
-            if isinstance(finding, Failure):
-                failures.append((number, name, finding.error))
-                continue
-            first_success.setdefault(name, number)
-            for label, values in zip(finding.labels, finding.values.tolist(), strict=True):
-                rows.append((number, name, label, *values, finding.warned))
-    means = dict(zip(trial.outcomes, np.mean([r.means for r in records], axis=0), strict=True))
-    truths = _truths(trial, truth, means, first_success, seed)
+    rows = [(number, *row) for number, record in enumerate(records) for row in record.estimates]
+    failures = [(number, *row) for number, record in enumerate(records) for row in record.failures]
+    firsts: dict[Any, Any] = {}
+    for number, name, *_ in rows:
+        firsts.setdefault(name, number)
+    means = dict(zip(scenario.outcomes, np.mean([r.means for r in records], axis=0), strict=True))
+    truths = _truths(scenario, truth, means, firsts, seed)
     facts = {
-        "Design": trial.design._describe(),
-        "Patients": f"{trial.size:,}",
+        "Design": scenario.design._describe(),
+        "Patients": f"{scenario.size:,}",
         "Replicates": f"{count:,} (seed {seed})",
     }
     estimates = pd.DataFrame(rows, columns=_ESTIMATE_COLUMNS)
     failed = pd.DataFrame(failures, columns=["replicate", "analysis", "error"])
-    simulation = Simulation(estimates, failed, truths, facts, count, trial.level, seed)
+    simulation = Simulation(estimates, failed, truths, facts, count, scenario.level, seed)
     announce(simulation.warnings)
     return simulation
-
-
-class _Finding(NamedTuple):
-    labels: tuple[Label, ...]
-    values: Floats
-    warned: bool
 
 
 class _Replicate(NamedTuple):
     # Of each arm's potential outcomes.
     means: list[float]
-    findings: dict[str, _Finding | Failure]
+    # Rows of the simulation's two tables, without the replicate's number.
+    estimates: list[tuple[Any, ...]]
+    failures: list[tuple[str, str]]
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _Scenario:
     generate: Callable[[np.random.Generator, int], Any]
     design: Design
     analyses: dict[str, Callable[[Any], Any]]
     size: int
-    outcomes: dict[Label, tuple[str, ...]]
+    outcomes: _ColumnsByArm
     treatment: str
     observed: tuple[str, ...]
     level: float
@@ -201,20 +193,22 @@ class _Trial:
 
     def replicate(self, rng: np.random.Generator) -> _Replicate:
         data, means = self.draw(rng)
-        return _Replicate(means, {name: self._finding(r) for name, r in self.results(data).items()})
+        record = _Replicate(means, [], [])
+        for name, result in self.results(data).items():
+            if isinstance(result, Failure):
+                record.failures.append((name, result.error))
+                continue
+            try:
+                rows = zip(result._labels, result._inference(self.level).tolist(), strict=True)
+            except InputError as error:
+                record.failures.append((name, Failure.of(error).error))
+            else:
+                warned = bool(result.warnings)
+                record.estimates.extend((name, label, *row, warned) for label, row in rows)
+        return record
 
-    def _finding(self, result: Inference | Failure) -> _Finding | Failure:
-        if isinstance(result, Failure):
-            return result
-        try:
-            return _Finding(result._labels, result._inference(self.level), bool(result.warnings))
-        except InputError as error:
-            return Failure.of(error)
 
-
-def _potential_columns(
-    design: Design, outcomes: object, count: int
-) -> dict[Label, tuple[str, ...]]:
+def _potential_columns(design: Design, outcomes: object, count: int) -> _ColumnsByArm:
     if not isinstance(outcomes, Mapping) or len(outcomes) < 2:
         raise InputError("outcomes must map each of at least two arms to its potential outcome.")
     arms = list(design.allocation or outcomes)
@@ -229,25 +223,28 @@ def _potential_columns(
 
 
 def _truths(
-    trial: _Trial, truth: Any, means: dict[Label, float], first_success: dict[str, int], seed: int
+    scenario: _Scenario, truth: Any, means: dict[Label, float], firsts: dict[str, int], seed: int
 ) -> dict[tuple[str, Label], float]:
-    """Where none is given, a replicate is analysed again to learn what its results estimate."""
-    if isinstance(truth, Mapping) and (unknown := truth.keys() - {*first_success, *trial.analyses}):
+    """Where none is given, a replicate is analysed again to learn what its results estimate.
+
+    `firsts` has the first replicate in which each analysis succeeded.
+    """
+    if isinstance(truth, Mapping) and (unknown := truth.keys() - {*firsts, *scenario.analyses}):
         raise InputError(f"truth names {first_few(unknown)}, which is no analysis.")
 
     def analysed(rng: np.random.Generator) -> dict[str, Inference | Failure]:
-        return trial.results(trial.draw(rng)[0])
+        return scenario.results(scenario.draw(rng)[0])
 
-    numbers = sorted(set(first_success.values()))
+    numbers = sorted(set(firsts.values()))
     replays = copy_context().run(run_batch, analysed, seed, numbers)
     truths: dict[tuple[str, Label], float] = {}
-    for name, number in first_success.items():
+    for name, number in firsts.items():
         result = replays[numbers.index(number)].get(name)
         if not isinstance(result, Inference):
             raise InputError("A replicate changed when run again. Take all randomness from rng.")
         given = truth.get(name) if isinstance(truth, Mapping) else truth
         try:
-            values = result._at(trial.observed[0], means) if given is None else given
+            values = result._at(scenario.observed[0], means) if given is None else given
             values = np.broadcast_to(np.asarray(values, np.float64), len(result._labels))
         except (TypeError, ValueError) as error:
             raise InputError(f"The truth for {name!r} does not fit its result: {error}") from error

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -25,6 +26,7 @@ _MEASURES = ["bias", "sd", "mean_se", "coverage", "power"]
 _COLUMNS = ["truth", *(f"{m}{end}" for m in _MEASURES for end in ("", "_mcse")), "failed", "warned"]
 
 
+@dataclass(frozen=True, repr=False, eq=False)
 class Simulation(Result):
     """The operating characteristics of analyses, made by `simulate`.
 
@@ -34,28 +36,18 @@ class Simulation(Result):
         The seed that repeats this simulation.
     """
 
-    seed: int
-    _kind = "simulation"
     _estimates: pd.DataFrame
     _failures: pd.DataFrame
     _truths: Mapping[tuple[str, Label], float]
+    _facts: dict[str, str]
     _count: int
     _level: float
-    _facts: dict[str, str]
+    seed: int
 
-    def __init__(
-        self,
-        estimates: pd.DataFrame,
-        failures: pd.DataFrame,
-        truths: Mapping[tuple[str, Label], float],
-        facts: dict[str, str],
-        count: int,
-        level: float,
-        seed: int,
-    ) -> None:
-        vars(self).update(_estimates=estimates, _failures=failures, _truths=truths, _facts=facts)
-        vars(self).update(_count=count, _level=level, seed=seed)
-        vars(self).update(_notes=_failure_notes(failures, count))
+    _kind = "simulation"
+
+    def __post_init__(self) -> None:
+        vars(self)["_notes"] = tuple(_failure_notes(self._failures, self._count))
 
     @property
     def estimates(self) -> pd.DataFrame:
@@ -123,9 +115,7 @@ class Simulation(Result):
         panels = np.atleast_1d(plots.new_axes(labels, len(shown)))
         for ax, name in zip(panels, shown, strict=True):
             value, margin = table[name], 1.96 * table[f"{name}_mcse"]
-            bounds = pd.DataFrame(
-                {"estimate": value, "lower": value - margin, "upper": value + margin}
-            )
+            bounds = value.to_frame("estimate").assign(lower=value - margin, upper=value + margin)
             caption = "SD (circles: mean SE)" if name == "sd" else name.capitalize()
             figure = plots.forest(ax, bounds, labels, caption, line=lines[name], numbers=False)
             ax.locator_params(axis="x", nbins=4)
@@ -187,21 +177,16 @@ class Simulation(Result):
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, remarks = super()._shown()
-        largest = {m: table[f"{m}_mcse"].max() for m in _MEASURES}
-        errors = ", ".join(
-            f"{m} {error:.2g}" for m, error in largest.items() if not np.isnan(error)
-        )
-        remark = f"Largest Monte Carlo errors: {errors}."
+        largest = {name: table[f"{name}_mcse"].max() for name in _MEASURES}
+        errors = (f"{name} {error:.2g}" for name, error in largest.items() if not np.isnan(error))
+        remark = f"Largest Monte Carlo errors: {', '.join(errors)}."
         return table[["truth", *_MEASURES, "failed"]], [remark, *remarks]
 
 
-def _failure_notes(failures: pd.DataFrame, count: int) -> tuple[str, ...]:
-    errors = {name: Counter(rows.error) for name, rows in failures.groupby("analysis", sort=False)}
-    return tuple(
-        Note(
+def _failure_notes(failures: pd.DataFrame, count: int) -> Iterator[Note]:
+    for name, rows in failures.groupby("analysis", sort=False):
+        yield Note(
             "failed_replicates",
-            f"{name!r} failed in {tally.total():,} of {count:,} replicates, which count as misses; "
-            f"see .failures. Most often: {tally.most_common(1)[0][0]}",
+            f"{name!r} failed in {len(rows):,} of {count:,} replicates, which count as misses; "
+            f"see .failures. Most often: {Counter(rows.error).most_common(1)[0][0]}",
         )
-        for name, tally in errors.items()
-    )

@@ -11,8 +11,14 @@ from ._endpoints import (
     robincar_tte,
 )
 from ._families import Gamma, binomial, gaussian, inverse_gaussian, negative_binomial, poisson
-from ._learners import robincar_SL, robincar_SL_median
-from ._means import robincar_calibrate, robincar_contrast, robincar_glm, robincar_linear
+from ._means import (
+    robincar_calibrate,
+    robincar_contrast,
+    robincar_glm,
+    robincar_linear,
+    robincar_SL,
+    robincar_SL_median,
+)
 from ._randomization import car_pb, car_ps, car_sr
 
 __all__ = [

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Self
 
 from .._arguments import choice, column_names
-from .._designs import BY_SCHEME, Design, Simple
+from .._designs import BY_SCHEME, Simple
 from .._errors import InputError
 from .._r.means import SCHEMES, VARIANCE_TYPES
 from .._saving import pickled
+from .._types import State
 
 _DESIGNS = {SCHEMES[scheme]: kind for scheme, kind in BY_SCHEME.items()}
 
@@ -51,16 +52,14 @@ class RList(Mapping[str, Any]):
         return "\n\n".join(f"${name}\n{value!r}" for name, value in self.items())
 
 
-def design_of(car_scheme: str, car_strata_cols: Any) -> Design:
-    kind = _DESIGNS[choice("car_scheme", car_scheme, _DESIGNS)]
-    strata = column_names("car_strata_cols", car_strata_cols)
+def shared_keywords(arguments: Mapping[str, Any]) -> State:
+    """The treatment, the design and the variance, from the arguments of a function of RobinCar."""
+    scheme, number = arguments["car_scheme"], arguments.get("variance_type", 1)
+    kind = _DESIGNS[choice("car_scheme", scheme, _DESIGNS)]
+    strata = column_names("car_strata_cols", arguments["car_strata_cols"])
     if not strata and kind is not Simple:
-        raise InputError(f"car_scheme={car_scheme!r} needs car_strata_cols.")
-    return kind(strata)
-
-
-def variance_of(variance_type: object) -> str:
-    for name, number in VARIANCE_TYPES.items():
-        if number == variance_type:
-            return name
-    raise InputError(f"variance_type must be 1, 2 or 3; got {variance_type!r}.")
+        raise InputError(f"car_scheme={scheme!r} needs car_strata_cols.")
+    forms = [form for form, variance_type in VARIANCE_TYPES.items() if variance_type == number]
+    if not forms:
+        raise InputError(f"variance_type must be 1, 2 or 3; got {number!r}.")
+    return {"treatment": arguments["treat_col"], "design": kind(strata), "variance": forms[0]}

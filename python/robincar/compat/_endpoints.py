@@ -19,7 +19,7 @@ from .._endpoints.mantel_haenszel import mantel_haenszel
 from .._engine.endpoint import Endpoint
 from .._engine.run import Run
 from .._errors import InputError, Note, announce
-from ._common import RList, design_of
+from ._common import RList, shared_keywords
 
 
 def robincar_mh(
@@ -237,12 +237,10 @@ def _run(endpoint: Endpoint, arguments: Mapping[str, Any]) -> Run:
     """`arguments` are those of `robincar_tte`, by their names in RobinCar."""
     share = number_between("p_trt", arguments["p_trt"], 0, 1)
     scheme, asks_for_strata = arguments["car_scheme"], arguments["adj_method"] == "CSL"
-    fields = {
+    fields = shared_keywords(arguments) | {
         "time": arguments["response_col"],
         "event": arguments["event_col"],
-        "treatment": arguments["treat_col"],
         "covariates": arguments["covariate_cols"],
-        "design": design_of(scheme, arguments["car_strata_cols"]),
         "stratified": asks_for_strata and scheme != "simple",
         "reference": arguments["ref_arm"],
         "variance": "published",

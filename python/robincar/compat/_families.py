@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from .._arguments import choice
@@ -99,19 +98,14 @@ def negative_binomial(theta: float | None = None, link: str = "log") -> Family:
     return Family.checked("negative_binomial", link, theta)
 
 
-# A quasi family has the same fitted means as its parent.
-_BY_NAME: dict[str, Callable[[], Family]] = {
-    "gaussian": gaussian,
-    "binomial": binomial,
-    "quasibinomial": binomial,
-    "poisson": poisson,
-    "quasipoisson": poisson,
-    "Gamma": Gamma,
-    "inverse.gaussian": inverse_gaussian,
-    "nb": negative_binomial,
-}
+# The families that R names otherwise.
+_RENAMED = {"Gamma": "gamma", "inverse.gaussian": "inverse_gaussian", "nb": "negative_binomial"}
+_NAMES = ("gaussian", "binomial", "quasibinomial", "poisson", "quasipoisson", *_RENAMED)
 
 
 def family_of(g_family: Any) -> Family:
     given = g_family() if callable(g_family) else g_family
-    return given if isinstance(given, Family) else _BY_NAME[choice("g_family", given, _BY_NAME)]()
+    if isinstance(given, Family):
+        return given
+    name = choice("g_family", given, _NAMES)
+    return Family.checked(_RENAMED.get(name, name), None, None)
