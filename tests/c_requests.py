@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import itertools
 import os
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Sequence
@@ -20,6 +21,7 @@ import robincar as rc
 
 # In the order of the header's constants.
 _SCHEMES = ("simple", "permuted_block", "minimization", "biased_coin", "urn")
+_COMPILER = os.environ.get("CXX", "c++")
 # The C functions are in one object file, so naming one links them all.
 _SHIM = '#include "robincar/robincar.h"\nauto* linked = &robincar_analyze;\n'
 
@@ -49,6 +51,11 @@ class _Patients(ctypes.Structure):
         ("event", c_void_p),
         ("offset", c_void_p),
     )
+
+
+@cache
+def has_compiler() -> bool:
+    return shutil.which(_COMPILER) is not None
 
 
 def analyze_in_c(
@@ -109,7 +116,7 @@ def _library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         source, shared = Path(folder, "shim.cpp"), Path(folder, "shim.so")
         source.write_text(_SHIM)
-        compiler = [os.environ.get("CXX", "c++"), "-shared", "-fPIC", "-pthread"]
+        compiler = [_COMPILER, "-shared", "-fPIC", "-pthread"]
         subprocess.run(
             [*compiler, "-I", rc.get_include(), source, archive, "-o", shared], check=True
         )

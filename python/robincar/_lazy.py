@@ -9,7 +9,7 @@ T = TypeVar("T")
 
 
 class lazy(Generic[T]):
-    """Like functools.cached_property, whose lock in Python 3.11 lets one thread analyse at a time."""
+    """Python 3.11's cached_property has a lock, which lets only one thread analyse at a time."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
         self._compute, self._name, self.__doc__ = compute, compute.__name__, compute.__doc__

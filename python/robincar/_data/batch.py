@@ -75,7 +75,7 @@ class Batch:
         return self._summaries[name]
 
     def remember(self, names: Iterable[str]) -> None:
-        """Fixes these columns' fingerprints, by making what an analysis will need of them anyway."""
+        """Fixes these columns' fingerprints, by making what an analysis needs of them anyway."""
         numbers = {}
         for name in names:
             if name not in self.remembered and not self._is_coded(name):
@@ -103,8 +103,9 @@ class Batch:
         return _core.fingerprint(codes, [*map(float, keys), math.nan], self.threads)
 
     def _is_coded(self, name: str) -> bool:
-        factor = self._factors.get((name,))
-        return factor is not None and (isinstance(self._columns[name], Labels) or not factor.levels.missing)
+        if (factor := self._factors.get((name,))) is None:
+            return False
+        return isinstance(self._columns[name], Labels) or not factor.levels.missing
 
     def labels(self) -> Mapping[str, str]:
         return self.frame.labels()

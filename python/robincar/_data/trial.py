@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .. import _core
-from .._lazy import lazy
 from .._arguments import arm_position
 from .._errors import InputError, Note
+from .._lazy import lazy
 from .._messages import argument, counted, first_few
 from .._types import Floats, Label
 from .batch import Batch, Patients

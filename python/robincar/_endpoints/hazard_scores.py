@@ -44,6 +44,8 @@ class Hazards(Endpoint):
             raise InputError(
                 f"{argument('stratified', True)} needs strata. Name them in the design."
             )
+        if "share" in request and request["variance"] == "leave-one-out":
+            raise self.unused("share", argument("variance", "leave-one-out"))
 
     def record(self, run: Run) -> Record:
         request, details = run.request, run.details

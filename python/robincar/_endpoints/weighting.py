@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from .. import _core
+from .._data.batch import gaps_in
 from .._data.trial import Trial
 from .._engine.describing import missing_fact, with_gaps
 from .._engine.inputs import Inputs
@@ -20,7 +21,6 @@ from .._formula.syntax import name_node
 from .._formula.terms import Formula, Product, read_formula
 from .._messages import argument, first_few
 from .._models.model_matrix import model_matrix
-from .._data.batch import gaps_in
 from .._record.record import Record
 from .._request import Request
 

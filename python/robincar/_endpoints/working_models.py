@@ -191,7 +191,7 @@ class Means(Endpoint):
         name, kept = "model" if self.has_model(run) else "plain model", run.cohort.kept
         if name not in kept:
             kept[name] = self._fitted(run).described(text, outcome, self._family(run))
-        return kept[name]  # type: ignore[no-any-return]
+        return kept[name]
 
     def record(self, run: Run) -> Record:
         formula = self.formula(run.request, run.trial.column_names)

@@ -8,7 +8,6 @@ from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from .. import _core
-from .._lazy import lazy
 from .._arguments import choice, column_names
 from .._data.source import Source
 from .._data.stored import trial_from, trial_state
@@ -16,6 +15,7 @@ from .._data.trial import Trial
 from .._designs import BY_SCHEME
 from .._errors import NonFiniteError, Note, Refusal, announce
 from .._formula.terms import read_covariates
+from .._lazy import lazy
 from .._models.covariates import Covariates
 from .._record.record import notes_from, notes_state
 from .._request import Request

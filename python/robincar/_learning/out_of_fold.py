@@ -16,13 +16,12 @@ import pandas as pd
 from scipy.optimize import nnls
 from threadpoolctl import ThreadpoolController
 
-from .._data.batch import Batch
+from .._data.batch import Batch, gaps_in
 from .._data.trial import Trial
 from .._errors import InputError, RobinCarError
 from .._messages import first_few
 from .._models.covariates import Covariates
 from .._models.outcome import Outcome
-from .._data.batch import gaps_in
 from .._progress import progress_bar
 from .._random import stream
 from .._record.models import CrossFit

@@ -90,7 +90,9 @@ class ModelMatrix:
                 dense += regressors
         offset = None
         if self.offsets:
-            offset = reduce(np.add, [numeric(node, batch, self._transforms) for node in self.offsets])
+            offset = reduce(
+                np.add, [numeric(node, batch, self._transforms) for node in self.offsets]
+            )
         return ModelColumns(layout.arms, offset, dense, blocks, layout.absorbed > 0)
 
     def reported(self, coefficients: Floats) -> tuple[list[str], Floats]:

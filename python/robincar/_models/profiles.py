@@ -18,7 +18,7 @@ from .._errors import InputError
 from .._formula.evaluate import Transforms, evaluate
 from .._formula.syntax import Node, name_node
 from .._messages import argument, counted
-from .._types import Array, Label
+from .._types import Label
 
 
 class Usual(NamedTuple):

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._lazy import lazy
 from .._arguments import choice, number_between
 from .._designs import Design
 from .._engine.endpoint import COMPARISON
 from .._engine.run import Run
 from .._errors import announce
+from .._lazy import lazy
 from .._record.models import WorkingModel
 from .._record.record import Counts, OfMeans, Record, with_reference
 from .._types import Floats, Label, State
@@ -45,13 +45,13 @@ class ArmMeans(Estimates):
         return means
 
     @lazy
-    def _record(self) -> Record:  # type: ignore[override]
+    def _record(self) -> Record:
         """Made when it is first read, which means that are only calibrated never need."""
         run = self._with_rows("This")
         return run.endpoint.record(run)
 
     @lazy
-    def _related(self) -> dict[str, Related]:  # type: ignore[override]
+    def _related(self) -> dict[str, Related]:
         run = self._with_rows("This")
         return run.endpoint.related(run)
 
@@ -63,7 +63,9 @@ class ArmMeans(Estimates):
 
     @lazy
     def _numbers(self) -> tuple[Floats, Floats]:
-        source = self._record if self._run is None or "_record" in vars(self) else self._run.findings
+        source = (
+            self._record if self._run is None or "_record" in vars(self) else self._run.findings
+        )
         return source.estimates, source.covariance
 
     @property

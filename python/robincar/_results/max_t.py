@@ -65,6 +65,8 @@ def _chance_of_any_beyond(covariance: Floats, sides: int) -> Callable[[float], f
     # The paper's covariance need not be positive semi-definite.
     spread = np.sqrt(covariance.diagonal())
     values, vectors = np.linalg.eigh(covariance / np.outer(spread, spread))
+    # Rounding can flip a vector's sign, which would give other draws.
+    vectors *= np.sign(vectors[(np.abs(vectors) > 1e-6).argmax(axis=0), np.arange(len(vectors))])
     loadings = (vectors * np.sqrt(np.abs(values)))[:, values > 1e-10][:, ::-1]
     loadings /= np.linalg.norm(loadings, axis=1, keepdims=True)
     alike = np.abs(loadings @ loadings.T) if sides == 2 else loadings @ loadings.T
