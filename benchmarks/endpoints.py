@@ -101,7 +101,7 @@ def repeated(with_r: bool) -> Iterator[Row]:
     if with_r:
         rows = _visits(1000)
         ours = measure(partial(_repeated, rows))
-        data = r_data({name: own.to_numpy() for name, own in rows.dropna().items()})
+        data = r_data({name: column.to_numpy() for name, column in rows.dropna().items()})
         theirs = measure(partial(r_objects().r(_GLS), data), 1)
         require_agreement(ours.answer, (theirs.answer, ours.answer[1]), 1e-3)
         yield faster("That model of 1,000 patients in `nlme::gls`", ours, theirs)

@@ -13,7 +13,7 @@ import pandas as pd
 import robincar as rc
 from validation.paper_cases import CASES
 
-from .trials import BLOCKS, COVARIATES, formula, logistic_job, logistic_trial
+from .trials import BLOCKS, COVARIATES, formula, logistic_job, logistic_trial, predicted_job, predicted_trial
 
 SMALL_DESIGN = CASES["I"].design("blocks")
 REPLICATES = 400
@@ -92,6 +92,7 @@ def _rerandomized() -> Callable[[], Any]:
 
 _JOBS: dict[str, Callable[[], Callable[[], Any]]] = {
     "A": lambda: _glm(formula()),
+    "B": lambda: partial(predicted_job, predicted_trial(10_000_000)),
     "leave-one-out": lambda: _glm(formula(), variance="leave-one-out"),
     "probit": lambda: _glm(formula(), link="probit"),
     "negative binomial": lambda: _glm("count" + formula()[1:], "negative_binomial"),

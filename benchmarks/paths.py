@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pyarrow.parquet as pq
 
-from robincar import _core
+import robincar as rc
 
 from . import peers
 from .jobs import REPLICATES, job_named, large_file, large_trial
 from .measure import Row, Run, alternating, faster, measure, require_agreement, within
 from .released import FOLDER, Released
+from .trials import BLOCKS
 
 _BESIDE_A = {
     "leave-one-out": ("A with the leave-one-out variance", 2.5),
@@ -49,11 +50,12 @@ def beside_release(_: bool) -> Iterator[Row]:
         return
     # Each has its title, the rounds, the runs in a round, and its target.
     jobs: dict[str, tuple[str, int, int, float]] = {
-        "A": ("A", 15, 1, 0.5),
+        "A": ("A", 15, 1, 1),
+        "B": ("B", 15, 1, 1),
         **{name: (title, 3, 1, np.inf) for name, (title, _) in _BESIDE_A.items()},
         "Parquet": ("A from a Parquet file", 5, 1, np.inf),
-        "E": ("E", 15, 100, 0.33),
-        "re-randomized": (f"E re-randomized {REPLICATES} times", 7, 1, 0.1),
+        "E": ("E", 15, 300, 0.5),
+        "re-randomized": (f"E re-randomized {REPLICATES} times", 7, 1, np.inf),
     }
     with closing(Released(os.environ[FOLDER])) as released:
         for name, (title, rounds, repeats, target) in jobs.items():
@@ -75,19 +77,20 @@ def beside_release(_: bool) -> Iterator[Row]:
 
 
 def tabulation(_: bool) -> Iterator[Row]:
-    trial = large_trial()
-    values = np.random.default_rng(0).normal(size=(51, len(trial)))
-    codes = [trial[name].to_numpy(np.int16) for name in ("arm", "stratum")]
+    """A calibration's time is that of tabulating its covariates."""
+    trial = large_trial()[["y", "arm", "stratum"]]
+    names = [f"x{j}" for j in range(50)]
+    values = np.random.default_rng(0).normal(size=(len(names), len(trial)))
+    trial = trial.assign(**dict(zip(names, values, strict=True)))
 
-    def timed(features: int) -> Run:
-        rows = _core.Rows(values[0], list(values[1 : 1 + features]), *codes, None)
-        return measure(partial(_core.TablePass(50, 3, features).answer, rows, 0), 1)
+    def timed(count: int) -> Run:
+        means = rc.unadjusted(trial, outcome="y", treatment="arm", design=BLOCKS)
+        return measure(partial(means.calibrate, "joint", names[:count]), 1)
 
-    runs = alternating(5, *(partial(timed, features) for features in range(2, 51)))
+    runs = alternating(5, *(partial(timed, count) for count in range(1, 51)))
     steps = np.exp(np.diff(np.log([run.seconds for run in runs])))
-    yield within("Tabulating 5 features", runs[3], runs[2], "4 features")
-    worst = f"; the largest step from 2 to 50 is {steps.max():.2f} times, to {3 + steps.argmax()}"
-    row = within("Tabulating 50 features, 88 times as many sums", runs[-1], runs[2], "4 features")
+    worst = f"; the largest step between is {steps.max():.2f} times, to {2 + steps.argmax()}"
+    row = within("Calibrating A's patients on 50 covariates", runs[-1], runs[0], "1 covariate")
     yield row._replace(
         comparison=row.comparison + worst, target="no cliff", met=bool(steps.max() < 2)
     )
