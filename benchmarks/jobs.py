@@ -13,7 +13,15 @@ import pandas as pd
 import robincar as rc
 from validation.paper_cases import CASES
 
-from .trials import BLOCKS, COVARIATES, formula, logistic_job, logistic_trial, predicted_job, predicted_trial
+from .trials import (
+    BLOCKS,
+    COVARIATES,
+    formula,
+    logistic_job,
+    logistic_trial,
+    predicted_job,
+    predicted_trial,
+)
 
 SMALL_DESIGN = CASES["I"].design("blocks")
 REPLICATES = 400

@@ -52,7 +52,8 @@ void bind_intake(py::module_& module) {
       .def_readonly("missing", &Summary::missing)
       .def_readonly("infinite", &Summary::infinite)
       .def_property_readonly(
-          "mean", [](const Summary& x) { return x.sum / std::max(static_cast<double>(x.finite), 1.0); })
+          "mean",
+          [](const Summary& x) { return x.sum / std::max(static_cast<double>(x.finite), 1.0); })
       .def_readonly("lowest", &Summary::lowest)
       .def_readonly("highest", &Summary::highest)
       .def_readonly("fingerprint", &Summary::fingerprint);

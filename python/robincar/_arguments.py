@@ -1,16 +1,15 @@
 """Checks of arguments that several functions share."""
 
-from __future__ import annotations
-
 import math
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence, Set
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
 from ._errors import InputError
 from ._messages import first_few, nearest
-from ._types import Label
+from ._types import Floats, Label
 
 
 def choice(argument: str, value: object, options: Collection[str]) -> str:
@@ -61,6 +60,14 @@ def number_between(
             return number
     upper = f" and {'at most' if or_equal else 'below'} {below:g}" if below < math.inf else ""
     raise InputError(f"{argument} must be a number above {above:g}{upper}; got {value!r}.")
+
+
+def floats_or_nan(values: Any) -> Floats:
+    """NaN if they are not numbers, so that the caller's own check says what it wanted."""
+    try:
+        return np.array(list(values) if isinstance(values, Iterator | Set) else values, np.float64)
+    except (TypeError, ValueError):
+        return np.array(np.nan)
 
 
 def arm_position(argument: str, label: object, arms: Sequence[Label], treatment: str) -> int:

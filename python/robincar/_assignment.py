@@ -1,7 +1,5 @@
 """From a design and a frame to a list of arms."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from fractions import Fraction

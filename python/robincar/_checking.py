@@ -5,8 +5,6 @@ field with another. So this reads the few keywords that the schema uses. Those i
 its own: each names a list, such as "counts.arms", in the nearest enclosing object that has it.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """A simulated trial to try the package on."""
 
-from __future__ import annotations
-
 from importlib.resources import files
 
 import pandas as pd

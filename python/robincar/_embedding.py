@@ -1,7 +1,5 @@
 """Where the installed package keeps the C and C++ library."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from . import _core

@@ -1,7 +1,5 @@
 """Opens saved results, and the states that pickles hold."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """Pieces of messages and labels."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from contextvars import ContextVar
 

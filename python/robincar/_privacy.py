@@ -1,7 +1,5 @@
 """Which labels could be the names of patients, and so stay out of saved files and reports."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Progress bars that appear only on long runs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 

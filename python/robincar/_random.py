@@ -1,7 +1,5 @@
 """Seeds. Inside a simulation, a call without one draws it from the replicate's generator."""
 
-from __future__ import annotations
-
 from contextvars import ContextVar
 from typing import TypeAlias
 

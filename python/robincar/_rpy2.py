@@ -1,7 +1,5 @@
 """The embedded R session. rpy2 is imported only when it is needed."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager

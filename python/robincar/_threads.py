@@ -1,7 +1,5 @@
 """How many threads the core may use."""
 
-from __future__ import annotations
-
 import os
 from contextvars import ContextVar
 

@@ -1,7 +1,5 @@
 """Output that is whole or absent, and that no spreadsheet will run."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Iterable

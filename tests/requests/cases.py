@@ -62,6 +62,7 @@ EXAMPLES_BY_NAME = {
     "contrast_labels": [["first", "second"]],
     "jacobian": [twice_the_slope],
 }
+NUMBER_KINDS = ("number", "positive_number", "numbers", "whole_number")
 EXAMPLES_BY_KIND = {
     "outcome": ["y"],
     "ranks": ["grade"],
@@ -72,6 +73,8 @@ EXAMPLES_BY_KIND = {
     "columns": [["sex"]],
     "columns_by_arm": [{arm: f"guess_{arm}" for arm in ALLOCATION}],
     "flag": [True],
+    # They lie within the trial's times and measures.
+    **dict.fromkeys(NUMBER_KINDS, (4,)),
     "arm": ["B"],
     "pairs_of_arms": [[("C", "B"), ("A", "C")]],
     "weights_by_arm": [_ONE_SUM, _TWO_SUMS],
@@ -104,7 +107,6 @@ NEEDS = {
     "missing_model": _WEIGHTED,
     "tipping_point": _WEIGHTED,
     "stratified": {"design": BLOCKS},
-    "naive": {"design": BLOCKS},
     "share": {"variance": "published"} | _ADJUSTED,
     "rerandomize": {"seed": 1},
     "learner": {"seed": 1, "folds": 2} | _ADJUSTED,
@@ -129,6 +131,11 @@ class Case(NamedTuple):
     @property
     def endpoint(self):
         return ENDPOINTS[self.method]
+
+    @property
+    def is_compared(self):
+        """Whole curves are not."""
+        return "at" not in self.endpoint.options or "at" in self.fields or "visit" in self.fields
 
     def edited(self, **changes):
         """None takes a field away."""
@@ -168,6 +175,7 @@ def case_of(method, tried):
     # Curves are compared at a time.
     if "at" in options and "visit" not in options and tried.keys() - _OF_WHOLE_CURVES:
         fields.setdefault("at", examples_of(options["at"])[0])
+    # What an option needs may take the place of a required example, such as the formula.
     fields = required | fields | _needed_by(fields, options)
     while lacking := _needed_by(fields, options):
         fields |= lacking
@@ -175,7 +183,7 @@ def case_of(method, tried):
 
 
 _OF_WHOLE_CURVES = {
-    *("design", "missing", "covariates", "calibrate", "calibrate_on", "unadjusted", "naive"),
+    *("design", "missing", "covariates", "calibrate", "calibrate_on", "unadjusted"),
     *("variance", "level", "event_value"),
 }
 

@@ -77,15 +77,10 @@ def a_pickle_agrees(case, _):
 def _copy_differences(copy, result):
     yield from differences(numbers_of(copy), numbers_of(result))
     yield from differences(attempt(_unadjusted, copy), attempt(_unadjusted, result))
+    # A function is stored as its name.
     has_code = any(map(callable, result.request.values()))
-    if not has_code and _as_lists(copy.request) != _as_lists(result.request):
+    if not has_code and copy.request != result.request:
         yield f"its request is {copy.request}, not {result.request}"
-
-
-def _as_lists(value):
-    if isinstance(value, dict):
-        return {name: _as_lists(item) for name, item in value.items()}
-    return list(map(_as_lists, value)) if isinstance(value, list | tuple) else value
 
 
 def c_agrees(case, _):
@@ -115,27 +110,22 @@ def c_agrees(case, _):
 
 
 def no_shift_and_everyone_give_the_main_result(case, _):
-    main, options = answer_to(case), case.endpoint.options
-    if main is REFUSED or (("joint_test", "", "df") not in main and "at" in options):
+    answer, options, further = answer_to(case), case.endpoint.options, {}
+    if answer is REFUSED or not case.is_compared:
         return
-    further = {"subgroups": ["everyone"]} if "subgroups" in options else {}
+    if "subgroups" in options:
+        further["subgroups"] = ["everyone"]
     has_gaps = case.fields.get("missing") == "weight" or case.form.has_visits
     if has_gaps and "tipping_point" in options and not is_excepted("no shift", case):
         further["tipping_point"] = [0.0]
-    numbers = answer_to(case.edited(**further))
-    if numbers is REFUSED:
-        yield f"{further} was refused"
-        return
-    rows = {
-        "subgroups": lambda row: ("everyone", "yes", row),
-        "tipping_point": lambda row: (row, 0, 0),
-    }
-    for part in further:
-        expected = {
-            (part, rows[part](row), column): main[_, row, column]
-            for _, row, column in only(main, "main")
-        }
-        yield from differences({key: numbers[key] for key in expected if key in numbers}, expected)
+    numbers, expected = answer_to(case.edited(**further)), {}
+    for (_, row, column), value in only(answer, "main").items():
+        expected["subgroups", ("everyone", "yes", row), column] = value
+        expected["tipping_point", (row, 0, 0), column] = value
+    expected = only(expected, *further)
+    if numbers is not REFUSED:
+        numbers = {key: numbers[key] for key in expected if key in numbers}
+    yield from differences(numbers, expected)
 
 
 def order_names_and_units_change_nothing(case, _):

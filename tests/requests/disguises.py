@@ -7,6 +7,7 @@ import numpy as np
 import robincar as rc
 
 from .answers import is_close
+from .cases import EXAMPLES_BY_NAME, NUMBER_KINDS
 
 # They sort in another order.
 NEW_NAMES = {"A": "R", "B": "P", "C": "Q"}
@@ -23,9 +24,8 @@ def shuffled(case, rows):
 
 def renamed(case, rows):
     """The first arm is no longer the first, so it is named as the reference."""
-    options, fields = case.endpoint.options, dict(case.fields)
-    is_compared = "at" not in options or {"at", "visit"} & fields.keys()
-    if is_compared and not {"pairs", "contrast_weights"} & fields.keys():
+    fields = dict(case.fields)
+    if case.is_compared and not {"pairs", "contrast_weights"} & fields.keys():
         fields.setdefault("reference", "A")
     fields = {name: _with_new_names(value) for name, value in fields.items()}
     arms = np.array([NEW_NAMES[arm] for arm in rows["arm"]])
@@ -47,7 +47,11 @@ def with_other_covariates(case, rows):
 
 
 def has_units(case):
-    """Counts and events have none."""
+    """Counts and events have none. Nor is it known whether a new number is in those units."""
+    for name, option in case.endpoint.options.items():
+        is_known = {name, (name, option.takes)} & EXAMPLES_BY_NAME.keys()
+        if name in case.fields and option.takes in NUMBER_KINDS and not is_known:
+            return False
     return "time" in case.fields or case.form.outcome == "measure"
 
 

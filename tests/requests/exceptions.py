@@ -14,7 +14,7 @@ EXCEPTIONS = [
     ("idle: missing", "missing=indicator unadjusted", "No covariate is read."),
     ("idle: missing", "missing=indicator !covariates !formula !calibrate_on", "None is there."),
     ("idle: family link theta unadjusted", "method=anova", "Any fit of arms alone is their means."),
-    ("idle: calibrate", "method=anova design=Minimization", "This design implies it."),
+    ("idle: calibrate", "calibrate=strata design=Minimization", "This design implies it."),
     ("idle: design", f"variance={_CONDITIONAL}", "It is conditional on the assignments."),
     ("idle: design", "analysis_strata", "The variance is conditional on the strata's sizes."),
     ("idle: variance", "variance=published contrast=ratio|risk_ratio|odds_ratio", "It has one."),

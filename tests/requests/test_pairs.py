@@ -81,11 +81,7 @@ def test_most_requests_are_answered(method):
     assert len(answered) > 0.8 * len(cases)
     never = {name for case in cases for name in case.tried}
     never -= {name for case in answered for name in case.tried}
-    assert never <= _ONLY_REFUSED.get(method, set())
-
-
-# Options that are declared, but that no example can use.
-_ONLY_REFUSED = {"rate": {"test"}, "mantel-haenszel": {"naive"}}
+    assert not never
 
 
 @pytest.mark.parametrize("method", CASES)
@@ -106,4 +102,4 @@ def _python_can_reach(case):
 
 def test_an_option_without_an_example_is_named():
     with pytest.raises(LookupError, match=r"'ties'.*has no example.*cases\.py"):
-        examples_of(Option("ties", "number"))
+        examples_of(Option("ties", "text"))

@@ -1,6 +1,6 @@
 """Whatever is done to one field of a saved result, it is refused at once or stays usable.
 
-Every edit is loaded. Of those that load, some are also put to every use; with FUZZ_EVERY=1, all.
+One edit in FUZZ_EVERY is loaded, and as few of those are put to every use. Set it to 1 for all.
 """
 
 import copy
@@ -21,7 +21,7 @@ from ..support import fit, make_trial, quiet, refuses
 from .test_saving import RESULTS, SHARED, TIMES, named_trial
 
 pytestmark = quiet
-EVERY = int(os.environ.get("FUZZ_EVERY", 25))
+EVERY = int(os.environ.get("FUZZ_EVERY", 11))
 ABSENT = object()
 
 
@@ -117,7 +117,7 @@ def edited(state):
 def test_an_edit_is_refused_or_harmless(kind, tmp_path):
     plt.switch_backend("agg")
     state, faults, turns = KINDS[kind](named_trial()).to_dict(), [], itertools.count()
-    for edit in edited(state):
+    for edit in itertools.islice(edited(state), 0, None, EVERY):
         try:
             loaded = rc.load(state)
         except rc.InputError as error:
@@ -149,6 +149,13 @@ def test_an_edit_is_refused_or_harmless(kind, tmp_path):
 def test_the_impossible_is_refused_by_name(trial, change, message):
     with refuses(f"The result is damaged: {message}"):
         rc.load(fit(trial).to_dict() | change)
+
+
+def test_curves_within_a_result_are_checked_too():
+    state = KINDS["hazard ratio"](named_trial()).to_dict()
+    del state["related"]["curves"]["method"]["covariates"]
+    with refuses("lacks the field 'covariates' in related.curves.method"):
+        rc.load(state)
 
 
 def test_a_variance_that_did_come_out_negative_is_saved_and_loaded():

@@ -43,7 +43,7 @@ def visits():
 
 BLOCKS, TIMES = rc.PermutedBlock("who"), {"time": "time", "event": "event", "treatment": "arm"}
 ANALYSES = {
-    "dot": lambda: rc.glm(trial(120), "y ~ .", treatment="arm", variance="influence"),
+    "dot": lambda: rc.glm(trial(120, rows=2), "y ~ .", treatment="arm", variance="influence"),
     "by arm": lambda: rc.linear(partly_named(), covariates="who", **PLAIN).contrast(),
     "slopes": lambda: rc.glm(trial(60), "y ~ arm + x1:who", treatment="arm"),
     "separated": lambda: rc.glm(

@@ -20,7 +20,8 @@ void ModelSums::merge(const ModelSums& other) {
   highest = std::max(highest, other.highest);
 }
 
-ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution, ModelBlock* whole) {
+ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution,
+                 ModelBlock* whole) {
   using Kind = ModelPass::Kind;
   const Fit& fit = pass.fit;
   switch (pass.kind) {

@@ -52,7 +52,8 @@ struct ModelSums {
   std::optional<Fit> pilot = {};
 };
 
-ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution, ModelBlock* whole = nullptr);
+ModelSums answer(const ModelPass& pass, const ModelRows& rows, const Execution& execution,
+                 ModelBlock* whole = nullptr);
 
 // Answers a pass for all of a trial's patients.
 using ModelSource = std::function<ModelSums(const ModelPass&)>;

@@ -148,7 +148,8 @@ bool NormalEquations::is_finite() const {
 }
 
 NormalEquations scoring_pass(const ModelRows& rows, const Family& family,
-                             const Matrix& coefficients, const Execution& execution, ModelBlock* whole) {
+                             const Matrix& coefficients, const Execution& execution,
+                             ModelBlock* whole) {
   require_fits(coefficients, rows);
   // A barrier moves the block's outcomes, so they are read afresh.
   return pass(rows, execution, family.barrier > 0 ? nullptr : whole,

@@ -1,6 +1,5 @@
 #include "request/fields.hpp"
 
-
 namespace robincar {
 
 Request& Request::set(const std::string& name, const std::string& text) {

@@ -1,7 +1,5 @@
 """What each command does. Each checks its outputs before any work, and writes them last."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import json

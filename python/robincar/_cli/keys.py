@@ -4,8 +4,6 @@ Those of a method come from its declaration. The rest, about files, the design a
 declared here in the same way. A value may be text, as on the command line, or a Python value.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 from pathlib import Path

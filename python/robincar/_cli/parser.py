@@ -1,7 +1,5 @@
 """The command line's grammar. It collects words, and `keys` gives them their types."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn

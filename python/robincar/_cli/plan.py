@@ -1,7 +1,5 @@
 """An analysis plan: a TOML file, or a dict, whose keys are the options of `robincar analyze`."""
 
-from __future__ import annotations
-
 import os
 import re
 import tomllib

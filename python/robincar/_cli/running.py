@@ -1,7 +1,5 @@
 """Runs one analysis, or those of a plan."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping

@@ -1,7 +1,5 @@
 """Arrow's many layouts of the same values, and the orders of levels that a schema declares."""
 
-from __future__ import annotations
-
 import json
 from functools import lru_cache
 from typing import Any

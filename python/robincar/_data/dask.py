@@ -1,7 +1,5 @@
 """Dask data frames. Partitions return summaries, which merge on the cluster."""
 
-from __future__ import annotations
-
 from contextvars import copy_context
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """Parquet files, read in batches."""
 
-from __future__ import annotations
-
 import os
 import time
 from collections.abc import Generator, Iterator

@@ -1,7 +1,5 @@
 """The columns of Parquet files, whose types may differ by file or stand in the folders' names."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections import Counter, defaultdict

@@ -1,7 +1,5 @@
 """Which files of a folder hold its rows."""
 
-from __future__ import annotations
-
 import json
 import os
 from pathlib import Path

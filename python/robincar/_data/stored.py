@@ -1,7 +1,5 @@
 """A trial as the plain data that a pickle holds, and back."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields

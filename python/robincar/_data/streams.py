@@ -1,7 +1,5 @@
 """Parts that never are in memory together. Each pass reads them again and applies the maps anew."""
 
-from __future__ import annotations
-
 import functools
 import operator
 from collections.abc import Callable, Iterable

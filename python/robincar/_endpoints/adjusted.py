@@ -1,8 +1,7 @@
 """Endpoints that give each patient a number, which is adjusted linearly in each arm."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
+from collections.abc import Collection
 from typing import Any
 
 from .._engine.describing import (
@@ -25,6 +24,10 @@ from .._results.summary import Summary
 
 
 class Adjusted(Endpoint):
+    def __init__(self, name: str, *, drops: Collection[str] = ()) -> None:
+        """Its only test is Wald's."""
+        super().__init__(name, drops=["test", *drops])
+
     @abstractmethod
     def wording(self, run: Run) -> Wording: ...
 

@@ -1,7 +1,5 @@
 """Every endpoint, and how a request for one is carried out."""
 
-from __future__ import annotations
-
 import pkgutil
 from collections.abc import Mapping
 from functools import partial

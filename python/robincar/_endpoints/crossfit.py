@@ -3,8 +3,6 @@
 It is AIPW, in which each patient's predictions come from learners fitted to the other folds.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 

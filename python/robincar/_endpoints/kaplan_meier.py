@@ -4,8 +4,6 @@ Survival at t is the product of 1 - events / at risk over the times up to t. The
 the area under that curve.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -97,8 +95,8 @@ class Survival(FromCurves):
         return {"curves": run.edited(at=None).result()} if "at" in run.request else {}
 
 
-_RESTRICTED_MEAN = RestrictedMean("restricted-mean", drops=["test"])
-_SURVIVAL = Survival("survival", drops=["test", "times"])
+_RESTRICTED_MEAN = RestrictedMean("restricted-mean")
+_SURVIVAL = Survival("survival", drops=["times"])
 
 
 def restricted_mean(

@@ -3,8 +3,6 @@
 With Y from the arm and Y0 from the reference, it is P(Y > Y0) + P(Y = Y0) / 2.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -46,7 +44,7 @@ class Ranks(Adjusted):
         return Contrast(record, run.request, self.related(run), run=run)
 
 
-_RANKS = Ranks("mann-whitney", drops=["test"])
+_RANKS = Ranks("mann-whitney")
 
 
 def mann_whitney(

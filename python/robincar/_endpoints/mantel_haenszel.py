@@ -4,8 +4,6 @@ The risk difference is a mean of the strata's differences, with the weights n1 n
 core has the formulas: cpp/src/endpoints/stratified_risks.cpp.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Events per unit of exposure: an arm's adjusted mean of events over that of exposure."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

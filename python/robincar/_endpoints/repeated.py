@@ -1,7 +1,5 @@
 """A continuous outcome at scheduled visits."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from functools import partial
 from typing import Any

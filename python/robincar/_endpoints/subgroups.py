@@ -1,7 +1,5 @@
 """Any analysis, by the levels of baseline variables."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any

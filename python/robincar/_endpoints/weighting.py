@@ -3,8 +3,6 @@
 The core weights each observed residual by the inverse of that chance: cpp/src/endpoints/weighting.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """Arm means by AIPW, from the predictions of a working model: none, a GLM, or the user's own."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """How an endpoint's column is checked and read, by what its declaration says that it takes."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The parts of a record that endpoints share: who was analysed, and how means were adjusted."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -120,6 +118,9 @@ def means_record(run: Run, model: WorkingModel, outcome: State) -> Record:
     }
     sentences = _sentences(model.description, steps, variance)
     record = plain_record(run, "Arm means", method, facts, sentences)
+    if not run.trial.may_miss:
+        # A proportion already shows its events.
+        record.facts.pop("Events", None)
     return record._replace(means=about_means(run, model))
 
 

@@ -1,7 +1,5 @@
 """What a request makes of the patients' columns, part by part, for the core to read."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 

@@ -1,7 +1,5 @@
 """The options of a request, and the check of each by what it takes."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Real

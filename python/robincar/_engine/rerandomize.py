@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _core, _random
-from .._arguments import column_name, whole_number
+from .._arguments import column_name, floats_or_nan, whole_number
 from .._assignment import Enrolment
 from .._data.columns import as_values
 from .._data.source import Source
@@ -40,10 +40,7 @@ class Statistics(NamedTuple):
         result = result.contrast() if hasattr(result, "contrast") else result
         if hasattr(result, "_statistics"):
             return cls(result._labels, result._statistics())
-        try:
-            values = np.atleast_1d(np.asarray(result, np.float64))
-        except (TypeError, ValueError):
-            values = np.array([np.nan])
+        values = np.atleast_1d(floats_or_nan(result))
         if values.ndim != 1 or not np.isfinite(values).all():
             raise InputError(
                 f"analysis must return a robincar result or a finite number; got {result!r}."

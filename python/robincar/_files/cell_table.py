@@ -3,8 +3,6 @@
 Each block is typed by itself. If the blocks of a column disagree, all are read again as text.
 """
 
-from __future__ import annotations
-
 import pickle
 import tempfile
 import weakref

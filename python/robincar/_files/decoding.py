@@ -1,7 +1,5 @@
 """From a file to its bytes, through any compression, and to blocks of whole lines in UTF-8."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import gzip

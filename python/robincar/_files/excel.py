@@ -1,7 +1,5 @@
 """Spreadsheets. calamine does the parsing."""
 
-from __future__ import annotations
-
 import posixpath
 import re
 import zipfile

@@ -1,7 +1,5 @@
 """JSON Lines, a JSON list of records, and CDISC Dataset-JSON."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """R's saved objects and workspaces. rdata does the parsing."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress

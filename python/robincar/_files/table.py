@@ -1,7 +1,5 @@
 """What a reader takes, and what it returns: a file's columns, to be read as they are needed."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The functions that a formula may call, and their arguments."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The values of an expression for a batch of patients."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any, TypeAlias
 

@@ -4,8 +4,6 @@ Of n sorted values x[0], ..., x[n - 1], with h = (n - 1) p, the quantile at p is
 x[floor h] + (h - floor h) (x[ceil h] - x[floor h]).
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import partial

@@ -5,8 +5,6 @@ with degree + 1 knots at each of 0 and 1. W leaves out the first of them unless 
 intercept; for a natural spline it also keeps only what has B''(0) W = B''(1) W = 0.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

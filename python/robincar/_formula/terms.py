@@ -1,7 +1,5 @@
 """From a formula's text to its outcome, terms and offsets."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache

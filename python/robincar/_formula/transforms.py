@@ -4,8 +4,6 @@ scale is (x - mean) / sd, with n - 1 in the sd. poly gives the polynomials that 
 the data. The inner knots of ns and bs stand at equally spaced quantiles, unless they are given.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ For fold k and arm a, let m be the means and C the centred co-moments of (y, x) 
 of arm a outside fold k. The prediction at x is m_y + (x - m_x)' C_xx^+ C_xy.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .. import _core

@@ -1,7 +1,5 @@
 """Which columns a model's terms have and which need parameters, whatever the data's values."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache

@@ -1,7 +1,5 @@
 """Covariates that are unlikely to be what the user meant."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 from .._data.trial import Trial

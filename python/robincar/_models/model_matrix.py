@@ -1,7 +1,5 @@
 """A formula's columns, as the core reads them: no treatment dummies, and factors as codes."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from functools import reduce
 from itertools import product

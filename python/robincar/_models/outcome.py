@@ -1,7 +1,5 @@
 """The outcome as numbers."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 

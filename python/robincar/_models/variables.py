@@ -1,7 +1,5 @@
 """Covariates, with their levels, means and fill-in values found over the whole trial."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

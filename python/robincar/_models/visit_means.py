@@ -4,8 +4,6 @@ An arm's mean is its model's prediction, averaged over the patients of all arms.
 model of its own, unless the arms share one in which only their intercepts differ.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

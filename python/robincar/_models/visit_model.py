@@ -5,8 +5,6 @@ likelihood of those, by the EM algorithm. Patients with the same gaps share one 
 the iteration never goes back to the rows.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._errors import Refusal

@@ -4,8 +4,6 @@ Those of 3257303 name private classes, which `stand_ins` supplies; importing thi
 pickle find them. Those of 4b2b624 hold a state as today's do, with their rows as `rows` describes.
 """
 
-from __future__ import annotations
-
 import re
 import sys
 from importlib.machinery import ModuleSpec

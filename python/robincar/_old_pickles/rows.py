@@ -5,8 +5,6 @@ recipe for them, and the core's tables. Other endpoints held theirs under "made"
 and an "adjuster" with the trial and the covariates.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 

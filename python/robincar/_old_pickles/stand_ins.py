@@ -21,7 +21,7 @@ from .._data.parts import InMemory
 from .._data.stored import trial_from
 from .._designs import design_state
 from .._endpoints import mantel_haenszel
-from .._endpoints.hazard_scores import HAZARD_RATIO
+from .._endpoints.hazards import HAZARD_RATIO
 from .._engine.run import analyse
 from .._errors import InputError, Note, quietly
 from .._formula.syntax import name_node, parse

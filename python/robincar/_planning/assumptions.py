@@ -7,8 +7,6 @@ the test. For a hazard ratio n counts events, V is Schoenfeld's sum of 1 / share
 is left out.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real

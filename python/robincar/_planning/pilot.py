@@ -5,8 +5,6 @@ is residual + predicted. The pilot gives both parts, and the next trial the shar
 fitted p parameters to its own n patients, the residual part grows by (n + p) / (n - p).
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

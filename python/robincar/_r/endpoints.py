@@ -1,7 +1,5 @@
 """A survival or Mantel-Haenszel analysis, restated for R's RobinCar."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

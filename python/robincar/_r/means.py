@@ -1,7 +1,5 @@
 """An analysis of arm means, restated for R's RobinCar."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

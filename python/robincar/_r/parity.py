@@ -1,7 +1,5 @@
 """One analysis, run here and in R's RobinCar."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """Calls of R's RobinCar, and columns on their way to it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from .._data.columns import Column, Numbers

@@ -1,7 +1,5 @@
 """What a document is made of, whatever its format. All text is plain text."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias

@@ -1,7 +1,5 @@
 """A study report: which tables and figures it has, and the file that it goes to."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections import Counter

@@ -1,7 +1,5 @@
 """The figure that suits each endpoint, with the tables' own intervals."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Callable, Iterator

@@ -1,7 +1,5 @@
 """A document as one self-contained page. The library escapes all text."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Sequence
 from xml.etree import ElementTree

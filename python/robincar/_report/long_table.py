@@ -1,7 +1,5 @@
 """A report's numbers, one in each row, for programs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

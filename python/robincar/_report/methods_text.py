@@ -1,7 +1,5 @@
 """A paragraph that describes an analysis for a study report."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from .._results.effects import Contrast

@@ -1,7 +1,5 @@
 """A document for Word, with real tables."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Sequence
 from typing import Any

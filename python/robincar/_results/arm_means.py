@@ -44,6 +44,9 @@ class ArmMeans(Estimates):
         )
         return means
 
+    # A release showed the constructor under this name. It has only ever taken private types.
+    of = _of
+
     @lazy
     def _record(self) -> Record:
         """Made when it is first read, which means that are only calibrated never need."""

@@ -14,6 +14,7 @@ from typing import Any, ClassVar, NoReturn, Self
 import numpy as np
 import pandas as pd
 
+from .._arguments import number_between
 from .._errors import InputError
 from .._request import Hypothesis, Request
 from .._saving import as_json, from_state, json_text, pickled, versioned
@@ -62,6 +63,9 @@ class Result(metaclass=ABCMeta):
     @property
     def _hypothesis(self) -> Hypothesis:
         return self._request.hypothesis
+
+    def _level(self, given: float | None = None) -> float:
+        return self._hypothesis.level if given is None else number_between("level", given, 0, 1)
 
     def _with(self, **attributes: Any) -> Self:
         other = object.__new__(type(self))

@@ -1,7 +1,5 @@
 """Several analyses side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -92,7 +90,7 @@ class Comparison(Result):
         return first._forest(ax, table, plots.row_labels(table.index), title, level)
 
     def _level(self, given: float | None = None) -> float:
-        return next(iter(self._contrasts.values()))._hypothesis.level if given is None else given
+        return next(iter(self._contrasts.values()))._level(given)
 
     def _state(self, *, whole: bool) -> State:
         states = [contrast._state(whole=whole) for contrast in self._contrasts.values()]

@@ -4,8 +4,6 @@ For a contrast f of means m with covariance V, the estimate is f(m), and its cov
 where J holds the derivatives of f at m.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
@@ -15,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import arm_position, choice
+from .._arguments import arm_position, choice, floats_or_nan
 from .._errors import InputError, Note, Refusal
 from .._messages import advice, argument, first_few
 from .._record.record import Record, with_reference
@@ -226,10 +224,7 @@ def _differentiate(function: Callable[[Floats], Floats], at: Floats, variances: 
 
 
 def _finite(what: str, values: Any) -> Floats:
-    try:
-        array = np.array(values, np.float64)
-    except (TypeError, ValueError):
-        array = np.array(np.nan)
+    array = floats_or_nan(values)
     if not np.isfinite(array).all():
         raise InputError(f"{what} must be finite numbers; got {values!r}.")
     return array

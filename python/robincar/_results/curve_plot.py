@@ -1,7 +1,5 @@
 """Plots over time, with a line for each arm."""
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Sequence

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._arguments import number_between
+from .._arguments import floats_or_nan, number_between
 from .._engine.describing import Wording
 from .._engine.diagnostics import with_arms
 from .._engine.run import Run
@@ -241,18 +241,12 @@ class SurvivalCurves(Linked):
         ratio = self.table()["se"] / self.unadjusted.table()["se"].where(lambda se: se > 0)
         return (1 - ratio**2).fillna(0).rename("variance_saved")
 
-    def _level(self, given: float | None) -> float:
-        return self._hypothesis.level if given is None else number_between("level", given, 0, 1)
-
     def _index(self) -> pd.Index[Any]:
         assert self._record.counts is not None
         return labelled(self._record.counts.treatment, *self._record.labels)
 
     def _points_at(self, times: Iterable[float]) -> Points:
-        try:
-            wanted = np.unique(np.array(times if np.isscalar(times) else list(times), np.float64))
-        except (TypeError, ValueError):
-            wanted = np.array([np.nan])
+        wanted = np.unique(floats_or_nan(times))
         if not len(wanted) or not (wanted >= 0).all():
             raise InputError(f"times must be numbers of at least 0; got {times!r}.")
         run = self._with_rows("A table at other times")

@@ -1,7 +1,5 @@
 """Numbers as a study report prints them."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -4,8 +4,6 @@ A statistic z has the adjusted p-value P(max Z_j >= z), or P(max |Z_j| >= |z|) o
 the Z_j are jointly normal or t with the estimates' correlation.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import partial

@@ -179,7 +179,7 @@ class Subgroups(Inference):
         >>> figure = groups.plot()
         """
         overall = self.overall
-        level = overall._hypothesis.level if level is None else level
+        level = overall._level(level)
         return self._plot(level, ax, str, overall._record.title, 1, overall._margin)
 
     def _plot(

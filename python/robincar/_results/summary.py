@@ -1,7 +1,5 @@
 """The patients of an analysis, described by arm. Only reports read it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 

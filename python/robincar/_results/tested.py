@@ -1,14 +1,12 @@
 """Comparisons that are tested: the hypothesis that their request holds, and re-randomization."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .. import _core
-from .._arguments import choice, number_between
+from .._arguments import choice, floats_or_nan, number_between
 from .._engine.rerandomize import Replay, Statistics
 from .._errors import InputError, Refusal, needs_rows
 from .._random import Seed
@@ -88,16 +86,14 @@ class Tested(Recorded):
         if null is None:
             return None
         size, is_ratio = len(self._labels), self._record.is_ratio
-        try:
-            values = np.broadcast_to(np.asarray(null, np.float64), size)
-        except (TypeError, ValueError):
-            values = np.array([np.nan])
-        if not np.isfinite(values).all() or (is_ratio and values.min() <= 0):
+        values = np.atleast_1d(floats_or_nan(null))
+        fits = values.shape in ((1,), (size,)) and np.isfinite(values).all()
+        if not fits or (is_ratio and values.min() <= 0):
             raise InputError(
                 f"null must be one {'positive' if is_ratio else 'finite'} number, or one for "
                 f"each of the {size} contrasts; got {null!r}."
             )
-        return float(values[0]) if np.size(null) == 1 else tuple(values.tolist())
+        return float(values[0]) if len(values) == 1 else tuple(values.tolist())
 
     def _inference(self, level: float | None = None, **changes: Any) -> Floats:
         return self._tests(self._checked({"level": level, **changes}))

@@ -4,8 +4,6 @@ A shift d moves an arm's mean by d times its share of missing outcomes. That sha
 estimate, so the delta method takes the joint covariance of the means and the shares.
 """
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable, Mapping
 from itertools import product
@@ -15,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
+from .._arguments import floats_or_nan
 from .._errors import InputError
 from .._saving import frame_from, frame_state
 from .._types import Floats, State
@@ -176,10 +175,7 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
 def _grid(shifts: Iterable[float] | None, spread: float) -> list[float]:
     if shifts is None:
         return list(np.round(float(f"{spread / 4:.1g}") * np.arange(-5, 6), 12))
-    try:
-        grid = np.unique(np.array(list(shifts), np.float64))
-    except (TypeError, ValueError):
-        grid = np.array([np.nan])
+    grid = np.unique(floats_or_nan(shifts))
     if not 1 <= len(grid) <= _MOST_SHIFTS or not np.isfinite(grid).all():
         raise InputError(f"shifts must be up to {_MOST_SHIFTS} finite numbers; got {shifts!r}.")
     return list(grid)

@@ -211,9 +211,6 @@ class RepeatedMeans(Linked):
         means = {places: at.unadjusted for places, at in self._means.items()}
         return RepeatedMeans(self.visits, self._names, means)._with(_request=request)
 
-    def _level(self, given: float | None) -> float:
-        return self._hypothesis.level if given is None else given
-
     def _heading(self) -> tuple[str, dict[str, str]]:
         last = self.at(self.visits[-1])
         model = last.model.description.replace(last.model.outcome, " by ".join(self._names), 1)

@@ -1,7 +1,5 @@
 """The re-randomization test."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

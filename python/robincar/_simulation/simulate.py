@@ -1,7 +1,5 @@
 """Operating characteristics by simulation."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextvars import copy_context

@@ -1,7 +1,5 @@
 """RobinCar's option strings and result lists."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any, Self
 

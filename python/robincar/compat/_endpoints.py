@@ -1,7 +1,5 @@
 """RobinCar's analyses of times to an event, and its Mantel-Haenszel risk difference."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Mapping
 from typing import Any
@@ -14,7 +12,7 @@ from .._arguments import choice, number_between
 from .._data.columns import Labels
 from .._data.source import Source
 from .._designs import Simple
-from .._endpoints.hazard_scores import COX_SCORE, HAZARD_RATIO, LOGRANK
+from .._endpoints.hazards import COX_SCORE, HAZARD_RATIO, LOGRANK
 from .._endpoints.mantel_haenszel import mantel_haenszel
 from .._engine.endpoint import Endpoint
 from .._engine.run import Run

@@ -1,7 +1,5 @@
 """Stand-ins for R's family functions, for `g_family`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from .._arguments import choice

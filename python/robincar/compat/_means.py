@@ -1,7 +1,5 @@
 """RobinCar's estimators of arm means."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """RobinCar's randomization lists. Each takes a `seed` in place of R's set.seed."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
