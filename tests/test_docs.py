@@ -86,7 +86,7 @@ def test_every_public_name_is_documented():
             signature = inspect.signature(value)
             for name in signature.parameters.keys() - {"self"}:
                 assert re.search(rf"\b{name}\b", text), (value, name)
-            assert "\nReturns\n" in text or signature.return_annotation == "None", value
+            assert "\nReturns\n" in text or str(signature.return_annotation) == "None", value
 
 
 @pytest.mark.parametrize(

@@ -59,8 +59,7 @@ void bind_intake(py::module_& module) {
       .def_readonly("fingerprint", &Summary::fingerprint);
   mergeable(py::class_<Fingerprint>(module, "Fingerprint"))
       .def(pickled<Fingerprint>())
-      .def_readonly("ordered", &Fingerprint::sum)
-      .def_readonly("unordered", &Fingerprint::unordered);
+      .def_readonly("value", &Fingerprint::sum);
 
   module.def("fingerprint", [](const py::array& codes, const Vector& keys, unsigned threads) {
     const auto rows = static_cast<std::size_t>(codes.size());
@@ -68,6 +67,14 @@ void bind_intake(py::module_& module) {
     const Column column = lend(OptionalArray(codes));
     return released(threads, [&](const Execution& execution) {
       return fingerprint_of_codes(column, keys, rows, execution);
+    });
+  });
+
+  module.def("fingerprints_of_rows", [](const Arrays& arrays, std::size_t rows, unsigned threads) {
+    Lender lend(rows);
+    const auto columns = lend(arrays);
+    return released(threads, [&](const Execution& execution) {
+      return fingerprints_of_rows(columns, rows, execution);
     });
   });
 

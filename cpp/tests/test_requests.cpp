@@ -292,6 +292,38 @@ void calibration_notices_changed_data() {
   CHECK(fails_with("the outcome differs", calibrate));
 }
 
+void chunks_may_change_their_order_but_not_their_rows() {
+  ThreeArms mine;
+  bool is_reversed = false;
+  const auto read = [&](std::size_t index, PatientColumns& chunk) {
+    const std::size_t half = mine.count / 2;
+    if (index < 2) chunk = mine.patients(mine.time, (index == is_reversed ? 0 : half), half);
+    return index < 2;
+  };
+  const ArmMeans means =
+      glm_means({mine.shape(Scheme::simple), read}, {Distribution::gaussian, {{1}}});
+  const auto calibrate = [&] { means.calibrated(Calibration::linear, {0}); };
+  is_reversed = true;
+  calibrate();
+  std::swap(mine.z[3], mine.z[4]);
+  CHECK(fails_with("differs", calibrate));
+}
+
+void an_exposure_is_no_covariate() {
+  const ThreeArms mine;
+  Request request("rate");
+  request.set("exposure", 2.0);
+  request.set("covariates", 2.0);
+  const auto run = [&] { analyze(mine.in_memory(mine.binary), request); };
+  CHECK(fails_with("exposure cannot also be in covariates", run));
+}
+
+// This runs before main.
+const std::size_t arms_analysed_at_start = [] {
+  const ThreeArms mine;
+  return analyze(mine.in_memory(mine.time), Request("unadjusted")).array("means").size();
+}();
+
 // The first patient's stratum is level 1, which the library counts as its stratum 0.
 void warnings_name_strata_by_their_levels() {
   ThreeArms lacking;
@@ -316,5 +348,8 @@ int main() {
   going_on_equals_starting_again();
   threads_do_not_change_the_replicates();
   calibration_notices_changed_data();
+  chunks_may_change_their_order_but_not_their_rows();
+  an_exposure_is_no_covariate();
+  CHECK(arms_analysed_at_start == 3);
   warnings_name_strata_by_their_levels();
 }

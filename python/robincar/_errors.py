@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from types import FrameType
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 
@@ -73,7 +74,7 @@ class Note(str):
         return self.code, str(self), self.anonymous
 
     @classmethod
-    def to_share(cls, note: Any) -> Note:
+    def to_share(cls, note: Any) -> Self:
         return cls(cls.code_of(note), str(getattr(note, "anonymous", note)))
 
     @staticmethod
@@ -84,6 +85,7 @@ class Note(str):
 
 # Replicates count their warnings instead. Unlike a warnings filter, this is safe in threads.
 silenced = ContextVar("silenced", default=False)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 def quietly(work: Callable[[], T]) -> T:
@@ -96,12 +98,23 @@ def announce(notes: Iterable[str]) -> None:
     """Raise each note as a warning at the user's own line."""
     if silenced.get():
         return
+    if (held := _held.get()) is not None:
+        return held.extend(notes)
     for note in notes:
         level = 1
         frame: FrameType | None = sys._getframe()
         while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
             frame, level = frame.f_back, level + 1
-        warning = RobinCarWarning(str(note))
-        # A command keeps the warnings of reading a file with its results.
-        vars(warning)["anonymous"] = str(Note.to_share(note))
-        warnings.warn(warning, stacklevel=level)
+        warnings.warn(RobinCarWarning(str(note)), stacklevel=level)
+
+
+@contextmanager
+def held_back() -> Iterator[list[str]]:
+    """Lists the notes of a block, and at its end announces those that are still listed."""
+    notes: list[str] = []
+    token = _held.set(notes)
+    try:
+        yield notes
+    finally:
+        _held.reset(token)
+        announce(notes)

@@ -15,18 +15,23 @@ _RARE = 2
 _MOST_RARE_LEVELS = 2
 
 
-def are_private(columns: Iterable[str], sizes: Any) -> Array:
-    """For each level of these columns, given its number of patients."""
+def are_private(columns: Iterable[str], sizes: Any, *, in_warning: bool = False) -> Array:
+    """For each level of these columns, given its number of patients.
+
+    A warning may be a subgroup's, which has too few of the rare levels to tell.
+    """
     sizes = np.asarray(sizes)
     if any(name.upper() in SUBJECT_COLUMNS for name in columns):
         return np.ones(len(sizes), bool)
     is_rare = (sizes > 0) & (sizes <= _RARE)
-    return np.asarray(is_rare & (is_rare.sum() > _MOST_RARE_LEVELS))
+    return np.asarray(is_rare & (in_warning or is_rare.sum() > _MOST_RARE_LEVELS))
 
 
-def anonymous(columns: Iterable[str], labels: Sequence[Label], sizes: Any) -> list[Label]:
+def anonymous(
+    columns: Iterable[str], labels: Sequence[Label], sizes: Any, *, in_warning: bool = False
+) -> list[Label]:
     """The labels, with a number for each private one."""
-    shown = list(labels)
-    for number, place in enumerate(np.flatnonzero(are_private(columns, sizes)), 1):
+    shown, is_private = list(labels), are_private(columns, sizes, in_warning=in_warning)
+    for number, place in enumerate(np.flatnonzero(is_private), 1):
         shown[place] = f"(withheld {number})"
     return shown

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, NoReturn, TypeVar
+from typing import Any, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -76,7 +76,7 @@ class Request(dict[str, Any]):
 
     def plain(self) -> State:
         """As a plan spells it. It shares no list or dict with the request."""
-        fields = dict(self)
+        fields = dict(self.edited(progress=None))
         if isinstance(design := fields.get("design"), Design):
             fields |= design_state(design) | {"allocation": design.allocation}
             fields["design"] = fields.pop("scheme").replace("_", "-")
@@ -88,16 +88,32 @@ class Request(dict[str, Any]):
         plain = {name: _copied(value) for name, value in fields.items()}
         return {name: value for name, value in plain.items() if value not in (None, [])}
 
+    def with_rows(self, keys: State) -> State:
+        """`plain`, with the keys by which a plan chose its rows, and the file's names for arms."""
+        relabelled = (item.partition("=") for item in keys.get("arms", ()))
+        names, plain = {label: name for name, _, label in relabelled if label}, self.plain()
+        return plain | {key: _renamed(plain[key], names) for key in _OF_ARMS & plain.keys()} | keys
+
     def without_code(self) -> Request:
         """For storing: a learner or a function gives way to its name."""
         return self.edited(**{name: _named(self.get(name)) for name in _MAY_BE_CODE})
 
     @classmethod
-    def from_saved(cls, fields: Mapping[str, Any], arms: Sequence[Label]) -> Request:
+    def from_saved(cls, fields: Mapping[str, Any], arms: Sequence[Label]) -> Self:
         return cls({name: _keyed_by(arms, value) for name, value in fields.items()})
 
 
 _MAY_BE_CODE = ("learner", "contrast", "jacobian")
+
+_OF_ARMS = {"allocation", "reference", "pairs", "contrast_weights", "predictions"}
+
+
+def _renamed(value: Any, names: Mapping[Any, str]) -> Any:
+    if isinstance(value, Mapping):
+        return {names.get(arm, arm): item for arm, item in value.items()}
+    if isinstance(value, list):
+        return [_renamed(item, names) for item in value]
+    return names.get(value, value)
 
 
 def _copied(value: Any) -> Any:

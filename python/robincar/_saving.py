@@ -4,8 +4,6 @@ docs/saving.md describes it. To change what a field means, raise VERSION and con
 `load`.
 """
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping
@@ -103,9 +101,9 @@ def frame_state(frame: pd.DataFrame) -> State:
 
 
 def frame_from(state: Mapping[str, Any]) -> pd.DataFrame:
-    def labels(axis: str) -> pd.Index[Any]:
+    def labels(axis: str) -> pd.Index:
         listed = list(map(as_label, state[axis]))
-        index: pd.Index[Any] = pd.Index(listed, name=state[f"{axis}_name"], tupleize_cols=False)
+        index: pd.Index = pd.Index(listed, name=state[f"{axis}_name"], tupleize_cols=False)
         return index
 
     columns = [

@@ -3,8 +3,6 @@
 They use pandas' internals. Each is tried once against the public way, which stands in if it fails.
 """
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -19,14 +17,14 @@ _managers: Any = sys.modules.get("pandas.core.internals.managers")
 _pandas: Any = pd
 
 
-def _quick_series(values: Array, index: pd.Index[Any], name: str) -> Any:
+def _quick_series(values: Array, index: pd.Index, name: str) -> Any:
     block = _blocks.NumpyBlock(values, _blocks.BlockPlacement(slice(0, len(values))), 1)
     series = _pandas.Series._from_mgr(_managers.SingleBlockManager(block, index), None)
     object.__setattr__(series, "_name", name)
     return series
 
 
-def _quick_frame(values: Array, index: pd.Index[Any], columns: pd.Index[Any]) -> Any:
+def _quick_frame(values: Array, index: pd.Index, columns: pd.Index) -> Any:
     block = _blocks.NumpyBlock(values.T, _blocks.BlockPlacement(slice(0, values.shape[1])), 2)
     return _pandas.DataFrame._from_mgr(
         _managers.BlockManager((block,), [columns, index], False), None

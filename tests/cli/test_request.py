@@ -312,7 +312,7 @@ def test_a_saved_result_does_not_name_the_patients_of_a_filter(run, options):
     assert not re.search(r"P0\d\d", Path("s.json").read_text())
     rc.report("s.json", "r.html")
     assert "a listed value and x was above -9" in Page("r.html").text
-    with refuses("never holds 'a listed value'"):
+    with refuses("names were withheld"):
         only_result(rc.load("s.json").request, "t.csv")
 
 

@@ -80,7 +80,7 @@ def test_unusable_data(trial, change, message):
         ({"variance": "within_arm"}, "Did you mean 'within-arm'"),
         ({"variance": "conditional"}, "needs a model's coefficients"),
         ({"missing": None}, "missing must be one of"),
-        ({"outcome": "site"}, "outcome site cannot also be one of the strata"),
+        ({"outcome": "site"}, "outcome 'site' cannot also be one of the strata"),
         ({"outcome": "arm"}, "cannot also be the outcome"),
         ({"outcome": ["y"]}, "name of a column"),
     ],
@@ -123,3 +123,19 @@ def test_reassigning_the_frames_columns_later_changes_nothing(trial):
     for name in trial:
         trial[name] = trial[name].to_numpy()[::-1]
     assert_same(result.calibrate("joint", "x1"), expected)
+
+
+def test_the_gap_is_named_where_arms_share_a_prediction(trial):
+    data = trial.assign(gapped=trial.x1.mask(trial.index < 3))
+    with refuses("'gapped' has 3 missing values"):
+        rc.aipw(data, outcome="y", treatment="arm", predictions={0: "x2", 1: "x2", 2: "gapped"})
+
+
+def test_an_empty_list_of_events_is_refused(trial):
+    with refuses("at least one value"):
+        rc.unadjusted(trial, outcome="event", treatment="arm", event_value=[])
+
+
+def test_a_result_does_not_share_the_frames_index(trial):
+    rc.unadjusted(trial, outcome="y", treatment="arm").influence.index.name = "patient"
+    assert trial.index.name is None

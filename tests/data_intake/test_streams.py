@@ -244,3 +244,20 @@ def test_a_worker_lost_midway(trial, cluster, tmp_path):
     data = dd.from_pandas(trial, 4).map_partitions(load, meta=trial[:0])
     assert_same(ANALYSES["logistic"](data), ANALYSES["logistic"](trial))
     assert before - set(cluster.nthreads())
+
+
+@pytest.mark.parametrize("column", ["arm", "y", "x1"])
+def test_a_dask_frame_may_change_its_order_but_not_its_rows(trial, tmp_path, column):
+    def write(rows):
+        rows.to_pickle(tmp_path / "rows")
+
+    write(trial)
+    data = dd.from_map(pd.read_pickle, [str(tmp_path / "rows")], meta=trial[:0])
+    with dask.config.set(scheduler="synchronous"):
+        means = fit(data, "y ~ arm * x1")
+        write(trial[::-1])
+        expected = fit(trial, "y ~ arm * x1").calibrate("joint", "x2")
+        assert means.calibrate("joint", "x2").se.tolist() == pytest.approx(expected.se.tolist())
+        write(trial.assign(**{column: np.roll(trial[column], 1)}))
+        with refuses("changed between two passes"):
+            means.calibrate("joint", "x2")

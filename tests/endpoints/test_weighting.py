@@ -120,3 +120,13 @@ def test_a_small_version_of_the_study():
     table = dropout.study(dropout.DESIGNS["blocks"], 400, 100, 1)
     biased = table.index.str.contains("omplete cases")
     assert (abs(table.bias) > 4 * table.bias_mcse).tolist() == biased.tolist()
+
+
+@quiet
+def test_an_arm_without_events_has_no_ratio():
+    rng = np.random.default_rng(1)
+    arm, x = np.arange(200) % 2, rng.normal(size=200)
+    y = np.where(rng.random(200) < 0.9, (rng.random(200) < 0.3) & (arm == 0), np.nan)
+    options = {"treatment": "arm", "family": "binomial", "missing": "weight"}
+    with refuses("Arm 1 has no events"):
+        rc.glm({"arm": arm, "x": x, "y": y}, "y ~ arm + x", **options).contrast("ratio")

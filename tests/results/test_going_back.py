@@ -80,3 +80,14 @@ def test_a_baseline_may_adjust_a_change_from_it(trial):
     assert_same(through_calibration, fit(trial, "I(y - x1) ~ arm * x1"))
     with refuses("every column of the outcome"):
         fit(trial, "I(y - x1) ~ arm + x1 + y")
+
+
+def test_a_change_in_a_dropped_patients_stratum_is_noticed():
+    """They were randomized too, so a replicate assigns them."""
+    rows = {name: column.to_numpy(copy=True) for name, column in make_trial().items()}
+    rows["y"][0] = np.nan
+    options = {"outcome": "y", "treatment": "arm", "missing": "drop"}
+    contrast = rc.unadjusted(rows, design=rc.PermutedBlock("group", 6), **options).contrast()
+    rows["group"][0] = next(label for label in rows["group"] if label != rows["group"][0])
+    with refuses("changed in place"):
+        contrast.randomization_test(replicates=9, seed=1)

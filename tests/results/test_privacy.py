@@ -106,3 +106,13 @@ def test_a_warning_about_a_file_is_saved_without_its_example(tmp_path):
     words = ["analyze", str(file), "--outcome", "y", "--treatment", "arm", "--save", str(saved)]
     assert main(words) == 0
     assert "Windows-1252" in saved.read_text() and "Secret" not in saved.read_text()
+
+
+@pytest.mark.parametrize("analysis", [{"covariates": ["who"]}, {"formula": "y ~ arm + x1:who"}])
+def test_nor_does_a_subgroup_with_few_of_the_names_or_a_slope_for_each(analysis):
+    data = partly_named().assign(fifth=np.arange(200) % 5)
+    keys = {"treatment": "arm", "subgroups": ["fifth"]} | analysis
+    keys |= {} if "formula" in keys else {"outcome": "y"}
+    assert "Secret" not in json.dumps(rc.run({"analysis": [keys]}, data)["Analysis 1"].to_dict())
+    means = rc.glm(data, "y ~ arm + x1:who", treatment="arm")
+    assert "Secret" not in json.dumps(means.to_dict())

@@ -86,6 +86,14 @@ std::vector<ModelTerm> missing_terms(const TrialRows& trial, const Fields& reque
   return request.has("missing_model") ? terms : working;
 }
 
+void refuse_as_covariate(const Fields& request, const char* name, std::size_t covariate) {
+  for (const char* field : {"covariates", "calibrate_on", "missing_model"}) {
+    const Positions listed = request.positions(field);
+    if (std::count(listed.begin(), listed.end(), covariate) > 0)
+      throw Error(std::string(name) + " cannot also be in " + field);
+  }
+}
+
 }  // namespace
 
 Roles::Roles(const TrialRows& trial, const Fields& request) {
@@ -112,6 +120,12 @@ Roles::Roles(const TrialRows& trial, const Fields& request) {
     // An empty list of terms is the arm alone.
     if (request.has("missing_model") || !terms.empty()) missing_model = terms;
   }
+  // Treatment can change these, so they are no baseline covariates.
+  for (const EndpointColumn& column : outcomes) {
+    if (column.held == EndpointColumn::Held::as_covariate)
+      refuse_as_covariate(request, column.name, column.covariate);
+  }
+  if (observed) refuse_as_covariate(request, "observed", *observed);
   // The model of having an outcome stays, so that the weights are those of the adjusted analysis.
   if (request.flag("unadjusted")) {
     adjusted_for.clear();
@@ -129,19 +143,23 @@ bool Roles::uses_event() const {
   });
 }
 
-std::set<std::size_t> Roles::used_covariates() const {
-  std::set<std::size_t> used(adjusted_for.begin(), adjusted_for.end());
-  used.insert(predictions.begin(), predictions.end());
-  for (const Positions& added : calibrated_on) used.insert(added.begin(), added.end());
+Positions Roles::used_covariates() const {
+  Positions used;
+  const auto use = [&](std::size_t covariate) {
+    if (std::count(used.begin(), used.end(), covariate) == 0) used.push_back(covariate);
+  };
+  std::for_each(adjusted_for.begin(), adjusted_for.end(), use);
+  std::for_each(predictions.begin(), predictions.end(), use);
   for (const EndpointColumn& column : outcomes) {
-    if (column.held == EndpointColumn::Held::as_covariate) used.insert(column.covariate);
+    if (column.held == EndpointColumn::Held::as_covariate) use(column.covariate);
   }
   for (const auto* terms : {&model, &missing_model}) {
     if (!*terms) continue;
-    for (const ModelTerm& term : **terms) used.insert(term.covariate);
+    for (const ModelTerm& term : **terms) use(term.covariate);
   }
-  if (fold) used.insert(*fold);
-  if (observed) used.insert(*observed);
+  if (fold) use(*fold);
+  if (observed) use(*observed);
+  for (const Positions& added : calibrated_on) std::for_each(added.begin(), added.end(), use);
   return used;
 }
 

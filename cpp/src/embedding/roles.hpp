@@ -4,8 +4,6 @@
 // endpoint's first column is the trial's outcome, `event` is its event, and all others are
 // covariates, given by position.
 
-#include <set>
-
 #include "embedding/trial_rows.hpp"
 #include "request/declaration.hpp"
 #include "robincar/arm_means.hpp"
@@ -27,7 +25,8 @@ struct Roles {
   Roles(const TrialRows& trial, const Fields& request);
 
   bool uses_event() const;
-  std::set<std::size_t> used_covariates() const;
+  // Each once. A further calibration only appends to them.
+  Positions used_covariates() const;
 
   std::vector<EndpointColumn> outcomes;
   // Those that are adjusted for without a working model, and those that each calibration adds.

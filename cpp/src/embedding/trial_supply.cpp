@@ -1,5 +1,6 @@
 #include "embedding/trial_supply.hpp"
 
+#include <set>
 #include <utility>
 
 #include "endpoints/weighting.hpp"
@@ -17,23 +18,6 @@ void require_zero_or_one(const Column& column, std::size_t count, const std::str
   for_each_row(column, column, count, [&](std::size_t, double value, double) {
     if (value != 0 && value != 1) throw Error(name + " must be 0 or 1");
   });
-}
-
-Fingerprint fingerprint_of_column(const Column& column, std::size_t count,
-                                  const Execution& execution) {
-  struct OfTask {
-    Fingerprint fingerprint;
-    Vector buffer = Vector(block_rows);
-  };
-  Fingerprint total;
-  reduce_blocks(
-      Tasks(count), execution, [] { return OfTask(); },
-      [&](OfTask& task, std::size_t begin, std::size_t size) {
-        const double* values = read_values(column, begin, size, task.buffer.data());
-        task.fingerprint.merge(fingerprint_of(values, size));
-      },
-      [&](OfTask& task) { total.merge(std::exchange(task.fingerprint, {})); });
-  return total;
 }
 
 void append_codes(const Column& column, std::size_t count, std::size_t levels, const char* name,
@@ -155,9 +139,12 @@ void TrialSupply::check_events(const Chunk& chunk) const {
 }
 
 void TrialSupply::add_fingerprints(const Chunk& chunk, ColumnFingerprints& fingerprints) const {
+  std::vector<std::string> names;
+  std::vector<Column> columns;
   const auto add = [&](const std::string& name, const Column& column) {
     if (column.empty()) return;
-    fingerprints[name].merge(fingerprint_of_column(column, chunk.count, trial_.execution));
+    names.push_back(name);
+    columns.push_back(column);
   };
   add("the outcome", chunk.outcome);
   add("the arm", chunk.arm);
@@ -166,6 +153,16 @@ void TrialSupply::add_fingerprints(const Chunk& chunk, ColumnFingerprints& finge
   if (model_) add("the offset", chunk.offset);
   for (const std::size_t c : roles_.used_covariates())
     add("covariate " + std::to_string(c), chunk.covariates[c]);
+
+  // What is kept for each patient relies on their order. A reader's sums do not.
+  if (trial_.whole() || roles_.needs_memory) {
+    const auto summaries = summarize(columns, chunk.count, trial_.execution);
+    for (std::size_t j = 0; j < names.size(); ++j)
+      fingerprints[names[j]].merge(summaries[j].fingerprint);
+  } else {
+    const auto of_rows = fingerprints_of_rows(columns, chunk.count, trial_.execution);
+    for (std::size_t j = 0; j < names.size(); ++j) fingerprints[names[j]].merge(of_rows[j]);
+  }
 }
 
 // Of chunks, only the columns that the request uses are copied.
@@ -174,7 +171,7 @@ const Chunk& TrialSupply::all_patients() {
     for_each_chunk([](const Chunk&) {});
     return *trial_.whole();
   }
-  const std::set<std::size_t> used = roles_.used_covariates();
+  const Positions used = roles_.used_covariates();
   const bool uses_offset = model_ && trial_.has_offset;
   Vector outcome, offset;
   std::vector<std::int32_t> arm, event, stratum;

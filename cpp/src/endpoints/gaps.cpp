@@ -48,6 +48,21 @@ Gaps gaps_from_host(const Patients& patients) {
   return gaps;
 }
 
+Vector constant_observed_outcomes(const Part& part, std::size_t arms) {
+  const auto arm = all_codes(part.arm, part.count, arms, "arm");
+  Vector lowest(arms, HUGE_VAL), highest(arms, -HUGE_VAL);
+  for_each_row(part.outcomes[0], part.missing, part.count,
+               [&](std::size_t i, double outcome, double missing) {
+                 if (missing > 0) return;
+                 lowest[arm[i]] = std::min(lowest[arm[i]], outcome);
+                 highest[arm[i]] = std::max(highest[arm[i]], outcome);
+               });
+  for (std::size_t a = 0; a < arms; ++a) {
+    if (lowest[a] != highest[a]) lowest[a] = NAN;
+  }
+  return lowest;
+}
+
 Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,
                    Matrix& covariance) {
   const std::size_t arms = influence.rows();

@@ -29,6 +29,10 @@ struct Gaps {
 // For a model whose host has worked out each patient's influence.
 Gaps gaps_from_host(const Patients& patients);
 
+// Each arm's outcome if all its observed ones are the same, and otherwise NaN. The stand-ins of
+// such an arm differ by rounding, which would pass for information.
+Vector constant_observed_outcomes(const Part& part, std::size_t arms);
+
 // `influence` is that of the stand-ins, as `influence_values` gives it. This adds the rest to the
 // covariance, and returns what a tipping point needs: each arm's missing share, with covariances.
 Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,

@@ -237,21 +237,22 @@ std::vector<Option> hazard_options(bool can_stratify) {
   return options;
 }
 
-const Registered logrank_endpoint({"logrank", compare_hazards<HazardMethod::logrank>, Gives::tests,
-                                   time_columns(), hazard_options(true),
-                                   all_choices<SurvivalVariance>()});
+ROBINCAR_EARLY const Registered logrank_endpoint({"logrank", compare_hazards<HazardMethod::logrank>,
+                                                  Gives::tests, time_columns(),
+                                                  hazard_options(true),
+                                                  all_choices<SurvivalVariance>()});
 
-const Registered cox_score_endpoint({"cox-score", compare_hazards<HazardMethod::cox_score>,
-                                     Gives::tests, time_columns(), hazard_options(false),
-                                     all_choices<SurvivalVariance>()});
+ROBINCAR_EARLY const Registered
+    cox_score_endpoint({"cox-score", compare_hazards<HazardMethod::cox_score>, Gives::tests,
+                        time_columns(), hazard_options(false), all_choices<SurvivalVariance>()});
 
-const Registered hazard_ratio_endpoint({"hazard-ratio",
-                                        compare_hazards<HazardMethod::hazard_ratio>,
-                                        Gives::comparisons,
-                                        time_columns(),
-                                        hazard_options(true),
-                                        all_choices<SurvivalVariance>(),
-                                        {"hazard_ratio", "log_hazard_ratio"}});
+ROBINCAR_EARLY const Registered hazard_ratio_endpoint({"hazard-ratio",
+                                                       compare_hazards<HazardMethod::hazard_ratio>,
+                                                       Gives::comparisons,
+                                                       time_columns(),
+                                                       hazard_options(true),
+                                                       all_choices<SurvivalVariance>(),
+                                                       {"hazard_ratio", "log_hazard_ratio"}});
 
 }  // namespace
 }  // namespace robincar::detail

@@ -90,7 +90,7 @@ Findings cmh_scores(const Call& call) {
                      "hypergeometric");
 }
 
-const Registered mantel_haenszel_endpoint({
+ROBINCAR_EARLY const Registered mantel_haenszel_endpoint({
     "mantel-haenszel",
     common_effects,
     Gives::comparisons,
@@ -104,14 +104,14 @@ const Registered mantel_haenszel_endpoint({
     /*streams=*/true,
 });
 
-const Registered cmh_endpoint({"cmh",
-                               cmh_scores,
-                               Gives::tests,
-                               {{"outcome", Takes::events, "the outcome"}},
-                               {},
-                               {},
-                               {},
-                               /*streams=*/true});
+ROBINCAR_EARLY const Registered cmh_endpoint({"cmh",
+                                              cmh_scores,
+                                              Gives::tests,
+                                              {{"outcome", Takes::events, "the outcome"}},
+                                              {},
+                                              {},
+                                              {},
+                                              /*streams=*/true});
 
 }  // namespace
 }  // namespace robincar::detail

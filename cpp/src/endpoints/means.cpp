@@ -117,6 +117,9 @@ class MeansRun {
       Matrix influence =
           values_by_patient(reported, predictor_->rows(median.place), true, execution);
       add_details(findings, work.gaps->details);
+      if (call_.patients.contents().missing_model)
+        findings.constants =
+            constant_observed_outcomes(call_.patients.whole(), call_.patients.arms);
       add_details(findings, count_gaps(call_.patients.whole(), work.gaps->repeats[median.place],
                                        std::move(influence), findings.effects.estimate.covariance));
     }
@@ -227,14 +230,15 @@ Endpoint means_endpoint(const char* name, std::vector<Option> options, bool is_g
           /*streams=*/true};
 }
 
-const Registered unadjusted_endpoint(means_endpoint("unadjusted", {}, false));
-const Registered anova_endpoint(means_endpoint("anova", {}, true));
-const Registered anhecova_endpoint(means_endpoint("anhecova", {covariates_option()}, true));
-const Registered ancova_endpoint(means_endpoint("ancova", {covariates_option()}, true));
-const Registered glm_endpoint(means_endpoint("glm",
-                                             {covariates_option(), {"by_arm", Takes::numbers}},
-                                             true));
-const Registered aipw_endpoint(means_endpoint(
+ROBINCAR_EARLY const Registered unadjusted_endpoint(means_endpoint("unadjusted", {}, false));
+ROBINCAR_EARLY const Registered anova_endpoint(means_endpoint("anova", {}, true));
+ROBINCAR_EARLY const Registered anhecova_endpoint(means_endpoint("anhecova", {covariates_option()},
+                                                                 true));
+ROBINCAR_EARLY const Registered ancova_endpoint(means_endpoint("ancova", {covariates_option()},
+                                                               true));
+ROBINCAR_EARLY const Registered
+    glm_endpoint(means_endpoint("glm", {covariates_option(), {"by_arm", Takes::numbers}}, true));
+ROBINCAR_EARLY const Registered aipw_endpoint(means_endpoint(
     "aipw",
     {{"predictions", Takes::columns_by_arm, "those of your own model", {}, /*is_required=*/true},
      {"fold", Takes::terms}},

@@ -112,7 +112,7 @@ Findings compare_ranks(const Call& call) {
   return findings;
 }
 
-const Registered ranks_endpoint({
+ROBINCAR_EARLY const Registered ranks_endpoint({
     "mann-whitney",
     compare_ranks,
     Gives::comparisons,

@@ -41,8 +41,8 @@ std::vector<Column> weighted_rows(const Part& part, const Matrix& weights,
   return {numbers.data()};
 }
 
-const NamedRowFunction rate_faults("rate faults", impossible_rows);
-const NamedRowFunction rate_numbers("rate numbers", weighted_rows);
+ROBINCAR_EARLY const NamedRowFunction rate_faults("rate faults", impossible_rows);
+ROBINCAR_EARLY const NamedRowFunction rate_numbers("rate numbers", weighted_rows);
 
 void require_possible_rows(const Patients& patients) {
   FeaturePass pass{{patients.strata, patients.arms, 2}};
@@ -144,7 +144,7 @@ Findings rates(const Call& call) {
   return findings;
 }
 
-const Registered rate_endpoint({
+ROBINCAR_EARLY const Registered rate_endpoint({
     "rate",
     rates,
     Gives::arm_means,

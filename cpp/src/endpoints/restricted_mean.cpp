@@ -29,7 +29,7 @@ Findings restricted_means(const Call& call) {
   return findings;
 }
 
-const Registered restricted_mean_endpoint({
+ROBINCAR_EARLY const Registered restricted_mean_endpoint({
     "restricted-mean",
     restricted_means,
     Gives::arm_means,

@@ -135,7 +135,7 @@ Findings survival_probabilities(const Call& call) {
   return findings;
 }
 
-const Registered survival_endpoint({
+ROBINCAR_EARLY const Registered survival_endpoint({
     "survival",
     survival_probabilities,
     Gives::arm_means,

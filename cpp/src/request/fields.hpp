@@ -34,7 +34,7 @@ class Fields {
   Vector numbers(const char* name) const;
   Positions positions(const char* name) const;
   std::optional<double> number(const char* name) const;
-  std::size_t position(const char* name) const { return has(name) ? positions(name).at(0) : 0; }
+  std::size_t position(const char* name) const { return number(name) ? positions(name)[0] : 0; }
   bool flag(const char* name) const { return number(name).value_or(0) != 0; }
 
   template <class Choice>

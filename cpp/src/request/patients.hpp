@@ -9,6 +9,13 @@
 #include "rows/buffer.hpp"
 #include "rows/columns.hpp"
 
+// For a global that registers something. A program's own globals may already run an analysis.
+#if defined(__GNUC__)
+#define ROBINCAR_EARLY __attribute__((init_priority(101)))
+#else
+#define ROBINCAR_EARLY
+#endif
+
 namespace robincar::detail {
 
 // Predictions that a host made.

@@ -17,14 +17,11 @@ struct Fingerprint {
   void merge(const Fingerprint& later) {
     sum += power * later.sum;
     power *= later.power;
-    unordered += later.unordered;
   }
 
   std::uint64_t sum = 0;
   // g to the number of values.
   std::uint64_t power = 1;
-  // The plain sum of m(x_i), for rows that may come in any order.
-  std::uint64_t unordered = 0;
 };
 
 constexpr std::array<std::uint64_t, block_rows + 1> fingerprint_powers() {
@@ -47,16 +44,9 @@ ROBINCAR_INLINE std::uint64_t mixed_bits(double value) {
 // Of at most a block of values. mixed(i) gives the mixed bits of each.
 template <class Mixed>
 ROBINCAR_INLINE Fingerprint fingerprint_of(const Mixed& mixed, std::size_t count) {
-  std::uint64_t sum = 0, unordered = 0;
-  for (std::size_t i = 0; i < count; ++i) {
-    sum += mixed(i) * powers_of_g[i];
-    unordered += mixed(i);
-  }
-  return {sum, powers_of_g[count], unordered};
-}
-
-ROBINCAR_INLINE Fingerprint fingerprint_of(const double* values, std::size_t count) {
-  return fingerprint_of([values](std::size_t i) { return mixed_bits(values[i]); }, count);
+  std::uint64_t sum = 0;
+  for (std::size_t i = 0; i < count; ++i) sum += mixed(i) * powers_of_g[i];
+  return {sum, powers_of_g[count]};
 }
 
 }  // namespace robincar::detail

@@ -50,18 +50,16 @@ ROBINCAR_INLINE void scan(const Column& column, std::size_t begin, std::size_t c
 ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
   double sum = 0, lowest = HUGE_VAL, highest = -HUGE_VAL;
   // One loop, so that the fingerprint's arithmetic runs while memory delivers the values.
-  std::uint64_t ordered = 0, unordered = 0;
-#pragma omp simd reduction(+ : sum, ordered, unordered) reduction(min : lowest) \
-    reduction(max : highest)
+  std::uint64_t ordered = 0;
+#pragma omp simd reduction(+ : sum, ordered) reduction(min : lowest) reduction(max : highest)
   for (std::size_t i = 0; i < count; ++i) {
     const double value = x[i];
     sum += value;
     lowest = value < lowest ? value : lowest;
     highest = value > highest ? value : highest;
     ordered += mixed_bits(value) * powers_of_g[i];
-    unordered += mixed_bits(value);
   }
-  const Fingerprint fingerprint{ordered, powers_of_g[count], unordered};
+  const Fingerprint fingerprint{ordered, powers_of_g[count]};
   if (std::isfinite(sum)) return {count, 0, 0, sum, lowest, highest, fingerprint};
   Summary summary;
   for (std::size_t i = 0; i < count; ++i) {
@@ -73,6 +71,14 @@ ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
   }
   summary.fingerprint = fingerprint;
   return summary;
+}
+
+// A step of the SplitMix64 generator, in which each bit affects all the others.
+ROBINCAR_INLINE std::uint64_t scrambled(std::uint64_t bits) {
+  bits += 0x9e3779b97f4a7c15;
+  bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9;
+  bits = (bits ^ (bits >> 27)) * 0x94d049bb133111eb;
+  return bits ^ (bits >> 31);
 }
 
 }  // namespace
@@ -166,6 +172,27 @@ Fingerprint fingerprint_of_codes(const Column& codes, const std::vector<double>&
         });
       },
       [&](Fingerprint& part) { total.merge(std::exchange(part, {})); });
+  return total;
+}
+
+std::vector<Fingerprint> fingerprints_of_rows(const std::vector<Column>& columns, std::size_t rows,
+                                              const Execution& execution) {
+  using Fingerprints = std::vector<Fingerprint>;
+  Fingerprints total(columns.size());
+  reduce_blocks(
+      Tasks(rows), execution, [&] { return Fingerprints(columns.size()); },
+      [&](Fingerprints& part, std::size_t begin, std::size_t count) {
+        std::array<double, block_rows> buffer;
+        std::array<std::uint64_t, block_rows> hashes{};
+        for (std::size_t j = 0; j < columns.size(); ++j) {
+          const double* values = read_values(columns[j], begin, count, buffer.data());
+          for (std::size_t i = 0; i < count; ++i)
+            part[j].sum += hashes[i] = scrambled(hashes[i] + mixed_bits(values[i]));
+        }
+      },
+      [&](Fingerprints& part) {
+        for (std::size_t j = 0; j < part.size(); ++j) total[j].merge(std::exchange(part[j], {}));
+      });
   return total;
 }
 

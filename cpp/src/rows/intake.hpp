@@ -38,6 +38,11 @@ std::vector<Summary> summarize(const std::vector<Column>& columns, std::size_t r
 Fingerprint fingerprint_of_codes(const Column& codes, const std::vector<double>& keys,
                                  std::size_t rows, const Execution& execution);
 
+// For rows that may come in any order. Each is of a column together with those before it, so it
+// changes when values move between rows, and stays when whole rows move or later columns are added.
+std::vector<Fingerprint> fingerprints_of_rows(const std::vector<Column>& columns, std::size_t rows,
+                                              const Execution& execution);
+
 // An arm's majority value in a column, if it has one, and how many of its patients have that value.
 struct Majority {
   double value = NAN;

@@ -1,14 +1,12 @@
 """From the user's words to the file's columns, values and conditions."""
 
-from __future__ import annotations
-
 import inspect
 import operator
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
@@ -19,6 +17,8 @@ from .._formula.syntax import rename_columns
 from .._messages import argument, first_few, nearest
 from .keys import DESIGN_SETTINGS, DESIGNS
 
+# What a saved condition has in the place of values that name patients.
+WITHHELD = "a listed value"
 _COMPARISONS = {
     ">=": (operator.ge, "at least"),
     "<=": (operator.le, "at most"),
@@ -52,7 +52,7 @@ def term_of(names: Collection[str], text: str) -> str:
     return rename_columns(text, partial(column_of, names))
 
 
-def value_of(column: pd.Series[Any], given: Any) -> Any:
+def value_of(column: pd.Series, given: Any) -> Any:
     """The column's value that the user gave or spelled, or None."""
     values = column.dropna().unique().tolist()
     if given in values:
@@ -68,12 +68,12 @@ def value_of(column: pd.Series[Any], given: Any) -> Any:
     return next((value for value in values if value == number), None)
 
 
-def listed_values(column: pd.Series[Any], given: Any) -> list[Any]:
+def listed_values(column: pd.Series, given: Any) -> list[Any]:
     """Commas separate values, unless the whole text is one."""
     return [given] if value_of(column, given) is not None else str(given).split(",")
 
 
-def required_value(column: pd.Series[Any], given: Any) -> Any:
+def required_value(column: pd.Series, given: Any) -> Any:
     if (value := value_of(column, given)) is None:
         values = column.dropna().unique().tolist()
         hint = nearest(given, values) if column.dtype.kind == "O" else ""
@@ -106,13 +106,15 @@ class Condition(NamedTuple):
     values: str
 
     @classmethod
-    def of(cls, text: str, names: Collection[str]) -> Condition:
+    def of(cls, text: str, names: Collection[str]) -> Self:
         parts = re.fullmatch(r"([^=<>]+?)(!=|==?|[<>]=?)(.*)", text, re.DOTALL)
         if not parts:
             raise InputError(
                 "--where takes COLUMN=VALUE, COLUMN!=VALUE or a comparison such as AGE>=65; got "
                 f"{text!r}."
             )
+        if parts[3] == WITHHELD:
+            raise InputError(f"In {text!r}, patients' names were withheld. Put them back.")
         return cls(column_of(names, parts[1].strip()), parts[2], parts[3])
 
     @property
@@ -142,7 +144,7 @@ class Condition(NamedTuple):
             matches |= column.isna()
         return matches.to_numpy() != (self.sign == "!=")
 
-    def _compared(self, column: pd.Series[Any]) -> Any:
+    def _compared(self, column: pd.Series) -> Any:
         """A missing value meets no comparison."""
         text, kind = self.values.strip(), column.dtype.kind
         labelled = column.attrs.get("value_labels", {}).get(self.column, ())

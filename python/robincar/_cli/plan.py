@@ -8,11 +8,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+import pandas as pd
+
+from .._designs import Design
 from .._endpoints.catalog import ENDPOINTS
 from .._engine.endpoint import COMPARISON, FURTHER
 from .._errors import InputError, RobinCarError
 from .._messages import nearest
-from .._request import Hypothesis
+from .._request import Hypothesis, Request
 from .keys import COMMON, KEYS, is_given, read_values, texts_of
 from .resolving import method_of
 
@@ -68,7 +72,12 @@ def read_plan(plan: Any, data: Any = None) -> Plan:
     shared = _known(top, "At the top", problems)
     is_list = isinstance(tables, list | tuple)
     if not (is_list and tables and all(isinstance(table, Mapping) for table in tables)):
-        refuse([*problems, "A plan needs at least one [[analysis]] table."])
+        refuse(
+            [
+                *problems,
+                "A plan needs at least one [[analysis]] table, in a list of dicts.",
+            ]
+        )
     analyses, unused, files = {}, set(shared), set()
     for number, table in enumerate(tables, 1):
         name = str(table.get("name", f"Analysis {number}"))
@@ -96,10 +105,13 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _known(table: Mapping[str, Any], where: str, problems: list[str]) -> dict[str, Any]:
-    known = {}
+    known: dict[str, Any] = {}
     for key, value in table.items():
-        if (plain := str(key).replace("-", "_")) in KEYS or plain == "data":
-            known[plain] = value
+        if isinstance(value, Design):
+            known |= Request({"design": value}).plain()
+        elif (plain := str(key).replace("-", "_")) in KEYS or plain == "data":
+            is_numpy = isinstance(value, np.generic | np.ndarray | pd.Index) and plain != "data"
+            known[plain] = value.tolist() if is_numpy else value
         else:
             offered = ["data", "title", "analysis", *(name for name in KEYS if KEYS[name].help)]
             problems.append(f"{where}: there is no key {key!r}.{nearest(plain, offered, 0.4)}")
@@ -114,7 +126,8 @@ def _inherited(shared: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, 
     if (method := method_of(whole)) not in ENDPOINTS:
         return offered
     taken = {"data", "method", *COMMON, *ENDPOINTS[method].options}
-    present = {key for key in taken if whole.get(key) not in (None, [], 0)}
+    present = {key for key in taken if is_given(whole.get(key))}
+    present -= {"rerandomize"} if whole.get("rerandomize") == 0 else set()
     if method == "survival" and not is_given(whole.get("at")):
         taken -= _OF_COMPARISONS
     taken -= {key for key, others in _REPLACED_BY.items() if others & present}

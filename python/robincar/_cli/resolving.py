@@ -1,7 +1,5 @@
 """From the keys of an analysis to its rows and its request, checked against each other."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
@@ -18,7 +16,7 @@ from .._formula.terms import read_covariates, read_formula
 from .._messages import argument, first_few, on_command_line
 from .._types import State
 from .inputs import column_of, design_of, listed_values, required_value, term_of, value_of
-from .keys import COMMON, DECLARED, FORMS, KEYS, is_given, items_of, read_values
+from .keys import COMMON, DECLARED, FORMS, is_given, items_of, read_values
 from .rows import Population
 
 # Without a method, the first of these keys that is given decides.
@@ -35,7 +33,6 @@ _IMPLIED = {
     "time": "hazard-ratio",
     "outcome": "anhecova",
 }
-_OF_ARMS = ("arm", "pairs_of_arms", "weights_by_arm", "columns_by_arm")
 
 
 def method_of(given: Mapping[str, Any]) -> str | None:
@@ -166,20 +163,7 @@ def _in_values(option: Option, fields: State, population: Population, responses:
     return value
 
 
-def in_names_of_the_file(request: Mapping[str, Any], arms: Mapping[str, str]) -> dict[str, Any]:
-    """The keys that name relabelled arms. One arm's new label may be another's name in the file."""
-    names = {label: name for name, label in arms.items()}
-
-    def restored(value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {names.get(arm, arm): item for arm, item in value.items()}
-        return list(map(restored, value)) if isinstance(value, list) else names.get(value, value)
-
-    of_arms = [key for key in request if arms and key in KEYS and KEYS[key].takes in _OF_ARMS]
-    return {key: restored(request[key]) for key in of_arms}
-
-
-def _event_value(column: pd.Series[Any], items: list[Any]) -> Any:
+def _event_value(column: pd.Series, items: list[Any]) -> Any:
     listed = [given for item in items for given in listed_values(column, item)]
     value, *others = (required_value(column, given) for given in listed)
     if others:

@@ -1,7 +1,5 @@
 """From the user's files to the rows of an analysis: read, filtered, joined, filled and labelled."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -18,7 +16,7 @@ from .._files.read_trial import TrialFile, open_file
 from .._files.table import Table
 from .._messages import counted, first_few
 from .._report.finding import Context
-from .inputs import Condition, column_of, required_value, value_of
+from .inputs import WITHHELD, Condition, column_of, required_value, value_of
 from .keys import READING
 
 # With more values than this in the columns that are needed, a file is read in blocks.
@@ -152,7 +150,7 @@ class Population:
         is_distinct = rows[column].nunique() > _DISTINCT_SHARE * patients
         lists_patients = condition.names_values and is_distinct and column != self._treatment
         if condition.values.strip() and (self._names_patients(column) or lists_patients):
-            return condition._replace(values="a listed value")
+            return condition._replace(values=WITHHELD)
         return condition
 
     def _read(self, columns: list[str]) -> pd.DataFrame:
@@ -168,7 +166,7 @@ class Population:
         other = self._other.read([name for name in columns if name in self._other.table.names])
         records, patients = data, other
         lacks_arms = self._treatment in data and self._treatment not in other
-        if lacks_arms or other[subject].duplicated().any():
+        if other[subject].duplicated().any() or (lacks_arms and data[subject].is_unique):
             records, patients, files = other, data, files[::-1]
         of_patients = [each for each in self._conditions if each.column in patients]
         of_records = [each for each in self._conditions if each.column not in patients]
@@ -258,7 +256,7 @@ def _joined(
     return data
 
 
-def _filled_column(column: pd.Series[Any], text: str) -> pd.Series[Any]:
+def _filled_column(column: pd.Series, text: str) -> pd.Series:
     if not column.notna().any():
         number = pd.to_numeric(text, errors="coerce")
         return pd.Series(text if pd.isna(number) else number, column.index)

@@ -1,17 +1,15 @@
 """Runs one analysis, or those of a plan."""
 
 import os
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from .._endpoints.catalog import carry_out
-from .._errors import Note
+from .._errors import Note, held_back
 from .._loading import load
 from .._report.finding import Finding
 from .plan import Plan, collecting, read_plan, refuse
-from .resolving import in_names_of_the_file, prepared
+from .resolving import prepared
 
 
 def run(plan: str | os.PathLike[str] | Mapping[str, Any], data: Any = None) -> dict[str, Any]:
@@ -52,7 +50,7 @@ def check(plan: Plan, blind_seed: int | None = None) -> None:
 def results_of(plan: Plan, blind_seed: int | None = None) -> dict[str, Any]:
     if len(plan.analyses) > 1:
         # If the check passes, the analyses will raise its warnings again.
-        with _held_back() as raised:
+        with held_back() as raised:
             check(plan, blind_seed)
             raised.clear()
     return _of_each(plan, lambda given: _without_rows(result_of(given, blind_seed)))
@@ -69,15 +67,13 @@ def _of_each(plan: Plan, make: Callable[[dict[str, Any]], Any]) -> dict[str, Any
 
 def result_of(given: Mapping[str, Any], blind_seed: int | None = None) -> Any:
     """Its context has the warnings that it does not hold itself, such as those of reading."""
-    with _held_back() as raised:
+    with held_back() as raised:
         population, fields = prepared(given, blind_seed)
         result = carry_out(population.data, fields)
     held = {note for part in (result, *result.further.values()) for note in part.warnings}
-    others = [Note.to_share(each.message) for each in raised if str(each.message) not in held]
+    others = [Note.to_share(note) for note in raised if note not in held]
     notice = [] if blind_seed is None else [blind_notice(blind_seed)]
-    context = population.context([*notice, *others])
-    keys = {**context.keys, **in_names_of_the_file(result.request, population.arms)}
-    return result._with_context(context._replace(keys=keys)._asdict())
+    return result._with_context(population.context([*notice, *others])._asdict())
 
 
 def _without_rows(result: Any) -> Any:
@@ -94,14 +90,3 @@ def blind_notice(seed: int) -> str:
         f"The arms were drawn afresh by the design, with seed {seed}. These results say nothing "
         "of the treatments."
     )
-
-
-@contextmanager
-def _held_back() -> Iterator[list[warnings.WarningMessage]]:
-    """Lists the warnings of a block, and at its end raises those that are still listed."""
-    try:
-        with warnings.catch_warnings(record=True, action="always") as raised:
-            yield raised
-    finally:
-        for each in raised:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -44,7 +44,7 @@ class Batch:
         return frames.reading(columns).map(partial(cls, columns if drop else ()))
 
     @classmethod
-    def of_rows(cls, frame: Frame, keep: Array | None) -> Batch:
+    def of_rows(cls, frame: Frame, keep: Array | None) -> Self:
         batch = cls((), frame)
         if keep is not None:
             batch.keep, batch.size = keep, int(np.count_nonzero(keep))
@@ -96,22 +96,20 @@ class Batch:
             codes, labels = column.codes, column.levels
         else:
             return self.summary(name).fingerprint
-        # Python's own hash of a label differs from one process to the next.
-        keys: list[Any] = labels
-        if isinstance(column, Labels):
-            keys = [zlib.crc32(ascii(label).encode()) for label in labels]
-        return _core.fingerprint(codes, [*map(float, keys), math.nan], self.threads)
+        keys: Any = _keys(labels) if isinstance(column, Labels) else [*labels, math.nan]
+        return _core.fingerprint(codes, keys, self.threads)
+
+    def fingerprints_of_rows(self, names: Sequence[str]) -> list[_core.Fingerprint]:
+        numbers = [
+            np.array(_keys(each.levels))[each.codes] if isinstance(each, Labels) else each.values
+            for each in map(self.column, names)
+        ]
+        return _core.fingerprints_of_rows(numbers, self.size, self.threads)
 
     def _is_coded(self, name: str) -> bool:
         if (factor := self._factors.get((name,))) is None:
             return False
         return isinstance(self._columns[name], Labels) or not factor.levels.missing
-
-    def labels(self) -> Mapping[str, str]:
-        return self.frame.labels()
-
-    def dtype(self, name: str) -> Any:
-        return self.frame.dtype(name)
 
     def factor(self, *names: str) -> Factor:
         """One column as a factor, or the combinations of several."""
@@ -129,7 +127,7 @@ class Batch:
         counts = np.bincount(codes + 1, minlength=len(levels.present) + 1).tolist()
         return +Counter(dict(zip([None, *levels.present], counts, strict=True)))
 
-    def index(self) -> pd.Index[Any]:
+    def index(self) -> pd.Index:
         index = self.frame.index()
         return index if self.keep is None else index[self.keep]
 
@@ -141,6 +139,11 @@ def gaps_in(columns: Iterable[str], batch: Batch) -> Array:
         if (missing := batch.column(name).missing()) is not None:
             gaps |= missing
     return gaps
+
+
+def _keys(labels: Sequence[Label]) -> list[Any]:
+    """With one for a gap. Python's own hash of a label differs from one process to the next."""
+    return [*(zlib.crc32(ascii(label).encode()) for label in labels), math.nan]
 
 
 class Patients(NamedTuple):

@@ -34,7 +34,7 @@ class Frame(ABC):
         """The column's type in pandas, if it came from there."""
         return None
 
-    def index(self) -> pd.Index[Any]:
+    def index(self) -> pd.Index:
         return pd.RangeIndex(self.height)
 
     def state(self) -> State:
@@ -58,7 +58,7 @@ class _Extended(Frame):
     def dtype(self, name: str) -> Any:
         return None if name == self._name else self._frame.dtype(name)
 
-    def index(self) -> pd.Index[Any]:
+    def index(self) -> pd.Index:
         return self._frame.index()
 
     def state(self) -> State:
@@ -95,11 +95,11 @@ class PandasFrame(Frame):
     def dtype(self, name: str) -> Any:
         return self._data[name].dtype
 
-    def index(self) -> pd.Index[Any]:
-        return self._data.index
+    def index(self) -> pd.Index:
+        return self._data.index.view()
 
 
-def _names_in(columns: pd.Index[Any]) -> list[Any]:
+def _names_in(columns: pd.Index) -> list[Any]:
     """pandas takes five times as long to list Arrow's strings as Arrow does."""
     strings = getattr(getattr(columns, "_data", None), "_pa_array", None)
     return columns.tolist() if strings is None else strings.to_pylist()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Callable, Collection, Iterable
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import pandas as pd
 
@@ -30,8 +30,8 @@ class Source:
             self.names, self.frames = frame.names, InMemory(frame)
 
     @classmethod
-    def of(cls, data: Any) -> Source:
-        return data if isinstance(data, Source) else cls(data)
+    def of(cls, data: Any) -> Self:
+        return data if isinstance(data, cls) else cls(data)
 
     def analysed_by(self, analysis: Callable[[Source], T]) -> T:
         """Its passes over a small file share one reading."""

@@ -7,8 +7,9 @@ import operator
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
-from typing import Any, NamedTuple, TypeVar
+from functools import partial
+from itertools import accumulate
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class Trial:
         if not self.strata_columns:
             return np.empty((1, 0))
         if len(self.strata_columns) == 1:
-            return _codes_of_one_column(len(self.strata))
+            return np.arange(float(len(self.strata)))[:, None]
         columns = []
         for labels in zip(*self.strata, strict=True):
             code = {label: i for i, label in enumerate(dict.fromkeys(labels))}
@@ -77,7 +78,7 @@ class Trial:
     def take_fingerprints(self) -> None:
         """In memory this can wait until they are needed, which in a simulation is never."""
         for name in self._all_rows.remembered - self.fingerprints.keys():
-            self.fingerprints[name] = self._all_rows.fingerprint(name).ordered
+            self.fingerprints[name] = self._all_rows.fingerprint(name).value
 
     @property
     def _all_rows(self) -> Batch:
@@ -95,9 +96,10 @@ class Trial:
         if self.is_in_memory:
             self.require_unchanged(columns)
             return summarize(self.patients.in_memory)
-        summary: T
+        marks_of = partial(_Marks.of, columns, in_order=self.patients.keeps_order)
         summary, marks = self.patients.reading(columns).reduce(
-            partial(_with_marks, columns, summarize), partial(_merge_with_marks, merge)
+            lambda part: (summarize(part), marks_of(part.batch)),
+            lambda first, later: (merge(first[0], later[0]), first[1].merge(later[1])),
         )
         self._confirm(marks)
         return summary
@@ -105,8 +107,8 @@ class Trial:
     def _confirm(self, marks: _Marks) -> None:
         is_same = self.is_in_memory or marks.size == self.size
         for name, fingerprint in marks.by_column.items():
-            value = fingerprint.ordered if self.patients.keeps_order else fingerprint.unordered
-            is_same = is_same and self.fingerprints.setdefault(name, value) == value
+            earlier = self.fingerprints.setdefault(name, fingerprint.value)
+            is_same = is_same and earlier == fingerprint.value
         if not is_same:
             raise changed_data(in_memory=self.is_in_memory)
 
@@ -126,21 +128,12 @@ class Trial:
         )
 
 
-@lru_cache(maxsize=16)
-def _codes_of_one_column(strata: int) -> Floats:
-    return np.arange(float(strata)).reshape(-1, 1)
-
-
 def changed_data(*, in_memory: bool) -> InputError:
-    if not in_memory:
-        return InputError(
-            "The data changed between two passes over them, as when a file is changed in place. "
-            "Analyse them again."
-        )
-    return InputError(
-        "The data were changed in place after this result was made. Analyse them again, or pass a "
-        "copy."
-    )
+    when = "between two passes over them, as when a file is changed in place"
+    if in_memory:
+        when = "in place after this result was made"
+    remedy = "Analyse them again, or pass a copy." if in_memory else "Analyse them again."
+    return InputError(f"The data were changed {when}. {remedy}")
 
 
 class _Marks(NamedTuple):
@@ -150,22 +143,16 @@ class _Marks(NamedTuple):
     by_column: dict[str, _core.Fingerprint]
 
     @classmethod
-    def of(cls, columns: Sequence[str], batch: Batch) -> _Marks:
-        return cls(batch.size, {name: batch.fingerprint(name) for name in columns})
+    def of(cls, columns: Sequence[str], batch: Batch, *, in_order: bool = True) -> Self:
+        if in_order:
+            return cls(batch.size, {name: batch.fingerprint(name) for name in columns})
+        # Each is then of a column together with those before it.
+        names = accumulate(columns, lambda before, name: f"{before}\0{name}")
+        return cls(batch.size, dict(zip(names, batch.fingerprints_of_rows(columns), strict=True)))
 
-    def merge(self, later: _Marks) -> _Marks:
+    def merge(self, later: Self) -> Self:
         joined = {name: mark + later.by_column[name] for name, mark in self.by_column.items()}
-        return _Marks(self.size + later.size, joined)
-
-
-def _with_marks(
-    columns: Sequence[str], summarize: Callable[[Patients], T], patients: Patients
-) -> tuple[T, _Marks]:
-    return summarize(patients), _Marks.of(columns, patients.batch)
-
-
-def _merge_with_marks(merge: Callable[[Any, Any], Any], first: Any, later: Any) -> Any:
-    return merge(first[0], later[0]), first[1].merge(later[1])
+        return self._replace(size=self.size + later.size, by_column=joined)
 
 
 class _Survey(NamedTuple):
@@ -176,7 +163,7 @@ class _Survey(NamedTuple):
     dropped: Counter[Label]
 
     @classmethod
-    def of(cls, treatment: str, strata: tuple[str, ...], batch: Batch) -> _Survey:
+    def of(cls, treatment: str, strata: tuple[str, ...], batch: Batch) -> Self:
         levels = [batch.factor(name).levels for name in (treatment, *strata)]
         joint = levels[1] if len(strata) == 1 else None
         if len(strata) > 1 and not any(column.missing for column in levels):

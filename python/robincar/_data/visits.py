@@ -1,11 +1,8 @@
 """From a row for each visit to a row for each patient."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,19 +33,19 @@ class PatientFrame(Frame):
             raise InputError(f"Column {subject!r} has {gaps}.")
         self.subjects = subjects.present
         self.names, self.height = visits.frame.names, len(self.subjects)
-        self._order = Batch((), visits.frame).fingerprint(subject).ordered
+        self._order = Batch((), visits.frame).fingerprint(subject).value
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
-            if Batch((), self._visits.frame).fingerprint(self._subject).ordered != self._order:
+            if Batch((), self._visits.frame).fingerprint(self._subject).value != self._order:
                 raise changed_data(in_memory=True)
             self._columns[name] = self._at_baseline(name)
         return self._columns[name]
 
     def labels(self) -> Mapping[str, str]:
-        return self._visits.labels()
+        return self._visits.frame.labels()
 
-    def index(self) -> pd.Index[Any]:
+    def index(self) -> pd.Index:
         return pd.Index(self.subjects, name=self._subject)
 
     def state(self) -> State:

@@ -68,13 +68,9 @@ class Adjusted(Endpoint):
 
     def related(self, run: Run) -> dict[str, Related]:
         outcomes = self.outcome_columns(run.request, run.trial.column_names)
-        related: dict[str, Related] = {
-            "naive": lambda: run.edited(naive=True).result(),
-            "summary": Summary.later(summarize, run, outcomes, self.described_outcome(run)),
-        }
-        if run.covariate_names or set(run.request.get("calibrate", ())) - {"linear"}:
-            related["unadjusted"] = lambda: run.without_adjustment().result()
-        return related
+        summary = Summary.later(summarize, run, outcomes, self.described_outcome(run))
+        adjusts = run.covariate_names or set(run.request.get("calibrate", ())) - {"linear"}
+        return {"summary": summary, **run.alternatives(adjusts=bool(adjusts))}
 
     def result(self, run: Run) -> Any:
         return ArmMeans._of(run)

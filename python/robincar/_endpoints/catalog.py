@@ -45,10 +45,9 @@ def carry_out(data: Any, fields: Mapping[str, Any]) -> Any:
         shifts = request["tipping_point"]
         further["tipping_point"] = result.tipping_point(None if shifts is True else shifts)
     if "rerandomize" in request:
-        further["randomization_test"] = test = result.randomization_test(
-            replicates=request["rerandomize"], seed=settled.get("seed"), n_jobs=request.get("jobs")
-        )
-        settled = settled.edited(seed=test.seed)
+        seed, jobs = (request | settled).get("seed"), request.get("jobs")
+        test = result.randomization_test(replicates=request["rerandomize"], seed=seed, n_jobs=jobs)
+        further["randomization_test"], settled = test, settled.edited(seed=test.seed, jobs=jobs)
     return result._with(_request=settled.edited(**request.only(FURTHER)), _further=further)
 
 
@@ -62,6 +61,7 @@ def _with_course(request: Request, source: Source) -> Any:
 def _compared(request: Request, data: Any) -> Any:
     endpoint = ENDPOINTS[request["method"]]
     later = (*Hypothesis._fields, *FURTHER, *(COMPARISON if endpoint.gives == "arm_means" else ()))
+    later += () if "learner" in request else ("seed", "jobs")
     run = Run.of(endpoint, request.edited(**dict.fromkeys(later)), Source.of(data))
     result = endpoint.to_compare(run).result()
     if isinstance(result, ArmMeans):

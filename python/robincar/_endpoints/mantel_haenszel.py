@@ -119,7 +119,7 @@ class MantelHaenszel(WithinStrata):
         means = means_record(run, model, {})
         kind = request["contrast"].removeprefix("risk_")
         related["means"] = ArmMeans(means, Request(), dict(related))
-        related["naive"] = lambda: run.edited(naive=True).result()
+        related |= run.alternatives(adjusts=False)
         record = contrast_record(means, request.edited(contrast=kind))
         return Contrast(record, request, related, run=run)
 

@@ -125,13 +125,9 @@ class Repeated(Endpoint):
         def outcome(_: Batch) -> Numbers:
             return Numbers(run.cohort.kept["outcomes"][:, _places(run)].mean(axis=1))
 
-        related: dict[str, Related] = {
-            "naive": lambda: run.edited(naive=True).result(),
-            "summary": Summary.later(summarize, run, [run.request["outcome"]], outcome),
-        }
-        if _covariates(run) or "calibrate" in run.request:
-            related["unadjusted"] = lambda: run.without_adjustment().result()
-        return related
+        summary = Summary.later(summarize, run, [run.request["outcome"]], outcome)
+        adjusts = bool(_covariates(run)) or "calibrate" in run.request
+        return {"summary": summary, **run.alternatives(adjusts=adjusts)}
 
     def result(self, run: Run) -> Any:
         return ArmMeans._of(run) if "at" in run.request else RepeatedMeans._of(run)

@@ -9,7 +9,7 @@ import numpy as np
 from .._arguments import column_names
 from .._data.batch import Batch
 from .._data.factors import crossed, with_missing_level
-from .._data.frames import collected, rows_of
+from .._data.frames import collected, require_columns, rows_of
 from .._data.source import Source
 from .._errors import InputError, Note, announce, quietly
 from .._messages import first_few
@@ -67,9 +67,8 @@ def subgroups(data: Any, analysis: Callable[[Any], Any], *, by: str | Iterable[s
 def by_subgroups(
     data: Any, analysis: Callable[[Any], Any], names: Sequence[str], overall: Contrast
 ) -> Subgroups:
-    source = Source(data)
-    source.require(names)
-    batch, counts = Batch((), source.frames.whole("subgroups")), overall._record.counts
+    batch, counts = Batch((), Source(data).frames.whole("subgroups")), overall._record.counts
+    require_columns(batch.frame.names, names)
     if counts is not None and counts.treatment in names:
         raise InputError(f"{counts.treatment!r} is the treatment, not a baseline variable.")
     unbalanced = [name for name in names if not _is_balanced(overall, batch, name)]

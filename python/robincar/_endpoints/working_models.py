@@ -166,7 +166,7 @@ class Means(Endpoint):
             )
         # The fast path reads values once; only when it fails is the cause looked for.
         numbers = self.columns_read(run.request, run.trial.column_names)
-        profile_columns(run.trial, numbers, fillable=self.model_columns(run))
+        profile_columns(run.trial, numbers, fillable=run.request.get("covariates", ()))
         return InputError("The outcome or a prediction is too large to square. Rescale it.")
 
     # ---- Its result ----
@@ -210,12 +210,9 @@ class Means(Endpoint):
             return run.without_adjustment(variance=variance).result()
 
         has_model = self.has_model(run)
-        related: dict[str, Related] = {
-            "naive": lambda: run.edited(naive=True).result(),
-            "summary": Summary.later(summary),
-        }
         adjusts = "calibrate" in run.request or (has_model and self.model_columns(run))
-        return related | ({"unadjusted": unadjusted} if adjusts or not run.trial.may_miss else {})
+        plain = {"unadjusted": unadjusted} if adjusts or not run.trial.may_miss else {}
+        return {"summary": Summary.later(summary), **run.alternatives(adjusts=False), **plain}
 
     def result(self, run: Run) -> Any:
         return ArmMeans._of(run)

@@ -76,7 +76,7 @@ def note_of(code: str, pattern: str, run: Run) -> Note:
     trial, strata = run.trial, None
     if "{strata " in pattern:
         sizes = run.details["_by_stratum"].sum(axis=1)
-        strata = anonymous(trial.strata_columns, trial.strata, sizes)
+        strata = anonymous(trial.strata_columns, trial.strata, sizes, in_warning=True)
     return Note(code, worded(pattern, run), worded(pattern, run, strata))
 
 

@@ -107,8 +107,7 @@ class Endpoint(ABC):
                 given[name] = self.options[name].checked(value)
             elif value is not False and value not in ([], _IDLE.get(name)):
                 foreign.append(name)
-        asked = Request(given)
-        request = Request({"method": self.name, **asked, **self._lacking_defaults(asked)})
+        request = Request({"method": self.name, **self._defaults, **Request(given)})
         for name, option in sorted(self.options.items()):
             if option.is_required and name not in request:
                 raise InputError(f"{argument('method', self.name)} needs {option.label}.")
@@ -116,9 +115,6 @@ class Endpoint(ABC):
             raise self.unused(foreign[0])
         self.check_combinations(request)
         return with_steps(request)
-
-    def _lacking_defaults(self, asked: Request) -> State:
-        return {name: value for name, value in self._defaults.items() if name not in asked}
 
     def unused(self, name: str, beside: str | None = None) -> InputError:
         beside = beside or argument("method", self.name)
@@ -145,20 +141,14 @@ class Endpoint(ABC):
 
     def columns_read(self, request: Request, names: Collection[str]) -> list[str]:
         """Besides the arms and strata. A patient who misses one of these may be dropped."""
-        outcomes = self.outcome_columns(request, names)
+        outcomes, strata = self.outcome_columns(request, names), self.strata(request)
         if len(set(outcomes)) < len(outcomes):
             raise InputError(f"The {' and the '.join(self.columns)} must be different columns.")
         covariates = read_covariates(request.get("covariates", ()), names).columns
-        for name in outcomes:
-            if name in covariates:
+        for role, others in (("among the covariates", covariates), ("one of the strata", strata)):
+            for name in set(outcomes).intersection(others):
                 raise InputError(
-                    f"The outcome {name!r} cannot also be among the covariates: they must be "
-                    "different columns."
-                )
-            if name in self.strata(request):
-                raise InputError(
-                    f"The outcome {name} cannot also be one of the strata: they must be different "
-                    "columns."
+                    f"The outcome {name!r} cannot also be {role}: they must be different columns."
                 )
         return [*outcomes, *covariates]
 

@@ -55,9 +55,10 @@ def _listed(value: Any) -> list[Any]:
     return [item.item() if isinstance(item, np.generic) else item for item in value]
 
 
-def _one_or_several(_: Option, value: Any) -> Any:
-    values = _listed(value)
-    return values[0] if len(values) == 1 else tuple(values) or None
+def _one_or_several(option: Option, value: Any) -> Any:
+    if not (values := _listed(value)):
+        raise InputError(f"{option.label} needs at least one value.")
+    return values[0] if len(values) == 1 else tuple(values)
 
 
 def _number(option: Option, value: Any) -> float:

@@ -1,11 +1,9 @@
 """Runs seeded replicates on joblib, the same for any number of workers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -21,7 +19,7 @@ class Failure(NamedTuple):
     error: str
 
     @classmethod
-    def of(cls, error: Exception) -> Failure:
+    def of(cls, error: Exception) -> Self:
         return cls(f"{type(error).__name__}: {error}")
 
 

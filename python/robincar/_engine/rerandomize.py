@@ -1,11 +1,9 @@
 """An analysis's statistics when the patients are assigned afresh by the design."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from contextvars import copy_context
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -36,7 +34,7 @@ class Statistics(NamedTuple):
     values: Floats
 
     @classmethod
-    def of(cls, result: Any) -> Statistics:
+    def of(cls, result: Any) -> Self:
         result = result.contrast() if hasattr(result, "contrast") else result
         if hasattr(result, "_statistics"):
             return cls(result._labels, result._statistics())
@@ -98,7 +96,7 @@ class Replay:
         self._examples = first_rows[self._places]
 
     @classmethod
-    def of(cls, run: Run, comparison: Request, replicates: int, seed: _random.Seed) -> Replay:
+    def of(cls, run: Run, comparison: Request, replicates: int, seed: _random.Seed) -> Self:
         """Of a run's request. If that gives arm means, `comparison` says how to compare them."""
         source = Source(run.trial.patients.whole("randomization_test").batch.frame)
         run.require_unchanged()

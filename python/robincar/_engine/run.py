@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from .. import _core
 from .._arguments import choice, column_names
@@ -60,7 +60,7 @@ class Run:
             self.trial = self.once(("strata", strata), lambda _: cohort.trial.restratified(strata))
 
     @classmethod
-    def of(cls, endpoint: Endpoint, request: Request, source: Source) -> Run:
+    def of(cls, endpoint: Endpoint, request: Request, source: Source) -> Self:
         notes: list[Note] = []
         kept: State = {}
         trial = endpoint.open(source, request, notes, kept)
@@ -85,8 +85,22 @@ class Run:
         flag = "unadjusted" in self.endpoint.options or None
         return self.edited(unadjusted=flag, calibrate=None, calibrate_on=None, **changes)
 
+    def alternatives(self, *, adjusts: bool) -> dict[str, Callable[[], Any]]:
+        """What makes the analyses that a result is set beside."""
+        naive = {"naive": lambda: self.edited(naive=True).result()}
+        plain = {"unadjusted": lambda: self.without_adjustment().result()}
+        return naive | plain if adjusts else naive
+
     def result(self) -> Any:
         return self.endpoint.result(self)
+
+    @property
+    def can_replay(self) -> bool:
+        """A pickle holds only the name of a learner that was an object."""
+        learner = self.request.get("learner")
+        names = learner if isinstance(learner, tuple) else (learner,)
+        lacks_learner = any(isinstance(name, str) and name.startswith("<") for name in names)
+        return "rerandomize" in self.endpoint.options and not lacks_learner
 
     # ---- What endpoints make their inputs from ----
 
@@ -198,7 +212,7 @@ class Run:
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Run:
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
         """It reads no file."""
         request = Request(state["request"])
         about_rows = list(notes_from(state["about_rows"]))
@@ -218,13 +232,9 @@ def analyse(endpoint: Endpoint, data: Any, **fields: Any) -> Any:
     kinds = tuple(map(type, fields.values()))
     make_request = _request_again if _IMMUTABLE.issuperset(kinds) else _request
     request = make_request(endpoint, tuple(fields), tuple(fields.values()), kinds)
-    result = Source.of(data).analysed_by(partial(_result, endpoint, request))
+    result = Source.of(data).analysed_by(lambda source: Run.of(endpoint, request, source).result())
     announce(result._notes)
     return result
-
-
-def _result(endpoint: Endpoint, request: Request, source: Source) -> Any:
-    return endpoint.result(Run.of(endpoint, request, source))
 
 
 def _request(endpoint: Endpoint, names: tuple[str, ...], values: Any, _kinds: Any) -> Request:

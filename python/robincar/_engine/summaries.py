@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class _Tally(NamedTuple):
     counts: dict[Label, Array]
 
     @classmethod
-    def of(cls, column: Column, arm: Array, arms: int, as_levels: bool) -> _Tally:
+    def of(cls, column: Column, arm: Array, arms: int, as_levels: bool) -> Self:
         if isinstance(column, Numbers) and not as_levels and column.meaning is not bool:
             known = np.isfinite(column.values)
             values, arm = column.floats()[known], arm[known]
@@ -116,10 +116,10 @@ def _of_part(
     named: Sequence[str],
     patients: Patients,
 ) -> tuple[list[_Tally], dict[str, str]]:
-    batch, arm, _ = patients
+    batch, arm, labels = patients.batch, patients.arm, patients.batch.frame.labels()
     tallies = [_Tally.of(batch.column(name), arm, arms, name in strata) for name in names]
     tallies += [_Tally.of(outcome(batch), arm, arms, False)] if outcome else []
-    return tallies, {name: str(batch.labels()[name]) for name in named if name in batch.labels()}
+    return tallies, {name: str(labels[name]) for name in named if name in labels}
 
 
 def _merge(left: Any, right: Any) -> Any:

@@ -233,7 +233,7 @@ def typed_block(cells: Any, mark: str, options: Options, text: bool) -> tuple[An
     return values.take(coded.indices), evidence
 
 
-def arrow_strings(column: pd.Series[Any]) -> Any:
+def arrow_strings(column: pd.Series) -> Any:
     return pa.table({"": column}).column(0).cast(pa.large_string())
 
 

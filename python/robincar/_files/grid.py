@@ -1,12 +1,10 @@
 """Finding the table among the rows of a text file or a sheet."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from .._errors import InputError
 from .._messages import argument, first_few, spelled
@@ -31,7 +29,7 @@ class TableShape(NamedTuple):
     numeric: list[int]
 
     @classmethod
-    def of(cls, numbered: NumberedRows, options: Options, *, row_names: bool = False) -> TableShape:
+    def of(cls, numbered: NumberedRows, options: Options, *, row_names: bool = False) -> Self:
         """With `row_names`, the header may lack a cell for the first column, as R writes it."""
         tidied = ((number, list(map(tidy, row))) for number, row in numbered.items())
         rows = {n: row for n, row in tidied if _filled(row) and n not in options.skip_rows}

@@ -1,7 +1,5 @@
 """SAS, SPSS and Stata. pyreadstat does the parsing."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -76,7 +74,7 @@ class StatisticalTable(Table):
             self._notes.append(code_page_note())
             return read(str(self._path), encoding="WINDOWS-1252", **settings)
 
-    def _times(self, values: pd.Series[Any], form: str) -> Any:
+    def _times(self, values: pd.Series, form: str) -> Any:
         for pattern, unit, origin in _TIME_FORMATS.get(self._kind, _SAS):
             if re.match(pattern, form.upper()):
                 seconds = values.to_numpy(np.float64) * unit
@@ -84,7 +82,7 @@ class StatisticalTable(Table):
         return values
 
 
-def _labelled(values: pd.Series[Any], labels: Mapping[Any, str]) -> Any:
+def _labelled(values: pd.Series, labels: Mapping[Any, str]) -> Any:
     """Where only some values have labels, the column is a number with special codes."""
     if not set(values.dropna().unique()) <= set(labels) or len(set(labels.values())) < len(labels):
         return None

@@ -1,14 +1,12 @@
 """Delimited text. Arrow parses each regular block; any other is read row by row."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -43,7 +41,7 @@ class Dialect(NamedTuple):
     escapes: bool = False
 
     @classmethod
-    def of(cls, start: str, separator: str | None) -> Dialect:
+    def of(cls, start: str, separator: str | None) -> Self:
         separator = separator or _likeliest_separator(start)
         quoted = start.startswith('"')
         # After a doubled mark, or at the end of a cell, a backslash is just a backslash.

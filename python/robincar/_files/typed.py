@@ -1,7 +1,5 @@
 """Files whose columns declare their types. Their text gets the same care as a text file's."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,7 +30,7 @@ def tidied(frame: pd.DataFrame, options: Options) -> pd.DataFrame:
     return result
 
 
-def _tidied(column: pd.Series[Any], options: Options) -> Any:
+def _tidied(column: pd.Series, options: Options) -> Any:
     kind = column.dtype.kind
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes = options.missing_numbers

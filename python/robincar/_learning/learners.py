@@ -1,7 +1,5 @@
 """scikit-learn estimators as working models, and the covariates in the forms that they take."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -200,13 +198,13 @@ def features_of(covariates: Covariates, batch: Batch, form: str) -> Any:
     return pd.DataFrame(columns)
 
 
-def _factor(variable: Categorical, batch: Batch, as_given: bool) -> pd.Series[Any]:
+def _factor(variable: Categorical, batch: Batch, as_given: bool) -> pd.Series:
     # An encoder needs all of a column's levels to be text, if any is.
     labels = [*map(str, variable.labels), "(missing)"] if variable.has_gaps else variable.labels
     factor = pd.Series(pd.Categorical.from_codes(variable.codes(batch), pd.Index(labels)))
     if not as_given:
         return factor
-    column, dtype = batch.column(variable.node.value), batch.dtype(variable.node.value)
+    column, dtype = batch.column(variable.node.value), batch.frame.dtype(variable.node.value)
     if isinstance(column, Labels) and column.declared:
         return factor.cat.as_ordered() if getattr(dtype, "ordered", False) else factor
     keeps_type = dtype is not None and (dtype.kind == "O" or not variable.has_gaps)

@@ -1,11 +1,9 @@
 """Covariates that enter a model plainly: numbers as they are, and factors as dummies."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -41,7 +39,7 @@ class Covariates(NamedTuple):
     source_columns: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Covariates:
+    def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Self:
         terms = read_covariates(names, trial.column_names)
         made, _ = read_variables(trial, terms.variables, terms.columns, notes)
         variables: list[Variable | Interaction] = []

@@ -1,9 +1,7 @@
 """GLM families, by the names that users give."""
 
-from __future__ import annotations
-
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from .. import _core
 from .._arguments import choice, number_between
@@ -23,7 +21,7 @@ class Family(NamedTuple):
     theta: float | None = None
 
     @classmethod
-    def checked(cls, name: object, link: object, theta: object) -> Family:
+    def checked(cls, name: object, link: object, theta: object) -> Self:
         name = choice("family", name, FAMILIES).removeprefix("quasi")
         links = _LINKS[name]
         link = "inverse_square" if link == "1/mu^2" else link

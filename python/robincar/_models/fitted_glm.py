@@ -11,9 +11,7 @@ from .. import _core
 from .._data.trial import Trial
 from .._errors import InputError, Note, Refusal
 from .._messages import argument, first_few
-from .._privacy import are_private
 from .._record.models import GLM
-from .._types import Floats
 from .family import Family
 from .model_matrix import ModelMatrix
 
@@ -56,41 +54,29 @@ class FittedGLM:
             _arms=self._trial.arms,
             _terms=terms,
             _coefficients=coefficients,
-            _is_private=bool(self._private_factors())
-            or any(1 in sizes for sizes in self._sizes().values()),
+            _is_private=bool(self._matrix.private_factors()) or self._has_a_lone_patient(),
         )
 
     def worded(self, note: Note) -> list[Note]:
         in_full = self._worded(note, self._matrix.names())
-        anonymous = self._worded(note, self._anonymous_names())
+        private = self._matrix.private_factors(in_warning=True)
+        anonymous = self._worded(note, self._matrix.names(unlabelled=private))
         return [Note(a.code, str(a), str(b)) for a, b in zip(in_full, anonymous, strict=True)]
 
-    def _sizes(self) -> dict[tuple[str, ...], Floats]:
-        """For each term's factors, the patients at each level."""
-        layout, squares, sizes = self._matrix.layout, self._details["_squares"].sum(axis=0), {}
-        for term in layout.terms:
-            # The core counts neither a slope's levels nor a very large trial's.
-            if term.factors and not term.numeric and len(squares):
-                sizes[term.factors] = squares[layout.spans[term.key]]
-            elif term.factors:
-                mean_size = self._trial.size // term.levels
-                sizes.setdefault(term.factors, np.full(term.levels, mean_size))
-        return sizes
-
-    def _private_factors(self) -> set[str]:
-        return {
-            text
-            for factors, sizes in self._sizes().items()
-            if are_private(self._matrix.columns_in(factors), sizes).any()
-            for text in factors
-        }
-
-    def _anonymous_names(self) -> list[str]:
-        return self._matrix.names(unlabelled=self._private_factors())
+    def _has_a_lone_patient(self) -> bool:
+        """At a level, or at a combination of levels. In a very large trial the core counts none."""
+        layout, counts = self._matrix.layout, self._details["_squares"].sum(axis=0)
+        crossed = (term for term in layout.terms if term.factors and not term.numeric)
+        if len(counts) and any(1 in counts[layout.spans[term.key]] for term in crossed):
+            return True
+        return any(1 in factor.sizes for factor in self._matrix.factors.values())
 
     def _worded(self, note: Note, names: Sequence[str]) -> list[Note]:
         if note.code == "separation":
-            return [Note(note.code, f"{note} The cause is {self._separating(names)}.")]
+            # The intercept drifts along with any other column.
+            terms = [names[i] for i in self._columns["separation"] if names[i] != "(Intercept)"]
+            cause = first_few(terms, quote=False) or f"an arm of {self._trial.treatment!r}"
+            return [Note(note.code, f"{note} The cause is {cause}.")]
         if note.code != "aliased":
             return [note]
         is_kept_somewhere = self._details["_kept"][:, self._columns["aliased"]].any()
@@ -104,11 +90,6 @@ class FittedGLM:
             )
             notes.append(Note("unseen_level", text))
         return notes
-
-    def _separating(self, names: Sequence[str]) -> str:
-        """The intercept drifts along with any other column."""
-        terms = [names[i] for i in self._columns["separation"] if names[i] != "(Intercept)"]
-        return first_few(terms, quote=False) if terms else f"an arm of {self._trial.treatment!r}"
 
     def _aliased(self, names: Sequence[str]) -> list[str]:
         """With the arm, where only some arms lost the column."""

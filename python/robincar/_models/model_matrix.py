@@ -15,6 +15,7 @@ from .._formula.evaluate import Transforms, numeric
 from .._formula.syntax import Node
 from .._formula.terms import MAX_TERMS, Formula, Product
 from .._messages import advice
+from .._privacy import are_private
 from .._types import Array, Floats
 from .layout import Term, layout_of
 from .mistakes import refuse_twins
@@ -45,11 +46,11 @@ class ModelMatrix:
         self.offsets, self._transforms = offsets, transforms
         self._variables, products = _with_indicators(variables, products)
         self._numeric: dict[str, Numeric | Indicator] = {}
-        self._factors: dict[str, Categorical] = {}
+        self.factors: dict[str, Categorical] = {}
         shapes = []
         for text, variable in self._variables.items():
             if isinstance(variable, Categorical):
-                self._factors[text] = variable
+                self.factors[text] = variable
                 shapes.append((text, True, variable.size))
             else:
                 self._numeric[text] = variable
@@ -67,9 +68,12 @@ class ModelMatrix:
             for piece in product(*(each[text] for text in term.numeric + term.factors))
         ]
 
-    def columns_in(self, factors: Sequence[str]) -> list[str]:
-        """Those of the data."""
-        return [name for text in factors for name in self._factors[text].node.columns()]
+    def private_factors(self, *, in_warning: bool = False) -> list[str]:
+        return [
+            text
+            for text, factor in self.factors.items()
+            if are_private(factor.node.columns(), factor.sizes, in_warning=in_warning).any()
+        ]
 
     def columns(self, batch: Batch) -> ModelColumns:
         layout = self.layout
@@ -112,7 +116,7 @@ class ModelMatrix:
         return result
 
     def _joint_codes(self, term: Term, batch: Batch) -> Array:
-        first, *others = (self._factors[text] for text in term.factors)
+        first, *others = (self.factors[text] for text in term.factors)
         codes = first.codes(batch)
         for factor in others:
             codes = codes.astype(np.int32) * factor.size + factor.codes(batch)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -37,6 +38,8 @@ class Profile(NamedTuple):
     infinite: int
     # One for each arm; or none, if it is plain that an arm has no such value.
     usual: list[Usual]
+    # The patients with each label.
+    sizes: Counter[Label] = Counter()  # noqa: RUF012
 
     def merge(self, other: Profile) -> Profile:
         # A part in which a column of labels is all missing may have read it as numbers.
@@ -51,6 +54,7 @@ class Profile(NamedTuple):
                 b if b.patients > a.patients else a
                 for a, b in zip(self.usual, other.usual, strict=False)
             ],
+            self.sizes + other.sizes,
         )
 
 
@@ -66,7 +70,7 @@ def profile_columns(
     """Profiles by each column's text. Only `fillable` ones may have gaps, and only if asked."""
     require_columns(trial.column_names, names)
     profiles = _profile(trial, list(map(name_node, names)), {}, names, fillable)
-    for name, profile in zip(names, profiles.values(), strict=True):
+    for name, profile in zip(dict.fromkeys(names), profiles.values(), strict=True):
         if profile.infinite or profile.missing:
             _check_gaps(trial, name, profile, can_fill=name in fillable)
     return profiles
@@ -147,7 +151,8 @@ def _of_node(node: Node, transforms: Transforms, patients: Patients, arms: int) 
             Usual(labels.get(code), *counts)
             for code, *counts in _core.majorities(codes, patients.arm, arms)
         ]
-        return Profile([], levels, levels.missing, 0, usual)
+        sizes = dict(zip(levels.present, np.bincount(codes + 1)[1:].tolist(), strict=True))
+        return Profile([], levels, levels.missing, 0, usual, Counter(sizes))
     if node.kind == "name":
         first, summaries = column.values, [batch.summary(node.value)]
     else:

@@ -90,6 +90,8 @@ class Categorical(NamedTuple):
     transforms: Transforms
     labels: list[Label]
     has_gaps: bool
+    # The patients at each level, in any order.
+    sizes: Sequence[int] = ()
 
     @property
     def text(self) -> str:
@@ -151,7 +153,9 @@ def _variable(
         if len(labels) == 1 and not profile.missing:
             text = f"{node.text} is {labels[0]!r} for every patient, so it adjusts nothing."
             notes.append(Note("constant_covariate", text))
-        return Categorical(node, transforms, labels, profile.missing > 0)
+        return Categorical(
+            node, transforms, labels, profile.missing > 0, list(profile.sizes.values())
+        )
     if node.kind == "name" and node.value in trial.strata_columns:
         notes += codes_as_slope_notes(trial, node)
     means = [summary.mean for summary in profile.summaries]

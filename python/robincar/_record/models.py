@@ -1,7 +1,5 @@
 """What a result says about its working model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, ClassVar, Self
@@ -141,12 +139,12 @@ class CrossFit(WorkingModel):
     _errors: pd.DataFrame = field(kw_only=True)
     _weights: pd.DataFrame = field(kw_only=True)
     # The patients' index, their folds, and their predictions by arm.
-    _rows: tuple[pd.Index[Any], Any, Floats] | None = field(kw_only=True)
+    _rows: tuple[pd.Index, Any, Floats] | None = field(kw_only=True)
 
     _kind: ClassVar[str] = "crossfit"
 
     @property
-    def folds(self) -> pd.Series[Any]:
+    def folds(self) -> pd.Series:
         """Each patient's fold."""
         if self._rows is None:
             raise needs_rows(".folds")

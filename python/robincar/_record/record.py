@@ -1,10 +1,8 @@
 """The record of an analysis: its estimates, its patients, what was done, and its warnings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -61,7 +59,7 @@ class Counts(NamedTuple):
         return self._asdict() | listed
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Counts:
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
         arms, strata = (list(map(as_label, state[name])) for name in ("arms", "strata"))
         return cls(**{name: state[name] for name in cls._fields})._replace(
             arms=arms,
@@ -126,7 +124,7 @@ class Record(NamedTuple):
         }
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Record:
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
         size, means = len(state["labels"]), state["means"]
         design, counts = state["design"], state["counts"]
         if means is not None:

@@ -14,6 +14,7 @@ from .._results.curves import SurvivalCurves
 from .._results.effects import Contrast
 from .._results.scores import ScoreTest
 from .._results.subgroups import Subgroups
+from .._results.tested import JointTest
 from .._results.visits import RepeatedMeans
 
 _OF_RISKS = {
@@ -121,6 +122,12 @@ class Finding:
         test, asked = self._relative("logrank", "the log-rank test"), self.hypothesis
         adjust = "bonferroni" if asked.adjust == "max-t" else asked.adjust
         return test and test.with_hypothesis(alternative=asked.alternative, adjust=adjust)
+
+    def joint_test(self) -> JointTest | None:
+        """That no arm differs, whatever the margin. None for a single comparison."""
+        if self.result is None or len(self.result._labels) == 1:
+            return None
+        return self.result._with(_request=self.result._request.edited(null=None)).joint_test()
 
     @cached_property
     def unadjusted(self) -> Contrast | None:

@@ -1,11 +1,12 @@
 """A report's numbers, one in each row, for programs."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from .._errors import Note
+from .._errors import InputError, Note
 from .._record.record import Counts
 from .._results.effects import Contrast
 from .finding import Finding
@@ -76,6 +77,11 @@ def _estimates(finding: Finding) -> Entries:
             with_t = finding.table_of_means("t", adjusted=adjusted)
             table = table.assign(t_lower=with_t["lower"], t_upper=with_t["upper"])
         yield from _melted(table, ["group"], quantity="arm mean", adjusted=adjusted)
+    if finding.logrank is not None:
+        yield from _melted(finding.logrank.table(), ["group"], quantity="log-rank test")
+    with suppress(InputError):
+        if joint := finding.joint_test():
+            yield from _melted(pd.DataFrame([joint], [None]), ["group"], quantity="joint test")
     if (curves := finding.curves) is not None:
         medians = curves.median().assign(level=curves._hypothesis.level)
         yield from _melted(medians, ["group"], quantity="median")

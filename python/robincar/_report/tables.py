@@ -179,8 +179,8 @@ def _footnotes(finding: Finding) -> Iterator[str]:
     if finding.logrank is not None and asked.adjust == "max-t":
         yield "The log-rank test has no max-t adjustment, so it has Bonferroni's."
     try:
-        if len(result._labels) > 1:
-            yield f"Test that no arm differs: p {_equal_to(result.joint_test().p_value)}."
+        if joint := finding.joint_test():
+            yield f"Test that no arm differs: p {_equal_to(joint.p_value)}."
         if finding.unadjusted and isinstance(result, Contrast):
             saved = first_few((f"{share:z.0%}" for share in result.variance_saved), 8, quote=False)
             yield f"Share of the unadjusted variance that adjustment removed: {saved}."

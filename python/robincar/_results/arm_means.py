@@ -220,7 +220,8 @@ class ArmMeans(Estimates):
         related: dict[str, Related] = {"means": self}
         for role in self._related.keys() & {"unadjusted", "naive"}:
             related[role] = partial(self._related_contrast, role, comparison)
-        return Contrast(contrast_record(self._record, request), request, related, run=self._run)
+        record = contrast_record(self._record, request)
+        return self._sharing_rows(Contrast(record, request, related, run=self._run))
 
     def _related_contrast(self, role: str, comparison: Mapping[str, Any]) -> Contrast:
         other: ArmMeans = self._relative(role)
@@ -371,7 +372,7 @@ class ArmMeans(Estimates):
         assert self._record.means is not None
         return self._record.means
 
-    def _index(self) -> pd.Index[Any]:
+    def _index(self) -> pd.Index:
         about = self._counts if self._run is None else self._run.trial
         return labelled(about.treatment, *self._labels)
 

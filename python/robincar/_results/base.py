@@ -1,7 +1,5 @@
 """What all results share: immutability, printing and saving."""
 
-from __future__ import annotations
-
 import os
 import textwrap
 from abc import ABCMeta, abstractmethod
@@ -9,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, NoReturn, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +18,8 @@ from .._request import Hypothesis, Request
 from .._saving import as_json, from_state, json_text, pickled, versioned
 from .._types import Floats, Label, State
 from .._writing import check_targets, require_suffix, write_whole
+
+T = TypeVar("T")
 
 ALTERNATIVES = ("two-sided", "greater", "less")
 TESTS = ("wald", "t", "score")
@@ -37,11 +37,10 @@ class Result(metaclass=ABCMeta):
     # What a command or a plan knew besides, for a report.
     _context: Mapping[str, Any] = MappingProxyType({})
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
         raise AttributeError(f"A {type(self).__name__} is immutable.")
 
-    def __delattr__(self, name: str) -> NoReturn:
-        raise AttributeError(f"A {type(self).__name__} is immutable.")
+    __delattr__ = __setattr__
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -53,18 +52,18 @@ class Result(metaclass=ABCMeta):
         """All that was asked for, under the keys of a plan's analysis; None if that is unknown."""
         # A plan adds the keys that chose its rows.
         of_rows = as_json(self._context.get("keys", {}))
-        return self._request.plain() | of_rows if "method" in self._request else None
+        return self._request.with_rows(of_rows) if "method" in self._request else None
 
     @property
     def further(self) -> dict[str, Any]:
         """What else a plan's analysis gave, by name, such as "subgroups" and "tipping_point"."""
-        return dict(self._further)
+        return {role: self._sharing_rows(other) for role, other in self._further.items()}
 
     @property
     def _hypothesis(self) -> Hypothesis:
         return self._request.hypothesis
 
-    def _level(self, given: float | None = None) -> float:
+    def _chosen_level(self, given: float | None = None) -> float:
         return self._hypothesis.level if given is None else number_between("level", given, 0, 1)
 
     def _with(self, **attributes: Any) -> Self:
@@ -74,6 +73,12 @@ class Result(metaclass=ABCMeta):
 
     def _with_context(self, context: Mapping[str, Any]) -> Self:
         return self._with(_context=as_json(context))
+
+    def _sharing_rows(self, other: T) -> T:
+        """Another result of the same patients must say how a plan chose them."""
+        if not self._context or not isinstance(other, Result):
+            return other
+        return other._with_context({**self._context, "name": None})
 
     def _following(self, main: Any) -> Any:
         """As a further result of this one, whose hypothesis is new."""
@@ -196,12 +201,12 @@ def with_level(title: str, level: float) -> str:
     return f"{title}, with {100 * level:g}% intervals"
 
 
-def labelled(name: str | None, *labels: Label) -> pd.Index[Any]:
+def labelled(name: str | None, *labels: Label) -> pd.Index:
     return _index(name, *labels).view()
 
 
 @lru_cache(maxsize=256, typed=True)
-def _index(name: str | None, *labels: Label) -> pd.Index[Any]:
+def _index(name: str | None, *labels: Label) -> pd.Index:
     """Building an index takes as long as a small analysis, and simulations repeat the same."""
     return pd.Index(labels, name=name, tupleize_cols=False)
 

@@ -57,7 +57,7 @@ class Comparison(Result):
         adjusted   drug - placebo  0.041           0.161
         unadjusted drug - placebo  0.044           0.000
         """
-        level = self._level(level)
+        level = self._chosen_level(level)
         tables = {name: _rows(contrast, level) for name, contrast in self._contrasts.items()}
         return pd.concat(tables, names=["analysis", "contrast"])
 
@@ -81,7 +81,7 @@ class Comparison(Result):
         >>> both = rc.compare({"adjusted": fit, "unadjusted": fit.unadjusted})
         >>> figure = both.plot()
         """
-        (first, *others), level = self._contrasts.values(), self._level(level)
+        (first, *others), level = self._contrasts.values(), self._chosen_level(level)
         if any(other._record.is_ratio != first._record.is_ratio for other in others):
             raise InputError("Ratios and differences cannot share one axis.")
         table = pd.concat({name: result.table(level) for name, result in self._contrasts.items()})
@@ -89,8 +89,8 @@ class Comparison(Result):
         title = (first._record.title if shared else "Estimate") + self._shared_label()
         return first._forest(ax, table, plots.row_labels(table.index), title, level)
 
-    def _level(self, given: float | None = None) -> float:
-        return next(iter(self._contrasts.values()))._level(given)
+    def _chosen_level(self, given: float | None = None) -> float:
+        return next(iter(self._contrasts.values()))._chosen_level(given)
 
     def _state(self, *, whole: bool) -> State:
         states = [contrast._state(whole=whole) for contrast in self._contrasts.values()]
@@ -104,7 +104,9 @@ class Comparison(Result):
     def _heading(self) -> tuple[str, dict[str, str]]:
         titles = dict.fromkeys(contrast._record.title for contrast in self._contrasts.values())
         facts = {"Contrast": "; ".join(titles) + self._shared_label()}
-        return with_level("Comparison of analyses", self._level()), facts
+        for name, contrast in self._contrasts.items():
+            facts |= {f"Tests of {name}": text for text in contrast._hypothesis.facts().values()}
+        return with_level("Comparison of analyses", self._chosen_level()), facts
 
     def _shared_label(self) -> str:
         """The rows leave out a contrast that all of them have."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class Points(NamedTuple):
     events: Array
 
     @classmethod
-    def of(cls, details: Mapping[str, Any]) -> Points:
+    def of(cls, details: Mapping[str, Any]) -> Self:
         times, arms = details["_estimates"].shape
         return cls(
             time=np.array(details["times"]),
@@ -48,7 +48,7 @@ class Points(NamedTuple):
         return self._asdict() | {"covariances": self.covariances[:, rows, columns]}
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Points:
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
         time = np.array(state["time"], np.float64)
         estimates = np.array(state["estimates"], np.float64)
         rows, columns = np.tril_indices(arms := estimates.shape[1])

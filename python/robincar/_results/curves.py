@@ -86,7 +86,7 @@ class SurvivalCurves(Linked):
 
     def _at_level(self, level: float) -> Self:
         """Without its rows, it has the limits of its medians at one level only."""
-        if self._run is None or self._level(level) == self._hypothesis.level:
+        if self._run is None or self._chosen_level(level) == self._hypothesis.level:
             return self
         return self._of(self._run.edited(level=level))
 
@@ -114,7 +114,7 @@ class SurvivalCurves(Linked):
         """
         time = 0.0 if time == 0 else number_between("time", time, 0, math.inf)
         if self._run is None:
-            return self._saved_at(time)
+            return self._sharing_rows(self._saved_at(time))
         means = ArmMeans._of(self._run.edited(at=time, level=None))
         announce(note for note in means._notes if note not in self._notes)
         return means
@@ -149,7 +149,10 @@ class SurvivalCurves(Linked):
         drug    180.0      652     0.815
         """
         points = self._points if times is None else self._points_at(times)
-        by_name, index = points.columns(self._level(level)), pd.Index(points.time, name="time")
+        by_name, index = (
+            points.columns(self._chosen_level(level)),
+            pd.Index(points.time, name="time"),
+        )
         tables: list[pd.DataFrame] = []
         for arm, end in enumerate(self._ends):
             columns = {name: values[:, arm] for name, values in by_name.items()}
@@ -182,7 +185,7 @@ class SurvivalCurves(Linked):
         drug        709.0  615.0    NaN
         """
         medians = self._medians
-        if (level := self._level(level)) != self._hypothesis.level:
+        if (level := self._chosen_level(level)) != self._hypothesis.level:
             run = self._with_rows("A median at another level")
             medians = run.edited(level=level).details["medians"]
         return pd.DataFrame(medians.copy(), self._index(), ["estimate", "lower", "upper"])
@@ -206,7 +209,7 @@ class SurvivalCurves(Linked):
         >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
         >>> figure = curves.plot()
         """
-        caption, level = self._record.method["time"], self._level(level)
+        caption, level = self._record.method["time"], self._chosen_level(level)
         return curve_plot.survival(ax, self.table(level), self._at_risk, self._ends, caption, level)
 
     def calibrate(self, kind: str = "joint", covariates: str | Iterable[str] = ()) -> Self:
@@ -228,7 +231,9 @@ class SurvivalCurves(Linked):
         >>> curves = rc.survival_curves(trial, time="days", event="rescue", treatment="arm")
         >>> adjusted = curves.calibrate("linear", "hba1c")
         """
-        return self._of(self._with_rows("calibrate").calibrated(kind, covariates))
+        curves = self._of(self._with_rows("calibrate").calibrated(kind, covariates))
+        announce(note for note in curves._notes if note not in self._notes)
+        return curves
 
     @property
     def unadjusted(self) -> SurvivalCurves:
@@ -241,7 +246,7 @@ class SurvivalCurves(Linked):
         ratio = self.table()["se"] / self.unadjusted.table()["se"].where(lambda se: se > 0)
         return (1 - ratio**2).fillna(0).rename("variance_saved")
 
-    def _index(self) -> pd.Index[Any]:
+    def _index(self) -> pd.Index:
         assert self._record.counts is not None
         return labelled(self._record.counts.treatment, *self._record.labels)
 

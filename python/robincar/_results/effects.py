@@ -200,7 +200,7 @@ class Contrast(Estimates, Tested):
         >>> fit = rc.linear(trial, outcome="change", covariates="hba1c", treatment="arm")
         >>> figure = fit.contrast().plot()
         """
-        level = self._level(level)
+        level = self._chosen_level(level)
         return self._forest(ax, self.table(level), self._labels, self._record.title, level)
 
     def _forest(

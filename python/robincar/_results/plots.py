@@ -1,7 +1,5 @@
 """Forest plots. Labels come from the data, so none is ever read as mathematics."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Sequence
 from contextvars import ContextVar
@@ -93,7 +91,7 @@ def _log_axis(ax: Any) -> None:
     ax.xaxis.set_minor_locator(ticker.NullLocator())
 
 
-def row_labels(index: pd.Index[Any]) -> list[str]:
+def row_labels(index: pd.Index) -> list[str]:
     """Of an index of (analysis, contrast). A contrast that all rows share is left out."""
     shared = len({contrast for _, contrast in index}) == 1
     return [str(name) if shared else f"{name}: {contrast}" for name, contrast in index]

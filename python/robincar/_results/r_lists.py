@@ -1,7 +1,5 @@
 """Results in the shape of RobinCar's, for `compat` and for `to_r`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -39,7 +37,7 @@ def _value(ro: Any, value: Any, is_table: bool) -> Any:
     return ro.r("matrix")(numbers, len(value), dimnames=ro.r("list")(by_row, names))
 
 
-def _vector(ro: Any, column: pd.Series[Any]) -> Any:
+def _vector(ro: Any, column: pd.Series) -> Any:
     return ro.FloatVector(column.to_numpy()) if column.dtype.kind == "f" else _strings(ro, column)
 
 

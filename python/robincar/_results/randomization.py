@@ -3,8 +3,6 @@
 With b of B replicates at least as extreme as the trial, its p-value is (1 + b) / (1 + B).
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -40,7 +38,7 @@ class RandomizationTest(Result):
         vars(self).update(seed=seed, _table=table, _replicates=replicates)
 
     @classmethod
-    def _of(cls, drawn: Replicates, hypothesis: Hypothesis) -> RandomizationTest:
+    def _of(cls, drawn: Replicates, hypothesis: Hypothesis) -> Self:
         count, notes = len(drawn.values), []
         if drawn.first_failure is not None:
             text = (
@@ -56,7 +54,7 @@ class RandomizationTest(Result):
         test = cls(table, pd.DataFrame(drawn.values, columns=index), drawn.seed)
         return test._with(_facts=facts, _notes=tuple(notes))._under(hypothesis)
 
-    def _under(self, hypothesis: Hypothesis) -> RandomizationTest:
+    def _under(self, hypothesis: Hypothesis) -> Self:
         """With p-values for the hypothesis's side. Re-randomization cannot test a margin."""
         observed, values = self._table["statistic"].tolist(), self._replicates.to_numpy()
         p_values = np.array(_core.randomization_p_values(observed, values, hypothesis.alternative))
@@ -69,7 +67,7 @@ class RandomizationTest(Result):
         facts = self._facts | {"Null hypothesis": null, "Alternative": hypothesis.alternative}
         return self._with(_table=self._table.assign(p_value=p_values, mcse=errors), _facts=facts)
 
-    def _following(self, main: Any) -> RandomizationTest:
+    def _following(self, main: Any) -> Self:
         return self._under(main._hypothesis)
 
     @property

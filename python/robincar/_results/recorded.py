@@ -50,7 +50,7 @@ class Linked(Result):
             raise InputError(other)
         if callable(other):
             other = self._related[role] = other()
-        return other
+        return self._sharing_rows(other)
 
     def _with_rows(self, purpose: str) -> Run:
         if self._run is None:
@@ -118,7 +118,7 @@ class Recorded(Linked, Inference):
             raise needs_rows(".influence")
         return self._influence.copy().squeeze("columns")
 
-    def _index(self) -> pd.Index[Any]:
+    def _index(self) -> pd.Index:
         return labelled(self._index_name, *self._labels)
 
     def _worded(self, refusal: Refusal) -> InputError:
@@ -180,7 +180,7 @@ class Estimates(Recorded):
         """The estimates and their covariance."""
         return self._record.estimates, self._record.covariance
 
-    def _series(self, values: Any, name: str) -> pd.Series[Any]:
+    def _series(self, values: Any, name: str) -> pd.Series:
         return _shortcuts.series(np.array(values), self._index(), name)  # type: ignore[no-any-return]
 
     def _errors(self) -> Floats:

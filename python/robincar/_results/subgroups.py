@@ -51,7 +51,7 @@ class Subgroup(NamedTuple):
         return about | {"found": result}
 
     @classmethod
-    def from_state(cls, state: Mapping[str, Any]) -> Subgroup:
+    def from_state(cls, state: Mapping[str, Any]) -> Self:
         result = state["found"] if isinstance(state["found"], str) else from_state(state["found"])
         return cls(state["variable"], as_label(state["label"]), state["patients"], result)
 
@@ -81,6 +81,7 @@ class Subgroups(Inference):
         variables = dict.fromkeys(group.variable for group in levels)
         vars(self).update(
             overall=overall,
+            _context=overall._context,
             _request=overall._request.edited(subgroups=tuple(variables)),
             _levels=tuple(levels),
             _unbalanced=tuple(unbalanced),
@@ -179,7 +180,7 @@ class Subgroups(Inference):
         >>> figure = groups.plot()
         """
         overall = self.overall
-        level = overall._level(level)
+        level = overall._chosen_level(level)
         return self._plot(level, ax, str, overall._record.title, 1, overall._margin)
 
     def _plot(
@@ -230,6 +231,9 @@ class Subgroups(Inference):
         record, hypothesis = self.overall._record, self._hypothesis
         title = with_level(f"{record.title} by subgroup", hypothesis.level)
         return title, record.facts | hypothesis.facts()
+
+    def _with_context(self, context: Mapping[str, Any]) -> Self:
+        return super()._with_context(context)._with(overall=self.overall._with_context(context))
 
     def _following(self, main: Contrast) -> Subgroups:
         changes = main._hypothesis._asdict() | {"adjust": main._hypothesis.adjust or "none"}

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from .. import _core
 from .._arguments import choice, floats_or_nan, number_between
@@ -66,7 +67,7 @@ class Tested(Recorded):
         other = super()._relative(role)
         if not isinstance(other, Tested):
             return other
-        return other._under(self._request.only(other._hypothesis_fields))
+        return other._under({"adjust": "none"} | self._request.only(other._hypothesis_fields))
 
     def _checked(self, changes: Mapping[str, Any]) -> Hypothesis:
         if not (given := _given(changes)):
@@ -86,6 +87,8 @@ class Tested(Recorded):
         if null is None:
             return None
         size, is_ratio = len(self._labels), self._record.is_ratio
+        if isinstance(null, pd.Series | Mapping) and set(null.keys()) == set(self._labels):
+            null = list(map(null.get, self._labels))
         values = np.atleast_1d(floats_or_nan(null))
         fits = values.shape in ((1,), (size,)) and np.isfinite(values).all()
         if not fits or (is_ratio and values.min() <= 0):
@@ -209,10 +212,12 @@ class Tested(Recorded):
         >>> print(contrast.randomization_test(replicates=999, seed=1).p_value)
         0.001
         """
-        if self._run is None or "rerandomize" not in self._run.endpoint.options:
+        if "visit" in self._request:
+            raise InputError("Repeated visits have no such test.")
+        if self._run is None or not self._run.can_replay:
             raise InputError(
                 "This test needs the analysis itself, which a saved or pickled comparison does not "
-                "keep. Analyse the data again. Repeated visits have no such test."
+                "keep. Analyse the data again."
             )
         hypothesis = self._checked({"alternative": alternative})
         replay = Replay.of(self._run, self._request, replicates, seed)

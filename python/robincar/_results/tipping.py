@@ -138,7 +138,7 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
     means, contrast = result._required("means")._record, result._record
     hypothesis = result._hypothesis
     if "pairs" not in contrast.method:
-        raise InputError('kind must be a name, such as "difference".')
+        raise InputError('A tipping point needs a named contrast, such as "difference".')
     gaps, kind, pairs = (contrast.method[name] for name in ("missing", "contrast", "pairs"))
     grid, arms = _grid(shifts, gaps["spread"]), len(means.labels)
     cross = np.array(gaps["covariance_with_means"])

@@ -92,7 +92,7 @@ class RepeatedMeans(Linked):
         if places not in self._means:
             run = self._with_rows("The mean over these visits")
             self._means[places] = run.edited(at=visits_at(places, self.visits)).result()
-        return self._means[places]
+        return self._sharing_rows(self._means[places])
 
     def average(self, visits: Sequence[Label] | None = None) -> ArmMeans:
         """Return the arm means averaged over visits.
@@ -144,7 +144,7 @@ class RepeatedMeans(Linked):
         for means in map(self.at, self.visits):
             observed = means._record.method["observed"]
             counts = pd.DataFrame({"observed": observed, "missing": means.n - observed})
-            tables.append(pd.concat([counts, means.table(self._level(level))], axis=1))
+            tables.append(pd.concat([counts, means.table(self._chosen_level(level))], axis=1))
         return pd.concat(tables, keys=pd.Index(self.visits, name=self._names[1]))
 
     def plot(self, level: float | None = None, ax: Any = None) -> Any:
@@ -167,7 +167,7 @@ class RepeatedMeans(Linked):
         >>> fit = rc.repeated(rows, outcome="y", visit="week", subject="id", treatment="arm")
         >>> figure = fit.plot()
         """
-        level = self._level(level)
+        level = self._chosen_level(level)
         return curve_plot.visits(ax, self.table(level), self._names[0], self._names[1], level)
 
     def tipping_point(
@@ -209,7 +209,8 @@ class RepeatedMeans(Linked):
             return plain._with(_request=plain._request.edited(**self._request.only(["level"])))
         request = self._request.edited(unadjusted=True, calibrate=None, calibrate_on=None)
         means = {places: at.unadjusted for places, at in self._means.items()}
-        return RepeatedMeans(self.visits, self._names, means)._with(_request=request)
+        plain = RepeatedMeans(self.visits, self._names, means)
+        return self._sharing_rows(plain._with(_request=request))
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         last = self.at(self.visits[-1])

@@ -4,8 +4,6 @@ Over R replicates, the Monte Carlo error of the bias is sd / sqrt(R), that of a 
 sqrt(p (1 - p) / R), and that of the sd is sd((estimate - mean)^2) / (2 sd sqrt(R)).
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -41,7 +39,7 @@ class Simulation(Result):
     _truths: Mapping[tuple[str, Label], float]
     _facts: dict[str, str]
     _count: int
-    _confidence: float
+    _level: float
     seed: int
 
     _kind = "simulation"
@@ -109,7 +107,7 @@ class Simulation(Result):
         >>> figure = study.plot()
         """
         table = self.table()
-        lines = {"bias": 0.0, "sd": None, "coverage": self._confidence, "power": None}
+        lines = {"bias": 0.0, "sd": None, "coverage": self._level, "power": None}
         shown = [name for name in lines if table[name].notna().any()]
         labels = plots.row_labels(table.index)
         panels = np.atleast_1d(plots.new_axes(labels, len(shown)))
@@ -130,7 +128,7 @@ class Simulation(Result):
         # The error of a standard deviation, without assuming normal estimates.
         sd_error = ((estimate - estimate.mean()) ** 2).std() / (2 * sd * done**0.5) if sd else 0.0
         covered = ((group["lower"] <= truth) & (truth <= group["upper"])).sum()
-        rejected = (group["p_value"] < 1 - self._confidence).sum()
+        rejected = (group["p_value"] < 1 - self._level).sum()
         return {
             "truth": truth,
             "bias": estimate.mean() - truth,
@@ -154,7 +152,7 @@ class Simulation(Result):
             "kind": self._kind,
             "seed": self.seed,
             "replicates": self._count,
-            "level": self._confidence,
+            "level": self._level,
             "facts": self._facts,
             "truths": [(*key, truth) for key, truth in self._truths.items()],
             "estimates": frame_state(self._estimates),
@@ -173,7 +171,7 @@ class Simulation(Result):
         return cls(estimates, failures, truths, facts, count, state["level"], state["seed"])
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        return f"Simulation, with {100 * self._confidence:g}% intervals", self._facts
+        return f"Simulation, with {100 * self._level:g}% intervals", self._facts
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, remarks = super()._shown()
