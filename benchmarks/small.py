@@ -70,7 +70,7 @@ def import_time(_: bool) -> Iterator[Row]:
     runs = [float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(7)]
     seconds = float(np.median(runs))
     yield Row(
-        "E: `import robincar` after pandas",
+        "`import robincar` after pandas; each name loads on first use",
         Run(seconds, 0, None),
         "",
         "under 100 ms",

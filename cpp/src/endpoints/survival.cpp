@@ -13,6 +13,8 @@ struct PointsMemory : CurvesMemory {
   // The fields that decide the points.
   std::map<std::string, Request::Value> adjusted_by;
   CurvePoints points;
+  // Any one time shows how the curves were adjusted, and what that calls for a warning of.
+  Findings at_one_time;
 };
 
 std::map<std::string, Request::Value> fields_of_adjustment(Request request) {
@@ -92,18 +94,21 @@ Findings whole_curves(const Call& call, const std::shared_ptr<const KaplanMeier>
   const Vector steps = event_times(curves), ends = ends_of(curves);
   const double level = request.number("level").value_or(0.95);
 
-  // Any one time shows how the curves were adjusted, and what that calls for a warning of.
-  const double last = std::min(steps.back(), *std::min_element(ends.begin(), ends.end()));
-  Findings findings = survival_at(call, curves, last);
+  const auto memory = std::make_shared<PointsMemory>();
+  const auto* earlier = call.earlier_as<PointsMemory>();
+  if (earlier && earlier->adjusted_by == fields_of_adjustment(request.request())) {
+    *memory = *earlier;
+  } else {
+    const double last = std::min(steps.back(), *std::min_element(ends.begin(), ends.end()));
+    memory->curves = held;
+    memory->adjusted_by = fields_of_adjustment(request.request());
+    memory->at_one_time = survival_at(call, curves, last);
+  }
+  Findings findings = memory->at_one_time;
   std::vector<Warning>& warnings = findings.effects.warnings;
   const auto is_of_one_time = [](const Warning& warning) { return warning.code == "small_sample"; };
   warnings.erase(std::remove_if(warnings.begin(), warnings.end(), is_of_one_time), warnings.end());
 
-  const auto memory = std::make_shared<PointsMemory>();
-  memory->curves = held;
-  memory->adjusted_by = fields_of_adjustment(request.request());
-  const auto* earlier = call.earlier_as<PointsMemory>();
-  if (earlier && earlier->adjusted_by == memory->adjusted_by) memory->points = earlier->points;
   if (memory->points.empty() && (!request.has("times") || request.flag("medians")))
     memory->points = curve_points(call, curves, evenly_spread(steps, most_curve_times));
 

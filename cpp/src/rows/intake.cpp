@@ -2,6 +2,7 @@
 
 #include <array>
 #include <limits>
+#include <numeric>
 #include <utility>
 
 #include "rows/columns.hpp"
@@ -44,23 +45,47 @@ ROBINCAR_INLINE void scan(const Column& column, std::size_t begin, std::size_t c
     }
   });
   std::uint8_t* keys = seen.keys.data();
+  // Usually every code between the extremes has soon been seen, and none is left to mark.
+  if (seen.is_short() && seen.highest - seen.lowest < static_cast<std::int64_t>(count / 4)) {
+    std::int64_t steps = 0;
+    while (steps <= seen.highest - seen.lowest && keys[slot(seen.lowest + steps)]) ++steps;
+    if (steps > seen.highest - seen.lowest) return;
+  }
   for (std::size_t i = 0; i < count; ++i) keys[codes[i]] = 1;
 }
 
 ROBINCAR_INLINE Summary summarize_block(const double* x, std::size_t count) {
-  double sum = 0, lowest = HUGE_VAL, highest = -HUGE_VAL;
-  // One loop, so that the fingerprint's arithmetic runs while memory delivers the values.
-  std::uint64_t ordered = 0;
-#pragma omp simd reduction(+ : sum, ordered) reduction(min : lowest) reduction(max : highest)
-  for (std::size_t i = 0; i < count; ++i) {
-    const double value = x[i];
-    sum += value;
-    lowest = value < lowest ? value : lowest;
-    highest = value > highest ? value : highest;
-    ordered += mixed_bits(value) * powers_of_g[i];
+  // Each lane takes one value of a cache line. The arithmetic runs while memory delivers more.
+  constexpr std::size_t lanes = 8;
+  double sums[lanes] = {}, lows[lanes], highs[lanes];
+  std::uint64_t hashes[lanes] = {};
+  std::fill_n(lows, lanes, HUGE_VAL);
+  std::fill_n(highs, lanes, -HUGE_VAL);
+  const auto add = [&](std::size_t lane, std::size_t i) {
+    sums[lane] += x[i];
+    lows[lane] = x[i] < lows[lane] ? x[i] : lows[lane];
+    highs[lane] = x[i] > highs[lane] ? x[i] : highs[lane];
+    hashes[lane] += mixed_bits(x[i]) * powers_of_g[i];
+  };
+  std::size_t row = 0;
+  for (; row + lanes <= count; row += lanes) {
+    prefetch_next_block(x + row);
+#pragma omp simd
+    for (std::size_t lane = 0; lane < lanes; ++lane) add(lane, row + lane);
   }
-  const Fingerprint fingerprint{ordered, powers_of_g[count]};
-  if (std::isfinite(sum)) return {count, 0, 0, sum, lowest, highest, fingerprint};
+  for (; row < count; ++row) add(0, row);
+  const double sum = std::accumulate(sums, sums + lanes, 0.0);
+  const Fingerprint fingerprint{std::accumulate(hashes, hashes + lanes, std::uint64_t{0}),
+                                powers_of_g[count]};
+  if (std::isfinite(sum)) {
+    return {count,
+            0,
+            0,
+            sum,
+            *std::min_element(lows, lows + lanes),
+            *std::max_element(highs, highs + lanes),
+            fingerprint};
+  }
   Summary summary;
   for (std::size_t i = 0; i < count; ++i) {
     if (std::isfinite(x[i])) {

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <vector>
@@ -14,11 +15,20 @@ namespace robincar::detail {
 // Rows that a kernel holds in its buffers at once.
 constexpr std::size_t block_rows = 1024;
 
+// Asks for what a column holds a block later. A hint may point past the column's end.
+template <class Value>
+ROBINCAR_INLINE void prefetch_next_block(const Value* value) {
+  const auto address = reinterpret_cast<std::uintptr_t>(value) + block_rows * sizeof(Value);
+  prefetch(reinterpret_cast<const void*>(address));
+}
+
 // Where tasks begin and end depends on the problem alone, never on the threads.
 struct Tasks {
   // `summary_size` is the number of values in a task's result; merging them must stay cheap.
   explicit Tasks(std::size_t total_rows, std::size_t summary_size = 0)
       : rows(total_rows), rows_each(std::max(least_rows, 2 * summary_size)) {
+    // Threads wait for each other after each task, so a very large trial has longer ones.
+    rows_each = std::max(rows_each, std::min(rows / 64, 8 * least_rows));
     // A few long tasks are made equal, or the first would leave other threads idle.
     if (rows_each > least_rows && rows > rows_each) rows_each = (rows + count() - 1) / count();
   }

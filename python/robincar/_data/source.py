@@ -7,8 +7,6 @@ import sys
 from collections.abc import Callable, Collection, Iterable
 from typing import Any, Self, TypeVar
 
-import pandas as pd
-
 from .dask import DaskReader
 from .frames import Frame, as_frame, require_columns
 from .parquet import ParquetReader
@@ -49,8 +47,6 @@ class Source:
 
 
 def _reader(data: Any) -> Reader | None:
-    if isinstance(data, pd.DataFrame):
-        return None
     if isinstance(data, BlockReader):
         return data
     if isinstance(data, str | os.PathLike) or _is_a(data, "pyarrow.dataset", "Dataset"):

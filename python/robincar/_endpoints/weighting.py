@@ -42,7 +42,7 @@ def with_missing_model(inputs: Inputs, run: Run, working: Formula) -> Inputs:
     trial = run.trial
     formula = _chance_formula(trial, working, run.request)
     # Its own warnings are dropped. Separation is usual here: some groups lose nobody.
-    matrix = run.once("missing model", lambda _: model_matrix(trial, formula, []))
+    matrix = run.once("missing model", lambda _: model_matrix(trial, formula, [])[0])
     return inputs._replace(missing=partial(gaps_in, trial.may_miss), missing_model=matrix)
 
 

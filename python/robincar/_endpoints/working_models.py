@@ -124,8 +124,8 @@ class Means(Endpoint):
             formula = self.formula(run.request, run.trial.column_names)
             if not has_model:
                 formula = Formula("", formula.outcome, {}, {Product(): True})
-            matrix, outcome = model_matrix(run.trial, formula, notes), self.outcome(run)
-            summary = run.trial.patients.reduce(outcome.summary)
+            (matrix, profile), outcome = model_matrix(run.trial, formula, notes), self.outcome(run)
+            summary = outcome.summary(run.trial, profile)
             return Inputs([outcome.values], model=matrix, outcome_summary=summary)
 
         has_model = self.has_model(run)
@@ -154,9 +154,8 @@ class Means(Endpoint):
     def refusal(self, run: Run, refusal: Refusal) -> InputError:
         if refusal.code not in FittedGLM.REFUSALS:
             return super().refusal(run, refusal)
-        outcome = self.outcome(run)
-        summary = run.trial.patients.reduce(outcome.summary)
-        return refused_fit(refusal, self._matrix(run), self._family(run), outcome.text, summary)
+        outcome, summary = self.outcome(run).text, self._glm_inputs(run).outcome_summary
+        return refused_fit(refusal, self._matrix(run), self._family(run), outcome, summary)
 
     def not_finite(self, run: Run) -> InputError:
         if self._fits_glm(run):

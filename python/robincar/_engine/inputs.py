@@ -60,14 +60,12 @@ class Inputs(NamedTuple):
 
     def part(self, patients: Patients) -> _core.Part:
         batch, arm, stratum = patients
-        covariates = []
-        for group in (self.covariates, *self.added):
-            covariates += group.columns(batch, first_level=False)
+        groups = (self.covariates, *self.added)
         return _core.Part(
             arm,
             stratum,
             [read(batch) for read in self.outcomes],
-            covariates,
+            [column for group in groups for column in group.columns(batch, first_level=False)],
             self.model and self.model.columns(batch),
             [read(batch) for read in self.given],
             self.missing and self.missing(batch),

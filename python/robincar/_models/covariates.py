@@ -41,7 +41,7 @@ class Covariates(NamedTuple):
     @classmethod
     def of(cls, trial: Trial, names: Sequence[str], notes: list[Note]) -> Self:
         terms = read_covariates(names, trial.column_names)
-        made, _ = read_variables(trial, terms.variables, terms.columns, notes)
+        made, *_ = read_variables(trial, terms.variables, terms.columns, notes)
         variables: list[Variable | Interaction] = []
         for term in terms.products:
             factors = tuple(made[text] for text in made if text in term)

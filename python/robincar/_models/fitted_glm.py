@@ -114,7 +114,7 @@ class FittedGLM:
 
 
 def refused_fit(
-    refusal: Refusal, matrix: ModelMatrix, family: Family, outcome: str, summary: _core.Summary
+    refusal: Refusal, matrix: ModelMatrix, family: Family, outcome: str, summary: Any
 ) -> InputError:
     low, high = summary.lowest, summary.highest
     if refusal.code == "not_estimable":

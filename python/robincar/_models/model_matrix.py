@@ -19,6 +19,7 @@ from .._privacy import are_private
 from .._types import Array, Floats
 from .layout import Term, layout_of
 from .mistakes import refuse_twins
+from .profiles import Profile
 from .variables import Categorical, Indicator, Numeric, Variable, read_variables
 
 # A column, or None for ones; and what is subtracted from it.
@@ -123,13 +124,13 @@ class ModelMatrix:
         return codes
 
 
-def model_matrix(trial: Trial, formula: Formula, notes: list[Note]) -> ModelMatrix:
-    """It checks the outcome's values too."""
-    exact = (formula.outcome, *formula.offsets)
+def model_matrix(trial: Trial, formula: Formula, notes: list[Note]) -> tuple[ModelMatrix, Profile]:
+    """It checks the outcome's values too, and gives their profile."""
+    exact, nodes = (formula.outcome, *formula.offsets), formula.variables
     for node in exact:
         if node.function in BASES:
             raise InputError("The outcome and an offset must each be one column, not a basis.")
-    variables, transforms = read_variables(trial, formula.variables, formula.columns, notes, exact)
+    variables, transforms, profiles = read_variables(trial, nodes, formula.columns, notes, exact)
     if not formula.terms.get(Product()):
         refuse_twins(notes)
     if formula.offsets:
@@ -144,7 +145,8 @@ def model_matrix(trial: Trial, formula: Formula, notes: list[Note]) -> ModelMatr
                 ),
             )
         )
-    return ModelMatrix(formula.offsets, transforms, variables, formula.terms, len(trial.arms))
+    matrix = ModelMatrix(formula.offsets, transforms, variables, formula.terms, len(trial.arms))
+    return matrix, profiles[formula.outcome.text]
 
 
 def _regressors(term: Term, values: Mapping[str, list[tuple[Array, float]]]) -> Sequence[Regressor]:

@@ -16,7 +16,7 @@ from .._formula.evaluate import Transforms, evaluate
 from .._formula.syntax import Node, name_node
 from .._messages import NUMBERS_IN_THE_FILE, advice, argument, first_few
 from .._types import Array, Label
-from .profiles import factor_of, profile_columns
+from .profiles import Profile, factor_of, profile_columns
 
 
 class Outcome(NamedTuple):
@@ -68,11 +68,13 @@ class Outcome(NamedTuple):
             )
         )
 
-    def summary(self, patients: Patients) -> _core.Summary:
-        batch, name = patients.batch, self.plain_column
-        if name is not None and isinstance(batch.column(name), Numbers):
-            return batch.summary(name)
-        return _core.summarize([self.values(batch)], batch.size, batch.threads)[0]
+    def summary(self, trial: Trial, profile: Profile) -> _core.Summary:
+        """The profile of its expression spares a pass, if that is its numbers as they are."""
+        if profile.summaries and self.event_value is None:
+            return profile.summaries[0]
+        return trial.patients.reduce(
+            lambda part: _core.summarize([self.values(part.batch)], part.batch.size, 1)[0]
+        )
 
     @property
     def plain_column(self) -> str | None:

@@ -118,7 +118,7 @@ def read_variables(
     columns: Sequence[str],
     notes: list[Note],
     exact: Sequence[Node] = (),
-) -> tuple[dict[str, Variable], Transforms]:
+) -> tuple[dict[str, Variable], Transforms, dict[str, Profile]]:
     """`exact` are expressions that are only checked, and whose gaps cannot be filled."""
     fillable = set(columns)
     for node in exact:
@@ -129,7 +129,7 @@ def read_variables(
         transforms = fit_transforms(derived.values(), trial.patients.reading(columns))
         profiles |= profile_expressions(trial, list(derived.values()), transforms)
     made = {text: _variable(trial, nodes[text], transforms, profiles, notes) for text in nodes}
-    return made, transforms
+    return made, transforms, profiles
 
 
 def _variable(
