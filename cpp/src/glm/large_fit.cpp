@@ -99,6 +99,7 @@ std::optional<Fit> pilot_fit(const ModelRows& rows, const Problem& problem,
   return {};
 }
 
+// Each step makes its own information matrix. A reused one stops short of the solution.
 std::optional<FittedGlm> fit_from_pilot(const ModelSource& source, const Problem& problem,
                                         const Execution& execution) {
   const Family& family = problem.family;

@@ -1,6 +1,7 @@
 #pragma once
 
-// Kernels are plain loops, compiled once for the baseline and once more for AVX2.
+// Kernels are plain loops, compiled once for the baseline and once more for AVX2. AVX-512 gains
+// too little for a third set.
 #if defined(__GNUC__) && defined(__x86_64__) && !defined(ROBINCAR_BASELINE_ONLY)
 #define ROBINCAR_DISPATCH
 #endif

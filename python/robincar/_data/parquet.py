@@ -18,7 +18,7 @@ from .frames import NarwhalsFrame
 from .parquet_folder import Files, open_files
 from .streams import Pass, Reader
 
-# Values in a batch: 32 MB of doubles.
+# Values in a batch: 32 MB of doubles. Smaller batches save memory, but are much slower.
 _BATCH_VALUES = 2**22
 # Columns with no more values than this are decoded once for a whole analysis.
 _HELD_VALUES = 4 * _BATCH_VALUES
