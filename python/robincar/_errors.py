@@ -13,7 +13,8 @@ from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 
-_PACKAGE = os.path.dirname(__file__) + os.sep
+# `held_back` announces from within contextlib.
+_NOT_THE_USERS = (os.path.dirname(__file__) + os.sep, contextmanager.__code__.co_filename)
 
 
 class RobinCarError(Exception):
@@ -103,7 +104,7 @@ def announce(notes: Iterable[str]) -> None:
     for note in notes:
         level = 1
         frame: FrameType | None = sys._getframe()
-        while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
             frame, level = frame.f_back, level + 1
         warnings.warn(RobinCarWarning(str(note)), stacklevel=level)
 

@@ -103,3 +103,9 @@ def test_a_pickle_says_that_it_lacks_its_learner(trial):
     assert result_of(means.request, trial).estimate.equals(means.contrast().estimate)
     with refuses("needs the analysis itself"):
         pickle.loads(pickle.dumps(means)).contrast().randomization_test()
+
+
+def test_a_plans_warning_points_at_the_users_line(trial):
+    with pytest.warns(rc.RobinCarWarning) as raised:
+        result_of(PLAIN | {"covariates": ["same"]}, trial.assign(same="yes"))
+    assert {warning.filename for warning in raised} == {__file__}

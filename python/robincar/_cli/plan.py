@@ -72,12 +72,7 @@ def read_plan(plan: Any, data: Any = None) -> Plan:
     shared = _known(top, "At the top", problems)
     is_list = isinstance(tables, list | tuple)
     if not (is_list and tables and all(isinstance(table, Mapping) for table in tables)):
-        refuse(
-            [
-                *problems,
-                "A plan needs at least one [[analysis]] table, in a list of dicts.",
-            ]
-        )
+        refuse([*problems, "A plan needs at least one [[analysis]] table, in a list of dicts."])
     analyses, unused, files = {}, set(shared), set()
     for number, table in enumerate(tables, 1):
         name = str(table.get("name", f"Analysis {number}"))
