@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.21)
-project(robincar VERSION 0.1.0 LANGUAGES CXX)
+project(robincar VERSION 0.2.0 LANGUAGES CXX)
 
 option(ROBINCAR_TESTS "Build the C++ tests" OFF)
 option(ROBINCAR_WARNINGS_AS_ERRORS "Fail on compiler warnings" OFF)

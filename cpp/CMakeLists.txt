@@ -4,6 +4,7 @@ find_package(Threads REQUIRED)
 # the kernels, which loop over the rows, and the rest, which needs less optimization.
 set(kernels
   src/adjust/leave_one_out.cpp
+  src/adjust/residual_pass.cpp
   src/design/assignment.cpp
   src/endpoints/risk_sets.cpp
   src/glm/family.cpp

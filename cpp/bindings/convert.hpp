@@ -67,6 +67,17 @@ inline WorkingModel working_model_from(const ModelTraits& traits) {
   return {parameters, orthogonal, only_means};
 }
 
+// Each mean's variance if every outcome's is 1, and the degrees of freedom by pair of arms.
+using FreedomState = std::optional<std::pair<Vector, Matrix>>;
+
+inline FreedomState freedom_state(const std::optional<Freedom>& freedom) {
+  return freedom ? FreedomState({freedom->unit_variances, freedom->df}) : std::nullopt;
+}
+
+inline std::optional<Freedom> freedom_from(const FreedomState& state) {
+  return state ? std::optional(Freedom{state->first, state->second}) : std::nullopt;
+}
+
 py::array_t<double> to_array(const std::vector<double>& values);
 // A tuple of (code, message, about) for each.
 py::list to_list(const std::vector<Warning>& warnings);

@@ -19,56 +19,95 @@ std::vector<Comparison> comparisons_in(const Pairs& pairs) {
   return comparisons;
 }
 
-Proportions proportions_of(const Vector& sizes, Contrast kind, const Pairs& pairs,
-                           const OptionalMeans& means) {
-  Proportions proportions{sizes, kind, comparisons_in(pairs)};
-  if (means) proportions.means = Estimate{means->first, means->second};
-  return proportions;
+using DfState = std::optional<std::pair<Vector, double>>;
+
+EventCounts counts_from(const Vector& events, const Vector& sizes, bool are_rates, Contrast kind,
+                        const Pairs& pairs, const OptionalMeans& means) {
+  EventCounts counts{events, sizes, are_rates, kind, comparisons_in(pairs)};
+  if (means) counts.means = Estimate{means->first, means->second};
+  return counts;
 }
 
+// `method` is a record's, whose fields are absent where they do not apply.
 Tested tested_of(const Vector& values, const Matrix& covariance, bool is_ratio,
-                 std::optional<std::pair<double, double>> bounds,
-                 std::optional<std::tuple<double, std::size_t, double>> classical,
-                 std::optional<double> residual_df, std::optional<Proportions> proportions) {
-  Tested tested{{{values, covariance}, is_ratio}, {}, {}, residual_df, proportions};
-  if (bounds) tested.bounds = Bounds{bounds->first, bounds->second};
-  if (classical) {
-    const auto [statistic, df, p_value] = *classical;
-    tested.classical = JointTest{statistic, df, p_value};
+                 const py::dict& method, std::optional<EventCounts> counts) {
+  const auto has = [&](const char* name) {
+    return method.contains(name) && !method[name].is_none();
+  };
+  Tested tested{{{values, covariance}, is_ratio}};
+  if (has("df")) tested.effects.df.each = method["df"].cast<Vector>();
+  if (has("joint_df")) tested.effects.df.joint = method["joint_df"].cast<double>();
+  if (has("bounds")) {
+    const auto [lowest, highest] = method["bounds"].cast<std::pair<double, double>>();
+    tested.bounds = Bounds{lowest, highest};
   }
+  if (has("joint_test")) {
+    const auto [statistic, df, p_value] =
+        method["joint_test"].cast<std::tuple<double, std::size_t, double>>();
+    tested.of_all_arms = JointTest{statistic, df, p_value};
+  }
+  if (has("errors_under_null"))
+    tested.errors_under_null = method["errors_under_null"].cast<Vector>();
+  if (has("residual_df")) tested.residual_df = method["residual_df"].cast<double>();
+  tested.counts = std::move(counts);
   return tested;
 }
+
+py::tuple effects_state(const Effects& effects) {
+  const DfState df =
+      effects.df.each.empty() ? DfState() : DfState({effects.df.each, effects.df.joint});
+  return py::make_tuple(to_array(effects.estimate.value), effects.estimate.covariance,
+                        effects.is_ratio, df);
+}
+
+py::tuple test_state(const FTest& test) {
+  return py::make_tuple(test.statistic, test.df, test.p_value, test.denominator_df);
+}
+
+using GroupState = std::tuple<Vector, Matrix, std::vector<std::size_t>, double>;
 
 }  // namespace
 
 void bind_inference(py::module_& module) {
   module.def("delta_method", &delta_method);
-  module.def("degrees_of_freedom", &degrees_of_freedom);
-  module.def("compare_means", [](const Vector& means, const Matrix& covariance,
-                                 const Vector& constants, Contrast kind, const Pairs& pairs) {
-    const Effects effects =
-        compare_means({means, covariance}, constants, kind, comparisons_in(pairs));
-    return py::make_tuple(to_array(effects.estimate.value), effects.estimate.covariance,
-                          effects.is_ratio);
-  });
+  module.def("means_under_null", &means_under_null);
   module.def("standard_errors",
              [](const Matrix& covariance) { return to_array(standard_errors({{}, covariance})); });
   module.def("intervals",
-             [](const Vector& values, const Matrix& covariance, double level, double df) {
-               return to_matrix(intervals({values, covariance}, level, df));
+             [](const Vector& values, const Matrix& covariance, double level, const Vector& df) {
+               return to_matrix(intervals_on({values, covariance}, level, df));
              });
+  module.def("equal_effects", [](const std::vector<GroupState>& states) {
+    std::vector<GroupEffects> groups;
+    for (const auto& [values, covariance, places, df] : states)
+      groups.push_back({{values, covariance}, places, df});
+    return test_state(equal_effects(groups));
+  });
 
-  py::class_<Proportions>(module, "Proportions").def(py::init(&proportions_of));
+  py::class_<ComparedMeans>(module, "ComparedMeans")
+      .def(py::init([](const Vector& means, const Matrix& covariance, const Vector& constants,
+                       const FreedomState& freedom, bool count_events) {
+        return ComparedMeans{{means, covariance}, constants, freedom_from(freedom), count_events};
+      }))
+      .def("compared",
+           [](const ComparedMeans& means, Contrast kind, const Pairs& pairs) {
+             return effects_state(means.compared(kind, comparisons_in(pairs)));
+           })
+      .def("by_delta_method",
+           [](const ComparedMeans& means, const Vector& values, const Matrix& jacobian) {
+             return effects_state(means.by_delta_method(values, jacobian));
+           });
+  py::class_<EventCounts>(module, "EventCounts").def(py::init(&counts_from));
   py::class_<Tested>(module, "Tested")
       .def(py::init(&tested_of))
       .def("table",
            [](const Tested& tested, double level, const Vector& null, Alternative alternative,
-              Multiplicity multiplicity, Test test, std::optional<double> critical) {
-             return to_matrix(
-                 tested.table({level, null, alternative, multiplicity}, test, critical));
+              Multiplicity multiplicity, Test test) {
+             return to_matrix(tested.table({level, null, alternative, multiplicity}, test));
            })
-      .def("joint_test", [](const Tested& tested,
-                            const Vector& null) { return to_tuple(tested.joint_test(null)); })
+      .def("joint_test", [](const Tested& tested, const Vector& null,
+                            Test test) { return test_state(tested.joint_test(null, test)); })
+      .def("degrees_of_freedom", &Tested::degrees_of_freedom)
       .def("on_test_scale", [](const Tested& tested) {
         const Estimate estimate = tested.on_test_scale();
         return py::make_tuple(to_array(estimate.value), estimate.covariance);

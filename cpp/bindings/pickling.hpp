@@ -18,8 +18,12 @@ inline auto fields(Inflation& x) {
   return std::tie(x.model_shift, x.final_shift, x.arm_means, x.arm_sizes, x.in_sample,
                   x.intercept_leverage, x.weight, x.regressions);
 }
+inline auto fields(ResidualPass& x) {
+  return std::tie(x.kind, x.by_arm, x.cell_sizes, x.arm_sizes, x.arm_means, x.is_shrunk);
+}
 inline auto fields(TablePass& x) {
-  return std::tie(x.strata, x.arms, x.inputs, x.map, x.inflation);
+  return std::tie(x.strata, x.arms, x.inputs, x.map, x.inflation, x.residuals,
+                  x.with_model_columns);
 }
 inline auto fields(Fit& x) { return std::tie(x.family, x.coefficients); }
 inline auto fields(Layout& x) {

@@ -77,6 +77,8 @@ void bind_findings(py::module_& module) {
       .def_property_readonly("by_patient", &by_patient)
       .def_readonly("sizes", &Findings::sizes)
       .def_readonly("constants", &Findings::constants)
+      .def_readonly("errors_under_null", &Findings::errors_under_null)
+      .def_property_readonly("freedom", [](const Findings& x) { return freedom_state(x.freedom); })
       .def_property_readonly("estimates",
                              [](const Findings& x) { return to_array(x.effects.estimate.value); })
       .def_property_readonly("covariance",
@@ -109,6 +111,7 @@ void bind_request(py::module_& module) {
   // Saved survival curves need these, and have no rows.
   module.attr("most_curve_times") = most_curve_times;
   module.def("evenly_spread", &evenly_spread);
+  module.def("tied_to", &tied_to);
   module.def("require_followed", &require_followed);
   module.def("warnings_at", [](double time, const Vector& events, const Vector& at_risk) {
     return to_list(warnings_at(time, events, at_risk));

@@ -1,5 +1,6 @@
 #include "stored.hpp"
 
+#include "adjust/variance_rule.hpp"
 #include "endpoints/means.hpp"
 
 namespace robincar::bindings {
@@ -59,6 +60,8 @@ py::dict means_state(const AdjustedMeans& adjusted) {
   state["main_effects"] = map_state(adjusted.main_effects);
   state["means"] = adjusted.estimate.value;
   state["covariance"] = adjusted.estimate.covariance;
+  state["freedom"] = freedom_state(adjusted.freedom);
+  state["reason"] = adjusted.reason;
   return state;
 }
 
@@ -82,8 +85,16 @@ AdjustedMeans means_from(const py::dict& state, Scheme scheme) {
   VarianceRule rule{scheme, state["asked_variance"].cast<Variance>()};
   if (!state["levels"].is_none())
     rule.levels = std::make_shared<const Matrix>(state["levels"].cast<Matrix>());
-  return {rule, state["variance"].cast<Variance>(), adjustment, map_from(state["main_effects"]),
-          without_noise(means, *adjustment.table)};
+  AdjustedMeans adjusted{rule, state["variance"].cast<Variance>(), adjustment,
+                         map_from(state["main_effects"]), without_noise(means, *adjustment.table)};
+  // Earlier releases stored neither, and had one reason only.
+  if (state.contains("reason")) {
+    adjusted.freedom = freedom_from(state["freedom"].cast<FreedomState>());
+    adjusted.reason = state["reason"].cast<std::string>();
+  } else if (rule.variance == Variance::automatic && adjusted.variance == Variance::leave_one_out) {
+    adjusted.reason = small_strata_reason(*adjustment.table);
+  }
+  return adjusted;
 }
 
 }  // namespace

@@ -48,7 +48,7 @@ _RULES: _Rules = _COMPARISONS | {
     "uniqueItems": (list, lambda value, _: len(set(map(repr, value))) == len(value), "not repeat"),
 }
 # The forms that are sums of squares. The others subtract, and can come out negative.
-_NEVER_NEGATIVE = ("influence", "leave-one-out")
+_NEVER_NEGATIVE = ("influence", "leave-one-out", "small-sample")
 
 
 def check(state: State) -> None:

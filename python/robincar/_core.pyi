@@ -1,4 +1,4 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from ._types import Array, Floats, Scheme, State
@@ -16,7 +16,7 @@ endpoints: dict[str, tuple[str, bool, int, list[tuple[Any, ...]]]]
 Warning: TypeAlias = tuple[str, str, list[int]]
 _Values: TypeAlias = Sequence[float] | Floats
 _Pairs: TypeAlias = Sequence[tuple[int, ...]]
-_JointTest: TypeAlias = tuple[float, int, float]
+_Freedom: TypeAlias = tuple[list[float], Floats]
 
 # ---- Columns ----
 
@@ -83,7 +83,9 @@ class Findings:
     warnings: list[Warning]
     constants: list[float] | None
     bounds: tuple[float, float] | None
-    joint_test: _JointTest | None
+    joint_test: tuple[float, int, float] | None
+    freedom: _Freedom | None
+    errors_under_null: list[float]
     by_patient: Floats
     def __init__(self, state: State, scheme: Scheme, /) -> None: ...
     def details(self) -> State: ...
@@ -97,6 +99,7 @@ def estimate(
 def links_of(distribution: str, /) -> list[str]: ...
 def has_patients_for_each_level(smallest_arm: float, levels: Floats, /) -> bool: ...
 def evenly_spread(times: _Values, most: int, /) -> list[float]: ...
+def tied_to(times: _Values, time: float, tolerance: float, /) -> float: ...
 def require_followed(ends: _Values, time: float, /) -> None: ...
 def warnings_at(time: float, events: _Values, at_risk: _Values, /) -> list[Warning]: ...
 def bands(estimates: Floats, variances: Floats, level: float, /) -> tuple[Floats, ...]: ...
@@ -135,16 +138,44 @@ def randomization_p_values(
 # ---- Inference ----
 
 def delta_method(covariance: Floats, jacobian: Floats, /) -> Floats: ...
-def degrees_of_freedom(test: str, residual_df: float | None, /) -> float: ...
-def compare_means(
-    means: _Values, covariance: Floats, constants: _Values, kind: str, pairs: _Pairs, /
-) -> tuple[Floats, Floats, bool]: ...
 def standard_errors(covariance: Floats, /) -> Floats: ...
-def intervals(values: _Values, covariance: Floats, level: float, df: float, /) -> Floats: ...
+def intervals(values: _Values, covariance: Floats, level: float, df: _Values, /) -> Floats: ...
+def means_under_null(
+    observed: _Values, sizes: _Values, are_rates: bool, ratio: float, difference: float, /
+) -> list[float]: ...
 
-class Proportions:
+# The statistic, its degrees of freedom, the p-value, and the denominator's degrees of freedom.
+FTest: TypeAlias = tuple[float, int, float, float]
+# Estimates, their covariance, which effects they are, and their degrees of freedom.
+Group: TypeAlias = tuple[list[float], Floats, list[int], float]
+# Estimates, their covariance, whether they are ratios, and the df of each and of their joint test.
+Effects: TypeAlias = tuple[Floats, Floats, bool, tuple[list[float], float] | None]
+
+def equal_effects(groups: Sequence[Group], /) -> FTest: ...
+
+class ComparedMeans:
     def __init__(
-        self, sizes: _Values, kind: str, pairs: _Pairs, means: tuple[_Values, Floats] | None, /
+        self,
+        means: _Values,
+        covariance: Floats,
+        constants: _Values,
+        freedom: _Freedom | None,
+        count_events: bool,
+        /,
+    ) -> None: ...
+    def compared(self, kind: str, pairs: _Pairs, /) -> Effects: ...
+    def by_delta_method(self, values: _Values, jacobian: Floats, /) -> Effects: ...
+
+class EventCounts:
+    def __init__(
+        self,
+        events: _Values,
+        sizes: _Values,
+        are_rates: bool,
+        kind: str,
+        pairs: _Pairs,
+        means: tuple[_Values, Floats] | None,
+        /,
     ) -> None: ...
 
 class Tested:
@@ -153,21 +184,13 @@ class Tested:
         values: _Values,
         covariance: Floats,
         is_ratio: bool,
-        bounds: tuple[float, float] | None,
-        classical: _JointTest | None,
-        residual_df: float | None,
-        proportions: Proportions | None,
+        method: Mapping[str, Any],
+        counts: EventCounts | None,
         /,
     ) -> None: ...
     def table(
-        self,
-        level: float,
-        null: _Values,
-        alternative: str,
-        multiplicity: str,
-        test: str,
-        critical: float | None,
-        /,
+        self, level: float, null: _Values, alternative: str, multiplicity: str, test: str, /
     ) -> Floats: ...
-    def joint_test(self, null: _Values, /) -> _JointTest: ...
+    def joint_test(self, null: _Values, test: str, /) -> FTest: ...
+    def degrees_of_freedom(self, test: str, /) -> list[float]: ...
     def on_test_scale(self) -> tuple[Floats, Floats]: ...

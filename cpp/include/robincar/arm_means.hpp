@@ -47,6 +47,8 @@ class ArmMeans {
   Variance variance() const;
   /// For the t tests of a linear model: the patients less the parameters fitted to them.
   double residual_df() const;
+  /// Each mean's degrees of freedom under the small-sample variance, and otherwise infinity.
+  std::vector<double> df() const;
 
   /// The means after a strata, linear or joint calibration. The last two may regress on further
   /// `covariates`, given by position. It may read the patients again, and throws if they changed.

@@ -26,9 +26,13 @@ enum class Variance {
   conditional_hc1,
   conditional_hc3,
   /// `leave_one_out` where the analysis uses strata and they are small: 10 or more, with fewer than
-  /// 10 patients for each in the smallest arm. Otherwise `decomposed`. With either name for the
-  /// leave-one-out variance, small strata are calibrated by their factors' main effects.
+  /// 10 patients for each in the smallest arm. They are then calibrated by their factors' main
+  /// effects. Otherwise `small_sample` in a small trial, and `decomposed` in a large one;
+  /// docs/choosing.md has the rule.
   automatic,
+  /// HC2 with Bell and McCaffrey's degrees of freedom, which intervals and tests then use. It needs
+  /// the rows. Where it does not apply, `leave_one_out` is used.
+  small_sample,
 };
 
 /// Estimates with their covariance matrix (V / n in the paper's notation).

@@ -55,7 +55,8 @@ enum robincar_variance {
   ROBINCAR_CONDITIONAL_HC0 = 6,
   ROBINCAR_CONDITIONAL_HC1 = 7,
   ROBINCAR_CONDITIONAL_HC3 = 8,
-  ROBINCAR_AUTOMATIC = 9 /* Python's default. */
+  ROBINCAR_AUTOMATIC = 9, /* Python's default. */
+  ROBINCAR_SMALL_SAMPLE = 10
 };
 enum robincar_contrast {
   ROBINCAR_DIFFERENCE = 0,
@@ -101,7 +102,7 @@ enum robincar_survival_variance {
   ROBINCAR_SURVIVAL_LEAVE_ONE_OUT = 2
 };
 
-/* The library's version, such as "0.1.0". */
+/* The library's version, such as "0.2.0". */
 const char* robincar_version(void);
 
 /* ---- Tables: the moments of the outcome and features in each (stratum, arm) cell ---- */
@@ -164,7 +165,7 @@ typedef struct robincar_hypothesis {
   const double* null; /* One for each estimate, on its scale. By default no effect. */
   int alternative;
   int multiplicity;
-  double df; /* For a t test. By default the normal distribution is used. */
+  double df; /* For a t test. By default the small-sample variance's, or else it is normal. */
 } robincar_hypothesis;
 
 typedef struct robincar_inference {
@@ -177,8 +178,9 @@ robincar_status robincar_result_table(const robincar_result* result,
                                       const robincar_hypothesis* hypothesis, size_t size,
                                       robincar_inference* rows, robincar_error* error);
 
-/* The chi-squared test of all comparisons at once: Wald's, or the classical log-rank test where
- * nothing is adjusted for. `null` and any of the three outputs may be NULL. */
+/* The test of all comparisons at once: chi-squared, or F where they have degrees of freedom. That
+ * of no effect does not depend on the reference. `null` and any of the three outputs may be NULL.
+ */
 robincar_status robincar_result_joint_test(const robincar_result* result, const double* null,
                                            double* statistic, size_t* df, double* p_value,
                                            robincar_error* error);

@@ -3,6 +3,8 @@
 #include "adjust/aipw.hpp"
 #include "adjust/leave_one_out.hpp"
 #include "adjust/main_effects.hpp"
+#include "adjust/small_sample.hpp"
+#include "adjust/variance_rule.hpp"
 #include "rows/checks.hpp"
 
 namespace robincar {
@@ -10,8 +12,9 @@ namespace detail {
 namespace {
 
 bool corrects_small_strata(const Adjustment& adjustment, const VarianceRule& rule) {
-  const bool leaves_out =
-      rule.variance == Variance::leave_one_out || rule.variance == Variance::automatic;
+  const bool leaves_out = rule.variance == Variance::leave_one_out ||
+                          rule.variance == Variance::automatic ||
+                          rule.variance == Variance::small_sample;
   return leaves_out && rule.levels && has_small_strata(*adjustment.table) &&
          !adjustment.model_fits_cells();
 }
@@ -40,26 +43,68 @@ Adjustment valid_under(const VarianceRule& rule, Adjustment adjustment, const Ta
   return with_calibration(adjustment, {Calibration::strata, 0, true}, rule, source);
 }
 
-Variance chosen_variance(const Adjustment& adjustment, const VarianceRule& rule) {
-  if (rule.variance != Variance::automatic) return rule.variance;
-  const bool corrected =
-      uses_strata(adjustment, rule.scheme) && has_small_strata(*adjustment.table);
-  return corrected ? Variance::leave_one_out : Variance::decomposed;
+// With every cell's mean residual zero, the design term is too.
+Scheme scheme_left(const AdjustedMeans& adjusted) {
+  return adjusted.adjustment.fits_cells() ? Scheme::simple : adjusted.rule.scheme;
 }
 
-Estimate paper_or_leave_one_out(const AdjustedMeans& adjusted, const TableSource& source) {
+void use_paper(Variance form, AdjustedMeans& adjusted) {
+  adjusted.variance = form;
+  adjusted.estimate = aipw_estimate(*adjusted.adjustment.table, scheme_left(adjusted), form);
+}
+
+void use_leave_one_out(const TableSource& source, AdjustedMeans& adjusted) {
   const Adjustment& adjustment = adjusted.adjustment;
-  // With every cell's mean residual zero, the design term is too.
-  const Scheme scheme = adjustment.fits_cells() ? Scheme::simple : adjusted.rule.scheme;
-  if (adjusted.variance != Variance::leave_one_out)
-    return aipw_estimate(*adjustment.table, scheme, adjusted.variance);
+  const CellTable inflated = inflated_table(adjustment, source);
+  adjusted.variance = Variance::leave_one_out;
+  if (has_main_effects(adjustment)) {
+    require(adjusted.rule.levels != nullptr, "main effects need the strata's levels");
+    const MainEffects effects(adjustment, *adjusted.rule.levels);
+    adjusted.main_effects = effects.fitted(*adjustment.table);
+    adjusted.estimate = {Aipw(adjusted.final_table()).means, effects.covariance(inflated)};
+    return;
+  }
   // Cell means that the predictions already hold must not be taken out a second time.
-  const Scheme remaining = adjustment.model_fits_cells() ? Scheme::simple : scheme;
+  const Scheme remaining = adjustment.model_fits_cells() ? Scheme::simple : scheme_left(adjusted);
   const bool corrected =
       remaining != Scheme::simple && corrects_small_strata(adjustment, adjusted.rule);
-  const CellTable inflated = inflated_table(adjustment, source);
-  return {Aipw(*adjustment.table).means,
-          corrected ? small_strata_covariance(inflated) : inflated_covariance(inflated, remaining)};
+  adjusted.estimate = {
+      Aipw(*adjustment.table).means,
+      corrected ? small_strata_covariance(inflated) : inflated_covariance(inflated, remaining)};
+}
+
+void use_small_sample(const TableSource& source, AdjustedMeans& adjusted) {
+  const auto variance = small_sample(adjusted.adjustment, adjusted.rule.scheme, source);
+  if (!variance) {
+    adjusted.reason += adjusted.reason.empty() ? "" : ", and ";
+    adjusted.reason += no_small_sample_reason;
+    return use_leave_one_out(source, adjusted);
+  }
+  adjusted.variance = Variance::small_sample;
+  adjusted.estimate = {Aipw(*adjusted.adjustment.table).means, variance->covariance};
+  adjusted.freedom = variance->freedom;
+}
+
+void use_rule(const TableSource& source, AdjustedMeans& adjusted) {
+  const Adjustment& adjustment = adjusted.adjustment;
+  const CellTable& table = *adjustment.table;
+  const auto [scheme, asked] = std::pair(adjusted.rule.scheme, adjusted.rule.variance);
+  std::string& reason = adjusted.reason;
+  if (asked == Variance::leave_one_out) return use_leave_one_out(source, adjusted);
+  if (asked != Variance::automatic && asked != Variance::small_sample)
+    return has_main_effects(adjustment) ? use_leave_one_out(source, adjusted)
+                                        : use_paper(asked, adjusted);
+  if (uses_strata(adjustment, scheme)) reason = small_strata_reason(table);
+  if (!reason.empty()) return use_leave_one_out(source, adjusted);
+  if (asked == Variance::small_sample) return use_small_sample(source, adjusted);
+
+  reason = many_parameters_reason(adjustment, scheme);
+  if (reason.empty()) reason = small_arm_reason(smallest_arm(table));
+  if (reason.empty()) {
+    use_paper(Variance::decomposed, adjusted);
+    reason = unstable_reason(table, scheme_left(adjusted), adjusted.estimate.covariance);
+  }
+  if (!reason.empty()) use_small_sample(source, adjusted);
 }
 
 }  // namespace
@@ -110,18 +155,11 @@ AdjustedMeans estimate_means(Adjustment adjustment, const VarianceRule& rule,
   require(!is_conditional(rule.variance), "a conditional variance needs a GLM's own predictions");
   require_two_in_each_arm(*adjustment.table);
   adjustment = valid_under(rule, std::move(adjustment), source);
-  AdjustedMeans adjusted{rule, chosen_variance(adjustment, rule), adjustment, {}, {}};
-  if (has_main_effects(adjustment)) {
-    require(rule.levels != nullptr, "main effects need the strata's levels");
-    const MainEffects effects(adjustment, *rule.levels);
-    adjusted.main_effects = effects.fitted(*adjustment.table);
-    adjusted.estimate = {Aipw(adjusted.final_table()).means,
-                         effects.covariance(inflated_table(adjustment, source))};
-  } else {
-    adjusted.estimate = paper_or_leave_one_out(adjusted, source);
-  }
-  if (!cross_fitted.empty() && adjustment.steps.empty()) adjusted.estimate.value = cross_fitted;
-  adjusted.estimate = without_noise(std::move(adjusted.estimate), *adjustment.table);
+  AdjustedMeans adjusted{rule, rule.variance, std::move(adjustment), {}, {}};
+  use_rule(source, adjusted);
+  if (!cross_fitted.empty() && adjusted.adjustment.steps.empty())
+    adjusted.estimate.value = cross_fitted;
+  adjusted.estimate = without_noise(std::move(adjusted.estimate), *adjusted.adjustment.table);
   adjusted.warnings = count_warnings(adjusted);
   return adjusted;
 }

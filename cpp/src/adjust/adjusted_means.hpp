@@ -4,6 +4,7 @@
 
 #include "adjust/adjustment.hpp"
 #include "glm/fitting.hpp"
+#include "inference/freedom.hpp"
 #include "robincar/estimate.hpp"
 #include "robincar/warning.hpp"
 
@@ -32,6 +33,10 @@ struct AdjustedMeans {
   Estimate estimate;
   // Those of its last step alone.
   std::vector<Warning> warnings = {};
+  // For the small-sample variance.
+  std::optional<Freedom> freedom = {};
+  // Why the variance has this form, where a rule chose it: a clause that can follow "since".
+  std::string reason = {};
 };
 
 inline bool is_conditional(Variance form) {
@@ -112,8 +117,6 @@ constexpr std::size_t least_events = 5;
 std::optional<Warning> few_events_warning(const Vector& events, const Vector& sizes);
 // The same for any count, such as that of the "patients at risk".
 std::optional<Warning> too_few_warning(const Vector& counts, const std::string& what);
-
-bool uses_strata(const Adjustment& adjustment, Scheme scheme);
 
 // For a mean that calibration took far from both its earlier value and the sample mean.
 std::optional<Warning> extrapolation_warning(const AdjustedMeans& before,

@@ -21,6 +21,7 @@ CellTable answer(const TablePass& pass, Rows rows, const Column& leverage,
                  const Execution& execution) {
   require(pass.inputs <= rows.features.size(), "the rows have too few features");
   rows.features.resize(pass.inputs);
+  if (pass.residuals) return answer(*pass.residuals, pass.strata, rows, execution);
   OutcomeRule rule;
   if (pass.inflation) {
     rule = [&](const Block& block, double* out) { inflate(*pass.inflation, block, leverage, out); };

@@ -7,6 +7,7 @@
 #include <memory>
 #include <optional>
 
+#include "adjust/residual_pass.hpp"
 #include "robincar/calibration.hpp"
 #include "rows/dense.hpp"
 
@@ -40,6 +41,10 @@ struct TablePass {
   std::size_t strata = 0, arms = 0, inputs = 0;
   std::optional<AffineMap> map = {};
   std::optional<Inflation> inflation = {};
+  // In place of those two, it asks for a table of its own.
+  std::optional<ResidualPass> residuals = {};
+  // Whether the predictions are followed by the working model's columns, and not by covariates.
+  bool with_model_columns = false;
 };
 
 // The rows' features are the prediction under each arm, and then the covariates that calibrations
@@ -47,8 +52,20 @@ struct TablePass {
 CellTable answer(const TablePass& pass, Rows rows, const Column& leverage,
                  const Execution& execution);
 
+// A working model as a linear map of the outcomes; see glm/directions.hpp.
+struct ModelDirections {
+  std::vector<Matrix> by_arm;
+  bool is_shrunk = false;
+};
+
 // Answers a pass for all of a trial's patients.
-using TableSource = std::function<CellTable(const TablePass&)>;
+struct TableSource {
+  CellTable operator()(const TablePass& pass) const { return table(pass); }
+
+  std::function<CellTable(const TablePass&)> table = {};
+  // For a working model that was fitted to them. It gives nothing if the model is no such map.
+  std::function<std::optional<ModelDirections>()> model = {};
+};
 
 // ---- The adjustment ----
 

@@ -3,13 +3,12 @@
 #include "adjust/adjusted_means.hpp"
 #include "adjust/aipw.hpp"
 #include "adjust/main_effects.hpp"
+#include "adjust/variance_rule.hpp"
 #include "rows/wording.hpp"
 
 namespace robincar::detail {
 namespace {
 
-// With fewer patients for each parameter, the paper's variance is too small by a tenth or more.
-constexpr double patients_per_parameter = 15;
 // In standard errors. Chance alone passes it about once in 15,000 arms.
 constexpr double implausible_move = 4;
 
@@ -27,24 +26,6 @@ bool is_never_worse(const Adjustment& adjustment, bool design_is_harmless) {
   return (end > 0 || adjustment.model.orthogonal) && design_is_harmless;
 }
 
-// Over all arms. With `cells`, the means that the design term takes from them count too.
-std::size_t fitted_parameters(const Adjustment& adjustment, bool cells) {
-  const std::size_t arms = adjustment.table->arms();
-  std::size_t parameters = std::max(adjustment.model.parameters, arms);
-  for (const Step& step : adjustment.steps) {
-    if (step.kind != Calibration::strata) parameters += arms * step.inputs;
-  }
-  if (cells && !adjustment.model_fits_cells())
-    parameters += occupied_cells(*adjustment.table) - arms;
-  return parameters;
-}
-
-bool is_too_small(const CellTable& table, std::size_t parameters) {
-  const auto arms = static_cast<double>(table.arms());
-  return parameters > table.arms() &&
-         smallest_arm(table) * arms < patients_per_parameter * static_cast<double>(parameters);
-}
-
 std::vector<std::size_t> strata_lacking_an_arm(const CellTable& table) {
   std::vector<std::size_t> lacking;
   for (std::size_t z = 0; z < table.strata(); ++z) {
@@ -56,12 +37,6 @@ std::vector<std::size_t> strata_lacking_an_arm(const CellTable& table) {
 }
 
 }  // namespace
-
-bool uses_strata(const Adjustment& adjustment, Scheme scheme) {
-  const auto on_strata = [](const Step& step) { return has_stratum_intercepts(step.kind); };
-  return scheme != Scheme::simple ||
-         std::any_of(adjustment.steps.begin(), adjustment.steps.end(), on_strata);
-}
 
 Guarantees guarantees_of(const AdjustedMeans& adjusted, bool has_strata) {
   // The theorems are about joint levels, and about AIPW.
@@ -141,6 +116,8 @@ std::vector<Warning> count_warnings(const AdjustedMeans& adjusted) {
   if (adjusted.main_effects || is_conditional(adjusted.variance)) return warnings;
 
   const bool cells = uses_strata(adjustment, adjusted.rule.scheme);
+  const bool is_corrected =
+      adjusted.variance == Variance::leave_one_out || adjusted.variance == Variance::small_sample;
   // In small strata that is usual, and the leave-one-out variance allows for it.
   const bool allowed_for = adjusted.variance == Variance::leave_one_out && has_small_strata(table);
   if (const auto lacking = strata_lacking_an_arm(table);
@@ -151,14 +128,12 @@ std::vector<Warning> count_warnings(const AdjustedMeans& adjusted) {
                             "the absent arm its mean intercept there.",
                         lacking});
   }
-  const std::size_t parameters = fitted_parameters(adjustment, cells);
-  if (adjusted.variance != Variance::leave_one_out && is_too_small(table, parameters)) {
-    const auto patients = static_cast<std::size_t>(smallest_arm(table));
-    const std::size_t each = (parameters + table.arms() - 1) / table.arms();
-    warnings.push_back({"small_sample", "The smallest arm has " + std::to_string(patients) +
-                                            " patients for " + std::to_string(each) +
-                                            " parameters and strata. With fewer than 15 patients "
-                                            "for each, this variance is too small."});
+  if (is_corrected) return warnings;
+  if (std::string reason = many_parameters_reason(adjustment, adjusted.rule.scheme);
+      !reason.empty()) {
+    reason[0] = 'T';
+    warnings.push_back({"small_sample", reason + ". With fewer than 15 patients for each, this "
+                                                 "variance is too small, and the default is not."});
   }
   return warnings;
 }

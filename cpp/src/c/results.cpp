@@ -33,6 +33,8 @@ std::vector<Inference> table_of(const robincar_result& result,
   require(asked.null.empty() && asked.alternative == Alternative::two_sided &&
               asked.multiplicity == Multiplicity::none,
           "arm means have only two-sided intervals; compare them to test");
+  if (result.means && asked.df == HUGE_VAL)
+    return intervals_on(estimate, asked.level, result.means->df());
   return intervals(estimate, asked.level, asked.df);
 }
 
@@ -96,7 +98,8 @@ robincar_status robincar_result_joint_test(const robincar_result* result, const 
     require(!given(result, "result").of_arms, "arm means have no test; compare them first");
     Vector values = copied(null, null ? robincar_result_size(result) : 0, "null");
     if (result->named) values = record_as_asked(*result->named, null != nullptr).null;
-    const JointTest test = result->tested.joint_test(values);
+    const FTest test = result->tested.joint_test(
+        values, result->named ? result->named->record().test : Test::wald);
     if (statistic) *statistic = test.statistic;
     if (df) *df = test.df;
     if (p_value) *p_value = test.p_value;

@@ -127,13 +127,13 @@ robincar_status robincar_mantel_haenszel(const robincar_trial* trial, size_t ref
                                          int variance, robincar_result** result,
                                          robincar_error* error) {
   return create(result, error, [&] {
-    return new_result(mantel_haenszel(given(trial, "trial").data, reference,
-                                      chosen<RiskVariance>(variance, "variance")));
+    return new_result(compare_risks(given(trial, "trial").data, reference,
+                                    chosen<RiskVariance>(variance, "variance")));
   });
 }
 
 robincar_status robincar_cmh_test(const robincar_trial* trial, size_t reference,
                                   robincar_result** result, robincar_error* error) {
   return create(result, error,
-                [&] { return new_result(cmh_test(given(trial, "trial").data, reference)); });
+                [&] { return new_result(compare_events(given(trial, "trial").data, reference)); });
 }

@@ -25,10 +25,19 @@ void refuse_comparison_fields(const Fields& asked) {
   }
 }
 
+Test test_of(const Fields& asked, const Fields& request, const Details& details) {
+  const bool applies = request.text("method") == "mann-whitney" ||
+                       (request.text("contrast") == "difference" && !asked.has("contrast_weights"));
+  const bool is_score = applies && details.count("score_test_reason") > 0;
+  return asked.choice("test", is_score ? Test::score : Test::wald);
+}
+
 void add_comparisons(const Fields& request, Record& record) {
   const Hypothesis hypothesis = hypothesis_of(request);
   record.null = hypothesis.null;
-  record.table = record.tested.table(hypothesis, request.choice<Test>("test"));
+  record.table = record.tested.table(hypothesis, record.test);
+  if (request.has("test")) record.add("test", name_of(record.test));
+  record.add("df", record.tested.degrees_of_freedom(record.test));
   const auto add_column = [&](const char* name, double Inference::* member) {
     Vector column;
     for (const Inference& row : record.table) column.push_back(row.*member);
@@ -42,7 +51,8 @@ void add_comparisons(const Fields& request, Record& record) {
   add_column("p_value", &Inference::p_value);
   record.add("covariance", record.tested.effects.estimate.covariance);
   try {
-    const JointTest joint = record.tested.joint_test(record.null);
+    const FTest joint = record.tested.joint_test(record.null, record.test);
+    record.add("joint_denominator_df", joint.denominator_df);
     record.add("joint_test", Vector{joint.statistic, static_cast<double>(joint.df), joint.p_value});
   } catch (const Error&) {
     // One margin for all pairs of arms, say, has a test for each pair but cannot hold for them all.
@@ -84,10 +94,13 @@ Record record_of(const TrialRows& trial, const Request& given) {
   add_public_details(details, endpoint_named(request.text("method")), record);
   if (is_compared(details)) {
     record.tested = ready_to_test(request, findings, details);
+    record.test = test_of(asked, request, details);
+    if (asked.has("test") || record.test != Test::score) record.texts.erase("score_test_reason");
     add_comparisons(request, record);
     if (findings.constants) {
       record.add("means", findings.effects.estimate.value);
       record.add("means_covariance", findings.effects.estimate.covariance);
+      record.add("means_df", df_of_means(findings));
     }
   } else {
     refuse_comparison_fields(asked);

@@ -20,6 +20,7 @@ struct Record {
   Tested tested;
   std::vector<Inference> table;
   Vector null;
+  Test test = Test::wald;
 };
 
 // The warnings, with the program's codes for the arms and strata that they name.

@@ -101,7 +101,8 @@ Roles::Roles(const TrialRows& trial, const Fields& request) {
   const Endpoint& endpoint = endpoint_named(method);
   outcomes = endpoint_columns(trial, request, endpoint);
   if (request.has("family")) {
-    model = terms_in(trial, request, "covariates", "by_arm", method != "ancova");
+    model =
+        terms_in(trial, request, "covariates", "by_arm", method != "ancova" && method != "ridge");
   } else {
     adjusted_for = covariates_in(trial, request, "covariates");
   }

@@ -60,6 +60,21 @@ Tested compare_times(const char* method, const TrialData& trial, const SurvivalO
   return run_comparisons(trial, request, options.reference);
 }
 
+Tested compare_risks(const TrialData& trial, std::size_t reference, RiskVariance form) {
+  // A request names the estimand apart from the variance.
+  const bool is_of_these_strata = form == RiskVariance::modified ||
+                                  form == RiskVariance::greenland_robins ||
+                                  form == RiskVariance::sato;
+  Request request("mantel-haenszel");
+  request.set("estimand", is_of_these_strata ? "mh" : "ate");
+  request.set("variance", form == RiskVariance::average_effect ? "mgr" : name_of(form));
+  return run_comparisons(trial, request, reference);
+}
+
+Tested compare_events(const TrialData& trial, std::size_t reference) {
+  return run_comparisons(trial, Request("cmh"), reference);
+}
+
 }  // namespace detail
 
 using namespace detail;
@@ -95,6 +110,8 @@ Variance ArmMeans::variance() const { return state_->adjusted().variance; }
 
 double ArmMeans::residual_df() const { return detail::residual_df(state_->adjusted()); }
 
+std::vector<double> ArmMeans::df() const { return df_of_means(state_->findings); }
+
 const std::vector<Warning>& ArmMeans::warnings() const { return state_->findings.effects.warnings; }
 
 ArmMeans ArmMeans::calibrated(Calibration kind, const std::vector<std::size_t>& covariates) const {
@@ -111,8 +128,10 @@ ArmMeans ArmMeans::calibrated(Calibration kind, const std::vector<std::size_t>& 
 }
 
 Effects ArmMeans::contrast(Contrast kind, const std::vector<Comparison>& comparisons) const {
+  const Findings& findings = state_->findings;
   Effects effects =
-      compare_means(estimate(), state_->findings.constants.value(), kind, comparisons);
+      ComparedMeans{estimate(), findings.constants.value(), findings.freedom}.compared(kind,
+                                                                                       comparisons);
   effects.warnings = warnings();
   return effects;
 }
@@ -134,18 +153,11 @@ Effects cox_score(const TrialData& trial, const SurvivalOptions& options) {
 }
 
 Effects mantel_haenszel(const TrialData& trial, std::size_t reference, RiskVariance form) {
-  // A request names the estimand apart from the variance.
-  const bool is_of_these_strata = form == RiskVariance::modified ||
-                                  form == RiskVariance::greenland_robins ||
-                                  form == RiskVariance::sato;
-  Request request("mantel-haenszel");
-  request.set("estimand", is_of_these_strata ? "mh" : "ate");
-  request.set("variance", form == RiskVariance::average_effect ? "mgr" : name_of(form));
-  return run_comparisons(trial, request, reference).effects;
+  return compare_risks(trial, reference, form).effects;
 }
 
 Effects cmh_test(const TrialData& trial, std::size_t reference) {
-  return run_comparisons(trial, Request("cmh"), reference).effects;
+  return compare_events(trial, reference).effects;
 }
 
 }  // namespace robincar

@@ -1,45 +1,117 @@
-// At each time of d events among Y patients at risk, an arm with the share p of them expects d p.
-// The observed less the expected have the covariance d (Y - d) / (Y - 1) (diag p - p p').
-
 #include "endpoints/all_arms.hpp"
 
+#include <numeric>
+
+#include "robincar/contrast.hpp"
 #include "rows/columns.hpp"
-#include "rows/dense.hpp"
 #include "rows/sorting.hpp"
 
 namespace robincar::detail {
+namespace {
 
-JointTest logrank_of_all_arms(const Rows& rows, const Column& event, std::size_t arms,
-                              std::size_t strata) {
+// Adds the covariance of how a total falls to arms that have these shares.
+void add_shares(double spread, const double* counts, Matrix& covariance) {
+  const double all = std::accumulate(counts, counts + covariance.rows(), 0.0);
+  for (std::size_t a = 0; a < covariance.rows(); ++a) {
+    for (std::size_t b = 0; b < covariance.rows(); ++b)
+      covariance(a, b) += spread * counts[a] / all * ((a == b) - counts[b] / all);
+  }
+}
+
+double variance_of_all_differences(const Matrix& covariance) {
+  double sum = 0;
+  for (std::size_t a = 0; a < covariance.rows(); ++a) {
+    for (std::size_t b = 0; b < a; ++b)
+      sum += covariance(a, a) + covariance(b, b) - 2 * covariance(a, b);
+  }
+  return sum;
+}
+
+}  // namespace
+
+// A patient's score is their event less their cumulative hazard. At a time of d events among Y
+// patients at risk, the totals gain the covariance of a total whose spread is d (Y - d) / (Y - 1).
+PooledScores logrank_scores(const Rows& rows, const Column& event, std::size_t arms,
+                            std::size_t strata) {
   const Sorted timed = sorted_times(rows.outcome, rows.count);
   const auto arm = all_codes(rows.arm, rows.count, arms, "arm");
   const auto had_event = all_codes(event, rows.count, 2, "event");
   const auto stratum = all_codes(rows.stratum, rows.count, strata, "stratum");
-  // The last arm's score follows from the others'.
-  Estimate scores{Vector(arms - 1), Matrix(arms - 1, arms - 1)};
+  PooledScores pooled{Vector(rows.count), {Vector(arms), Matrix(arms, arms)}};
   Matrix at_risk(strata, arms);
-  Vector all(strata), events(strata);
-  for (std::size_t end = rows.count, begin = end; end > 0; end = begin) {
-    for (; begin > 0 && timed.values[begin - 1] == timed.values[end - 1]; --begin) {
-      const std::size_t row = timed.rows[begin - 1];
-      ++at_risk(stratum[row], arm[row]);
-      ++all[stratum[row]];
-      events[stratum[row]] += had_event[row];
-      if (arm[row] + 1 < arms) scores.value[arm[row]] += had_event[row];
-    }
+  Vector all = code_counts(stratum, strata), events(strata), hazard(strata);
+  for (std::size_t i = 0; i < rows.count; ++i) ++at_risk(stratum[i], arm[i]);
+  for (std::size_t begin = 0, end = 0; begin < rows.count; begin = end) {
+    for (; end < rows.count && timed.values[end] == timed.values[begin]; ++end)
+      events[stratum[timed.rows[end]]] += had_event[timed.rows[end]];
     for (std::size_t i = begin; i < end; ++i) {
-      const std::size_t z = stratum[timed.rows[i]];
-      const double spread = events[z] * (all[z] - events[z]) / std::max(all[z] - 1, 1.0);
-      for (std::size_t a = 0; events[z] > 0 && a + 1 < arms; ++a) {
-        const double share = at_risk(z, a) / all[z];
-        scores.value[a] -= events[z] * share;
-        for (std::size_t b = 0; b + 1 < arms; ++b)
-          scores.covariance(a, b) += spread * share * ((a == b) - at_risk(z, b) / all[z]);
+      const std::size_t row = timed.rows[i], z = stratum[row];
+      if (events[z] > 0) {
+        add_shares(events[z] * (all[z] - events[z]) / std::max(all[z] - 1, 1.0), at_risk.row(z),
+                   pooled.totals.covariance);
+        hazard[z] += events[z] / all[z];
+        events[z] = 0;
       }
-      events[z] = 0;
+      pooled.scores[row] = had_event[row] - hazard[z];
+      pooled.totals.value[arm[row]] += pooled.scores[row];
+      --at_risk(z, arm[row]);
+      --all[z];
     }
   }
-  return Effects{scores}.joint_test();
+  return pooled;
+}
+
+PooledScores rank_scores(const Rows& rows, std::size_t arms) {
+  const Sorted outcomes = sorted(rows.outcome, rows.count);
+  Vector scores(rows.count);
+  for (std::size_t begin = 0, end = 0; begin < rows.count; begin = end) {
+    while (end < rows.count && outcomes.values[end] == outcomes.values[begin]) ++end;
+    const double rank = static_cast<double>(begin + end) / static_cast<double>(2 * rows.count);
+    for (std::size_t i = begin; i < end; ++i) scores[outcomes.rows[i]] = rank - 0.5;
+  }
+  const Rows scored{rows.count, scores.data(), {}, rows.arm, {}};
+  const Estimate totals = permuted_totals(answer({1, arms, 0}, scored, {}, {1, {}}));
+  return {std::move(scores), totals};
+}
+
+Estimate permuted_totals(const CellTable& table) {
+  const CellTable strata = table.without_arms();
+  const Matrix counts = counts_of(table);
+  Estimate totals{Vector(table.arms()), Matrix(table.arms(), table.arms())};
+  for (std::size_t z = 0; z < table.strata(); ++z) {
+    const double size = strata.count(z, 0);
+    if (size < 2) continue;
+    for (std::size_t a = 0; a < table.arms(); ++a)
+      totals.value[a] += counts(z, a) * (*table.mean(z, a) - *strata.mean(z, 0));
+    add_shares(*strata.comoment(z, 0) * size / (size - 1), counts.row(z), totals.covariance);
+  }
+  return totals;
+}
+
+JointTest test_of_totals(Estimate totals) {
+  // An arm that met no other in a risk set or stratum says nothing.
+  std::vector<Vector> informative;
+  for (std::size_t a = 0; a < totals.value.size(); ++a) {
+    if (totals.covariance(a, a) > 0) informative.emplace_back(totals.value.size())[a] = 1;
+  }
+  if (informative.empty()) return {0, totals.value.size() - 1, 1};
+  informative.pop_back();
+  const Matrix chosen = from_rows(informative, totals.value.size());
+  return Effects{{product(chosen, totals.value), delta_method(totals.covariance, chosen)}}
+      .joint_test();
+}
+
+JointTest adjusted_test(Estimate totals, const Vector& sizes, const Estimate& plain,
+                        const Estimate& adjusted) {
+  const std::size_t arms = sizes.size();
+  const double mean = dot(sizes.data(), adjusted.value.data(), arms) /
+                      std::accumulate(sizes.begin(), sizes.end(), 0.0);
+  for (std::size_t a = 0; a < arms; ++a) totals.value[a] = sizes[a] * (adjusted.value[a] - mean);
+  const double before = variance_of_all_differences(plain.covariance);
+  const double after = variance_of_all_differences(adjusted.covariance);
+  Matrix shrunk(arms, arms);
+  add_multiple(before > 0 && after > 0 ? after / before : 1, totals.covariance, shrunk);
+  return test_of_totals({totals.value, shrunk});
 }
 
 }  // namespace robincar::detail

@@ -5,6 +5,14 @@
 namespace robincar::detail {
 namespace {
 
+// A host that compares the means later takes the numbers out of the advice itself.
+bool is_of_first_difference(const Call& call) {
+  const Fields& request = call.request;
+  const bool is_difference = !request.has("contrast") || request.text("contrast") == "difference";
+  return is_difference && request.position("reference") == 0 && !request.has("pairs") &&
+         !request.has("contrast_weights");
+}
+
 double error_of_first_difference(const AdjustedMeans& adjusted) {
   const Matrix& covariance = adjusted.estimate.covariance;
   return std::sqrt(std::max(covariance(0, 0) + covariance(1, 1) - 2 * covariance(0, 1), 0.0));
@@ -30,7 +38,10 @@ VarianceRule variance_rule(const Patients& patients, Variance form) {
 AdjustedMeans as_if_simple(const AdjustedMeans& adjusted, const TableSource& source) {
   if (is_conditional(adjusted.variance)) return adjusted;
   const VarianceRule simple{Scheme::simple, adjusted.variance, adjusted.rule.levels};
-  return estimate_means(adjusted.adjustment, simple, source, adjusted.estimate.value);
+  AdjustedMeans naive =
+      estimate_means(adjusted.adjustment, simple, source, adjusted.estimate.value);
+  naive.reason = adjusted.reason;
+  return naive;
 }
 
 std::vector<Warning> advised_warnings(const Call& call, const AdjustedMeans& adjusted,
@@ -38,9 +49,10 @@ std::vector<Warning> advised_warnings(const Call& call, const AdjustedMeans& adj
   std::vector<Warning> warnings = adjusted.warnings;
   for (Warning& warning : warnings) {
     if (warning.code != "small_sample" || call.is_replicate) continue;
-    warning.message +=
-        leave_one_out_advice(comparison_named(1, 0, "-"), error_of_first_difference(adjusted),
-                             error_leaving_out(adjusted, source));
+    const double left_out =
+        is_of_first_difference(call) ? error_leaving_out(adjusted, source) : NAN;
+    warning.message += leave_one_out_advice(comparison_named(1, 0, "-"),
+                                            error_of_first_difference(adjusted), left_out);
   }
   return warnings;
 }
@@ -58,8 +70,6 @@ Details means_details(const AdjustedMeans& adjusted) {
     implied.push_back(step.implied);
   }
   const double patients = table.without_strata().without_arms().count(0, 0);
-  const bool is_corrected =
-      adjusted.rule.variance == Variance::automatic && adjusted.variance == Variance::leave_one_out;
 
   Details details = counted_details(table, name_of(adjusted.variance));
   details["parameters"] = patients - residual_df(adjusted);
@@ -67,17 +77,19 @@ Details means_details(const AdjustedMeans& adjusted) {
   details["calibrations"] = kinds;
   details["_strata_fits"] = strata_fits;
   details["_implied"] = implied;
-  details["_for_small_strata"] = static_cast<double>(is_corrected);
+  if (!adjusted.reason.empty()) details["variance_reason"] = adjusted.reason;
   details["_guarantees"] = Vector{static_cast<double>(guarantees.valid_under_every_design),
                                   static_cast<double>(guarantees.no_worse_than_unadjusted)};
   return details;
 }
 
 Findings findings_of(const AdjustedMeans& adjusted, std::vector<Warning> warnings) {
-  return {{adjusted.estimate, false, std::move(warnings)},
-          [adjusted] { return means_details(adjusted); },
-          arm_sizes(*adjusted.adjustment.table),
-          constant_outcomes(adjusted.adjustment.table->without_strata())};
+  Findings findings{{adjusted.estimate, false, std::move(warnings)},
+                    [adjusted] { return means_details(adjusted); },
+                    arm_sizes(*adjusted.adjustment.table),
+                    constant_outcomes(adjusted.adjustment.table->without_strata())};
+  findings.freedom = adjusted.freedom;
+  return findings;
 }
 
 void add_details(Findings& findings, Details more) {

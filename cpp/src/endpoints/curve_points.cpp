@@ -3,7 +3,6 @@
 #include <set>
 
 #include "endpoints/follow_up.hpp"
-#include "endpoints/linear_adjustment.hpp"
 
 namespace robincar::detail {
 namespace {
@@ -14,15 +13,28 @@ constexpr std::size_t ample_patients = 1000;
 constexpr double most_table_values = 1 << 25;
 constexpr double half_with_rounding = 0.5 + 1e-12;
 
+bool has_ample_patients(const Call& call, const KaplanMeier& curves, std::size_t covariates) {
+  const std::size_t smallest = curves.smallest_arm();
+  return smallest >= ample_patients * (1 + covariates) &&
+         10 * smallest >= ample_patients * call.patients.strata;
+}
+
 bool one_pass_serves(const Call& call, const KaplanMeier& curves, std::size_t times) {
   const Patients& patients = call.patients;
-  const std::size_t width = 1 + LinearAdjustment(call).covariates();
-  std::size_t smallest = curves.size();
-  for (const auto& curve : curves.curves()) smallest = std::min(smallest, curve.follow_up.size());
+  const std::size_t covariates = LinearAdjustment(call).covariates();
   const double values = static_cast<double>(times * patients.strata * patients.arms) *
-                        squared(static_cast<double>(width));
-  return smallest >= ample_patients * width && 10 * smallest >= ample_patients * patients.strata &&
-         values < most_table_values;
+                        squared(static_cast<double>(1 + covariates));
+  return has_ample_patients(call, curves, covariates) && values < most_table_values;
+}
+
+std::pair<double, double> survival_limits(double estimate, double margin) {
+  // Rounding can leave a curve without events just under 1.
+  if (estimate > 1e-12 && estimate < 1 - 1e-12) {
+    const double power = std::exp(-margin / (estimate * std::log(estimate)));
+    return {std::pow(estimate, power), std::pow(estimate, 1 / power)};
+  }
+  const double within = std::round(std::clamp(estimate, 0.0, 1.0));
+  return {std::max(within - margin, 0.0), std::min(within + margin, 1.0)};
 }
 
 // The first of the points at which an arm's curve, lower limit or upper limit is at most a half.
@@ -85,18 +97,28 @@ Vector evenly_spread(const Vector& times, std::size_t most) {
   return chosen;
 }
 
+LinearAdjustment curve_adjustment(const Call& call, const KaplanMeier& curves) {
+  LinearAdjustment adjustment(call);
+  adjustment.forgo_small_sample();
+  if (has_ample_patients(call, curves, adjustment.covariates()))
+    adjustment.use_variance(Variance::influence,
+                            "the trial is too large for leaving out to matter");
+  return adjustment;
+}
+
 CurvePoints curve_points(const Call& call, const KaplanMeier& curves, const Vector& times) {
   const Patients& patients = call.patients;
-  LinearAdjustment adjustment(call);
+  const LinearAdjustment adjustment = curve_adjustment(call, curves);
+  Vector tied;
+  for (const double time : times) tied.push_back(curves.tied(time));
   CurvePoints points;
-  if (one_pass_serves(call, curves, times.size())) {
-    adjustment.use_variance(Variance::influence);
-    const auto tables = curves.survival_tables(times, timed_rows(patients.whole()), patients.strata,
+  if (one_pass_serves(call, curves, times.size()) && std::is_sorted(tied.begin(), tied.end())) {
+    const auto tables = curves.survival_tables(tied, timed_rows(patients.whole()), patients.strata,
                                                patients.execution);
     for (std::size_t t = 0; t < times.size(); ++t) {
       const auto numbers = [&] {
         Vector values(curves.size());
-        curves.survival_values(times[t], values.data());
+        curves.survival_values(tied[t], values.data());
         return values;
       };
       points[times[t]] = adjustment.means(numbers, tables[t]).estimate;
@@ -105,10 +127,10 @@ CurvePoints curve_points(const Call& call, const KaplanMeier& curves, const Vect
   }
   const Buffer values(curves.size());
   const PatientNumbers numbers{values.data()};
-  for (const double time : times) {
+  for (std::size_t t = 0; t < times.size(); ++t) {
     if (patients.execution.poll) patients.execution.poll();
-    curves.survival_values(time, values.data());
-    points[time] = adjustment.means(numbers, adjustment.table(numbers)).estimate;
+    curves.survival_values(tied[t], values.data());
+    points[times[t]] = adjustment.means(numbers, adjustment.table(numbers)).estimate;
   }
   return points;
 }
@@ -123,12 +145,9 @@ Bands bands_of(const Matrix& estimates, const Matrix& variances, double level) {
     for (std::size_t t = 0; t < estimates.rows(); ++t) {
       survival = std::clamp(estimates(t, a), 0.0, survival);
       const double error = std::sqrt(std::max(variances(t, a), 0.0));
-      const bool is_inside = survival > 0 && survival < 1;
-      const double power = is_inside ? std::exp(-z * error / (survival * std::log(survival))) : 1;
       bands.survival(t, a) = survival;
       bands.se(t, a) = error;
-      bands.lower(t, a) = std::pow(survival, power);
-      bands.upper(t, a) = std::pow(survival, 1 / power);
+      std::tie(bands.lower(t, a), bands.upper(t, a)) = survival_limits(estimates(t, a), z * error);
     }
   }
   return bands;

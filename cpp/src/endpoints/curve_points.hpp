@@ -4,7 +4,7 @@
 // adjusted by itself. Its limits are S to the power exp(+-z se / (S log S)).
 
 #include "endpoints/kaplan_meier.hpp"
-#include "request/findings.hpp"
+#include "endpoints/linear_adjustment.hpp"
 
 namespace robincar::detail {
 
@@ -18,6 +18,9 @@ Vector event_times(const KaplanMeier& curves);
 // At most so many, evenly by rank, with the first and the last.
 Vector evenly_spread(const Vector& times, std::size_t most);
 
+// The same at every time, and for whole curves as for one time.
+LinearAdjustment curve_adjustment(const Call& call, const KaplanMeier& curves);
+
 // The times ascend.
 CurvePoints curve_points(const Call& call, const KaplanMeier& curves, const Vector& times);
 
@@ -27,7 +30,8 @@ struct Bands {
 };
 
 // An adjusted curve can rise a little, or pass 0 or 1. These take its lowest value so far, within
-// those bounds. The limits are made on the log(-log) scale, as in SAS.
+// those bounds. The limits are made on the log(-log) scale, as in SAS. They belong to their own
+// time's estimate, so that no other time changes them.
 Bands bands_of(const Matrix& estimates, const Matrix& variances, double level);
 Bands bands_of(const CurvePoints& points, double level);
 

@@ -2,9 +2,10 @@
 // reference on those two arms' patients; scores.hpp has the formulas.
 
 #include "adjust/aipw.hpp"
-#include "adjust/main_effects.hpp"
+#include "adjust/variance_rule.hpp"
 #include "endpoints/all_arms.hpp"
 #include "endpoints/follow_up.hpp"
+#include "endpoints/hazard_rules.hpp"
 #include "endpoints/linear_adjustment.hpp"
 #include "endpoints/scores.hpp"
 #include "request/declaration.hpp"
@@ -16,6 +17,11 @@ enum class HazardMethod { logrank, hazard_ratio, cox_score };
 
 struct FollowUp {
   bool uses_strata() const { return stratified || scheme != Scheme::simple; }
+  std::size_t risk_sets() const { return stratified ? patients.strata : 1; }
+  // With only the strata within which risk sets are formed.
+  Rows in_risk_sets() const {
+    return {rows.count, rows.outcome, {}, rows.arm, stratified ? rows.stratum : Column()};
+  }
 
   HazardMethod method;
   const Patients& patients;
@@ -27,6 +33,7 @@ struct FollowUp {
   std::size_t reference;
   // The share of a pair that was allocated to the arm; by default the observed one.
   std::optional<double> share;
+  Ties ties = Ties::breslow;
 };
 
 Warning lacking_warning(const ArmPair& pair, const std::vector<std::size_t>& lacking) {
@@ -60,6 +67,7 @@ ArmPair pair_of(const FollowUp& follow_up, std::size_t compared, bool leaves_out
   for (std::size_t z = 0; z < pair.strata; ++z) {
     if (lacks_an_arm(z)) lacking.push_back(z);
   }
+  pair.ties = follow_up.ties;
   if (leaves_out)
     pair.rule = VarianceRule{follow_up.scheme, Variance::leave_one_out, patients.levels};
   if (!lacking.empty() && (pair.stratified || !leaves_out))
@@ -145,16 +153,57 @@ void advise_leaving_out(const FollowUp& follow_up, Effects& effects) {
   }
 }
 
-// Where nothing is adjusted for, the classical test is known, and needs no reference.
-std::optional<JointTest> classical_test(const FollowUp& follow_up) {
+// Where nothing is adjusted for, it is the classical log-rank test.
+JointTest test_of_all_arms(const FollowUp& follow_up, const Vector& sizes) {
   const Patients& patients = follow_up.patients;
+  const PooledScores pooled = logrank_scores(follow_up.in_risk_sets(), follow_up.event,
+                                             patients.arms, follow_up.risk_sets());
   const bool adjusts = !follow_up.rows.features.empty() ||
                        (follow_up.uses_strata() && !follow_up.stratified && patients.has_strata());
-  if (follow_up.method != HazardMethod::logrank || adjusts || patients.arms < 3) return {};
+  if (!adjusts || *std::min_element(sizes.begin(), sizes.end()) < 2)
+    return test_of_totals(pooled.totals);
   Rows rows = follow_up.rows;
-  if (!follow_up.stratified) rows.stratum = {};
-  return logrank_of_all_arms(rows, follow_up.event, patients.arms,
-                             follow_up.stratified ? patients.strata : 1);
+  rows.outcome = pooled.scores.data();
+  const AdjustedShares means(rows, patients.strata, patients.arms, follow_up.stratified,
+                             {follow_up.scheme, Variance::leave_one_out, patients.levels},
+                             patients.execution);
+  return adjusted_test(pooled.totals, sizes, means.plain, means.adjusted->estimate);
+}
+
+// Why the default is the leave-one-out variance, if it is. A naive analysis keeps the form that the
+// real design calls for.
+std::string leave_one_out_reason(const FollowUp& follow_up, const CellTable& events) {
+  const Patients& patients = follow_up.patients;
+  const bool has_design = patients.scheme != Scheme::simple;
+  const bool is_cox = follow_up.method == HazardMethod::cox_score;
+  const std::size_t covariates = follow_up.rows.features.size();
+  const std::size_t strata = has_design && !follow_up.stratified ? patients.strata : 1;
+  std::string reason = has_design || follow_up.stratified ? small_strata_reason(events) : "";
+  if (reason.empty() && is_cox && patients.scheme == Scheme::minimization)
+    reason = "this test has no published variance under minimization";
+  // The classical tests and hazard ratio fit nothing that could be overfitted.
+  if (!reason.empty() || (covariates == 0 && strata == 1 && !is_cox)) return reason;
+  if (smallest_arm(events) < 2) return {};
+  reason = few_for_parameters_reason(events, covariates, strata);
+  if (!reason.empty()) return reason;
+  return high_leverage_reason(follow_up.rows, patients.arms, patients.execution);
+}
+
+// Naming the published variance asks for RobinCar's numbers, which have Breslow's ties.
+void choose_ties(const Call& call, FollowUp& follow_up, std::vector<Warning>& warnings) {
+  const Ties asked = call.request.choice("ties", Ties::breslow);
+  follow_up.ties = asked == Ties::automatic ? Ties::breslow : asked;
+  if (asked != Ties::automatic ||
+      !are_ties_heavy(follow_up.in_risk_sets(), follow_up.event, follow_up.risk_sets()))
+    return;
+  if (call.request.text("variance") != "published") {
+    follow_up.ties = Ties::efron;
+    return;
+  }
+  warnings.push_back({"heavy_ties",
+                      "So many events are tied that Breslow's handling of ties, which goes with "
+                      "the published variance, pulls the hazard ratio towards 1. " +
+                          option_named("ties", "efron") + " does so far less."});
 }
 
 FollowUp follow_up_of(const Call& call, HazardMethod method) {
@@ -178,35 +227,48 @@ FollowUp follow_up_of(const Call& call, HazardMethod method) {
           share};
 }
 
+// The published variance is a difference, and the default must not fail where that is negative.
+HazardScores scores_by_rule(const FollowUp& follow_up, bool is_ratio, SurvivalVariance asked,
+                            std::string& reason) {
+  try {
+    return scores_of(follow_up, is_ratio,
+                     asked == SurvivalVariance::leave_one_out || !reason.empty());
+  } catch (const Refusal& refusal) {
+    const bool is_negative = refusal.code == std::string("negative_adjusted_variance");
+    if (!is_negative || asked != SurvivalVariance::automatic) throw;
+  }
+  reason = "the published variance is negative";
+  return scores_of(follow_up, is_ratio, true);
+}
+
 template <HazardMethod method>
 Findings compare_hazards(const Call& call) {
-  const FollowUp follow_up = follow_up_of(call, method);
+  FollowUp follow_up = follow_up_of(call, method);
   const Patients& patients = call.patients;
   const Rows& rows = follow_up.rows;
   const CellTable events =
       answer({patients.strata, patients.arms, 0},
              {rows.count, follow_up.event, {}, rows.arm, rows.stratum}, {}, patients.execution);
   const auto asked = call.request.choice<SurvivalVariance>("variance");
-  // A naive analysis keeps the form of the variance that the real design calls for.
-  const bool has_design = follow_up.stratified || patients.scheme != Scheme::simple;
-  const bool is_small = has_design && has_small_strata(events);
-  const bool is_corrected = asked == SurvivalVariance::automatic && is_small;
-  const bool leaves_out = asked == SurvivalVariance::leave_one_out || is_corrected;
-  if (leaves_out) require_two_in_each_arm(events);
+  std::string reason =
+      asked == SurvivalVariance::automatic ? leave_one_out_reason(follow_up, events) : "";
+  if (asked == SurvivalVariance::leave_one_out || !reason.empty()) require_two_in_each_arm(events);
   if (method == HazardMethod::cox_score && follow_up.scheme == Scheme::minimization &&
-      !leaves_out) {
+      asked == SurvivalVariance::published) {
     throw Refusal(
         "no_published_variance",
         "The Cox score test has no published variance under minimization. Use logrank, or " +
             option_named("variance", "leave-one-out") + ".");
   }
-
-  HazardScores scores =
-      scores_of(follow_up, call.request.text("contrast") == "hazard_ratio", leaves_out);
-  const Vector event_totals = event_counts(events.without_strata());
   std::vector<Warning> warnings;
+  choose_ties(call, follow_up, warnings);
+
+  const bool is_ratio = call.request.text("contrast") == "hazard_ratio";
+  HazardScores scores = scores_by_rule(follow_up, is_ratio, asked, reason);
+  const bool leaves_out = asked == SurvivalVariance::leave_one_out || !reason.empty();
+  const Vector event_totals = event_counts(events.without_strata());
   if (const auto warning = few_events_warning(event_totals, {})) warnings.push_back(*warning);
-  if (is_small && follow_up.uses_strata() && !leaves_out) {
+  if (follow_up.uses_strata() && !leaves_out && !small_strata_reason(events).empty()) {
     warnings.push_back(
         {"small_sample", "The smallest arm has " +
                              std::to_string(static_cast<std::size_t>(smallest_arm(events))) +
@@ -219,38 +281,43 @@ Findings compare_hazards(const Call& call) {
 
   Details details = counted_details(events, leaves_out ? "leave-one-out" : "published");
   details["events"] = event_totals;
-  details["_for_small_strata"] = static_cast<double>(is_corrected);
+  if (!reason.empty()) details["variance_reason"] = reason;
+  if (method == HazardMethod::hazard_ratio) details["ties"] = name_of(follow_up.ties);
   details["_by_main_effects"] = static_cast<double>(scores.by_main_effects);
   Findings findings{scores.effects, [details] { return details; }, arm_sizes(events)};
-  if (!call.is_replicate) findings.joint_test = classical_test(follow_up);
+  if (!call.is_replicate && patients.arms > 2)
+    findings.joint_test = test_of_all_arms(follow_up, findings.sizes);
   findings.by_patient = std::move(scores.influence);
   return findings;
 }
 
-std::vector<Option> hazard_options(bool can_stratify) {
+std::vector<Option> hazard_options(HazardMethod method) {
   std::vector<Option> options{covariates_option(),
                               unadjusted_option(),
                               {"naive", Takes::flag},
                               {"share", Takes::positive_number},
                               {"by_patient", Takes::choice, nullptr, {"none", "influence"}}};
-  if (can_stratify) options.push_back({"stratified", Takes::flag, "form risk sets within strata"});
+  if (method != HazardMethod::cox_score)
+    options.push_back({"stratified", Takes::flag, "form risk sets within strata"});
+  if (method == HazardMethod::hazard_ratio)
+    options.push_back({"ties", Takes::choice, "how tied events are handled", all_choices<Ties>()});
   return options;
 }
 
 ROBINCAR_EARLY const Registered logrank_endpoint({"logrank", compare_hazards<HazardMethod::logrank>,
                                                   Gives::tests, time_columns(),
-                                                  hazard_options(true),
+                                                  hazard_options(HazardMethod::logrank),
                                                   all_choices<SurvivalVariance>()});
 
-ROBINCAR_EARLY const Registered
-    cox_score_endpoint({"cox-score", compare_hazards<HazardMethod::cox_score>, Gives::tests,
-                        time_columns(), hazard_options(false), all_choices<SurvivalVariance>()});
+ROBINCAR_EARLY const Registered cox_score_endpoint(
+    {"cox-score", compare_hazards<HazardMethod::cox_score>, Gives::tests, time_columns(),
+     hazard_options(HazardMethod::cox_score), all_choices<SurvivalVariance>()});
 
 ROBINCAR_EARLY const Registered hazard_ratio_endpoint({"hazard-ratio",
                                                        compare_hazards<HazardMethod::hazard_ratio>,
                                                        Gives::comparisons,
                                                        time_columns(),
-                                                       hazard_options(true),
+                                                       hazard_options(HazardMethod::hazard_ratio),
                                                        all_choices<SurvivalVariance>(),
                                                        {"hazard_ratio", "log_hazard_ratio"}});
 

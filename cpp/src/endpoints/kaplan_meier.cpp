@@ -38,6 +38,7 @@ KaplanMeier::KaplanMeier(const Rows& rows, const Column& event, std::size_t arms
       step_(rows.count),
       martingale_(rows.count) {
   Sorted timed = sorted_times(rows.outcome, rows.count);
+  tolerance_ = timed.tolerance;
   // The arm and the event together, in the order of time: one scattered read in place of two.
   std::vector<std::uint32_t> status = all_codes(event, rows.count, 2, "event"), ordered(rows.count);
   Vector at_risk(arms);
@@ -79,6 +80,29 @@ KaplanMeier::KaplanMeier(const Rows& rows, const Column& event, std::size_t arms
   // Scattered writes overlap only in a loop of their own.
   for (std::size_t i = 0; i < rows.count; ++i) step_[timed.rows[i]] = ordered[i];
   for (std::size_t i = 0; i < rows.count; ++i) martingale_[timed.rows[i]] = timed.values[i];
+}
+
+std::size_t KaplanMeier::smallest_arm() const {
+  std::size_t smallest = size();
+  for (const Curve& curve : curves_) smallest = std::min(smallest, curve.follow_up.size());
+  return smallest;
+}
+
+double tied_to(const Vector& times, double time, double tolerance) {
+  // Times that were stored in single precision are rounded more coarsely.
+  const double single = static_cast<float>(std::min(time, 1e38));
+  if (time <= 1e38 && std::binary_search(times.begin(), times.end(), single)) return single;
+  const auto later = std::upper_bound(times.begin(), times.end(), time + tolerance);
+  return later != times.begin() && time - later[-1] <= tolerance ? later[-1] : time;
+}
+
+double KaplanMeier::tied(double time) const {
+  double latest = -HUGE_VAL;
+  for (const Curve& curve : curves_) {
+    const double same = tied_to(curve.follow_up, time, tolerance_);
+    if (same != time) latest = std::max(latest, same);
+  }
+  return std::isinf(latest) ? time : latest;
 }
 
 void KaplanMeier::survival_values(double time, double* out) const {

@@ -12,6 +12,9 @@
 
 namespace robincar::detail {
 
+// The one of some ascending times that differs from `time` only by rounding; or else `time`.
+double tied_to(const Vector& times, double time, double tolerance);
+
 class KaplanMeier {
  public:
   // Each vector has a value for each time of an event, after one for the start.
@@ -31,6 +34,11 @@ class KaplanMeier {
 
   const std::vector<Curve>& curves() const { return curves_; }
   std::size_t size() const { return arm_.size(); }
+  std::size_t smallest_arm() const;
+
+  // The patients' time that this one differs from only by rounding; or else itself.
+  double tied(double time) const;
+  double tolerance() const { return tolerance_; }
 
   // These write a value for each patient. Their mean in an arm is its estimate.
   void survival_values(double time, double* out) const;
@@ -40,6 +48,7 @@ class KaplanMeier {
                                          const Execution& execution) const;
 
  private:
+  double tolerance_;
   std::vector<Curve> curves_;
   std::vector<std::uint32_t> arm_;
   // For each patient: the last step at which they were at risk, and their martingale from then on.

@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "adjust/variance_rule.hpp"
+
 namespace robincar::detail {
 namespace {
 
@@ -11,12 +13,13 @@ AdjustedMeans adjusted_from(const CellTable& table, std::optional<Calibration> c
                             const VarianceRule& rule, const TableSource& source,
                             bool with_variance) {
   const std::size_t arms = table.arms(), covariates = table.features();
-  const TableSource from_table = [&](const TablePass& pass) {
-    if (pass.inflation ? with_variance : pass.map.has_value()) return source(pass);
+  const TableSource from_table{[&](const TablePass& pass) {
+    if (pass.residuals || (pass.inflation ? with_variance : pass.map.has_value()))
+      return source(pass);
     AffineMap padding{Matrix(pass.inputs, covariates), Vector(covariates), Matrix(1, pass.inputs)};
     for (std::size_t j = arms; j < pass.inputs; ++j) padding.slopes(j, j - arms) = 1;
     return table.transformed(pass.map ? compose(padding, *pass.map) : padding);
-  };
+  }};
   std::vector<CalibrationRequest> requests;
   if (calibration == Calibration::joint)
     requests.push_back({Calibration::joint, covariates});
@@ -30,10 +33,13 @@ AdjustedMeans adjusted_from(const CellTable& table, std::optional<Calibration> c
 }  // namespace
 
 Findings adjusted_findings(const Call& call, const Vector& numbers) {
-  require(numbers.size() == call.patients.whole().count, "each patient needs a number");
-  const LinearAdjustment adjustment(call);
+  return LinearAdjustment(call).findings(numbers);
+}
+
+Findings LinearAdjustment::findings(const Vector& numbers) const {
+  require(numbers.size() == call_.patients.whole().count, "each patient needs a number");
   const PatientNumbers held{numbers.data()};
-  return adjustment.findings(held, adjustment.means(held, adjustment.table(held)));
+  return findings(held, means(held, table(held)));
 }
 
 LinearAdjustment::LinearAdjustment(const Call& call) : call_(call) {
@@ -44,8 +50,18 @@ LinearAdjustment::LinearAdjustment(const Call& call) : call_(call) {
     if (step.kind != Calibration::linear && calibration_ != Calibration::joint)
       calibration_ = step.kind;
   }
-  const bool is_influence = call.request.text("variance") == "influence";
-  variance_ = is_influence ? Variance::influence : Variance::leave_one_out;
+  variance_ = call.request.choice<Variance>("variance");
+  if (variance_ == Variance::automatic) variance_ = Variance::leave_one_out;
+}
+
+void LinearAdjustment::use_variance(Variance form, const std::string& reason) {
+  if (form != variance_) reason_ = reason;
+  variance_ = form;
+}
+
+void LinearAdjustment::forgo_small_sample() {
+  if (variance_ == Variance::small_sample)
+    use_variance(Variance::leave_one_out, no_small_sample_reason);
 }
 
 FeaturePass LinearAdjustment::pass_of(const PatientNumbers& numbers, const TablePass& table) const {
@@ -67,8 +83,9 @@ CellTable LinearAdjustment::answered(const PatientNumbers& numbers, const Featur
 }
 
 TableSource LinearAdjustment::source(const PatientNumbers& numbers) const {
-  return
-      [this, &numbers](const TablePass& pass) { return answered(numbers, pass_of(numbers, pass)); };
+  return {[this, &numbers](const TablePass& pass) {
+    return answered(numbers, pass_of(numbers, pass));
+  }};
 }
 
 CellTable LinearAdjustment::table(const PatientNumbers& numbers, std::size_t further) const {
@@ -79,13 +96,17 @@ CellTable LinearAdjustment::table(const PatientNumbers& numbers, std::size_t fur
 }
 
 Vector LinearAdjustment::estimates(const PatientNumbers& numbers, const CellTable& table) const {
-  const VarianceRule rule = variance_rule(call_.patients, variance_);
-  return adjusted_from(table, calibration_, rule, source(numbers), false).estimate.value;
+  // Those two forms have the same estimates, and only this one can do without the rows.
+  const Variance form = variance_ == Variance::small_sample ? Variance::leave_one_out : variance_;
+  return adjusted_from(table, calibration_, variance_rule(call_.patients, form), source(numbers),
+                       false)
+      .estimate.value;
 }
 
 AdjustedMeans LinearAdjustment::means_from(const TableSource& rows, const CellTable& table) const {
   const VarianceRule rule = variance_rule(call_.patients, variance_);
-  const AdjustedMeans adjusted = adjusted_from(table, calibration_, rule, rows, true);
+  AdjustedMeans adjusted = adjusted_from(table, calibration_, rule, rows, true);
+  if (adjusted.reason.empty()) adjusted.reason = reason_;
   return call_.request.flag("naive") ? as_if_simple(adjusted, rows) : adjusted;
 }
 
@@ -95,11 +116,11 @@ AdjustedMeans LinearAdjustment::means(const PatientNumbers& numbers, const CellT
 
 AdjustedMeans LinearAdjustment::means(const std::function<Vector()>& make,
                                       const CellTable& table) const {
-  const TableSource rows = [&](const TablePass& pass) {
+  const TableSource rows{[&](const TablePass& pass) {
     const Vector values = make();
     const PatientNumbers numbers{values.data()};
     return answered(numbers, pass_of(numbers, pass));
-  };
+  }};
   return means_from(rows, table);
 }
 
@@ -135,9 +156,8 @@ AdjustedMeans linearly_adjusted(Rows rows, std::size_t strata, std::size_t arms,
                                 const VarianceRule& rule, const Execution& execution) {
   const CellTable table = answer({strata, arms, rows.features.size()}, rows, {}, execution);
   rows = with_zero_predictions(std::move(rows), arms);
-  const TableSource source = [&](const TablePass& pass) {
-    return answer(pass, rows, {}, execution);
-  };
+  const TableSource source{
+      [&](const TablePass& pass) { return answer(pass, rows, {}, execution); }};
   return adjusted_from(table, {}, rule, source, true);
 }
 

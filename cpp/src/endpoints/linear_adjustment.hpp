@@ -22,7 +22,10 @@ class LinearAdjustment {
   explicit LinearAdjustment(const Call& call);
 
   std::size_t covariates() const { return covariates_; }
-  void use_variance(Variance form) { variance_ = form; }
+  // The reason is given only if that is not the form that was asked for.
+  void use_variance(Variance form, const std::string& reason);
+  // For an endpoint whose intervals have no degrees of freedom: it gets leave-one-out instead.
+  void forgo_small_sample();
 
   // Its features are the covariates, and then `further` numbers.
   CellTable table(const PatientNumbers& numbers, std::size_t further = 0) const;
@@ -32,6 +35,7 @@ class LinearAdjustment {
   // The same for numbers that are made only in that case.
   AdjustedMeans means(const std::function<Vector()>& make, const CellTable& table) const;
 
+  Findings findings(const Vector& numbers) const;
   Findings findings(const PatientNumbers& numbers, const AdjustedMeans& adjusted) const;
   Matrix by_patient(const PatientNumbers& numbers, const AdjustedMeans& adjusted,
                     bool influence) const;
@@ -47,6 +51,7 @@ class LinearAdjustment {
   std::size_t covariates_;
   std::optional<Calibration> calibration_;
   Variance variance_;
+  std::string reason_;
 };
 
 // The same for rows whose features are the covariates, with no calibration.

@@ -2,7 +2,8 @@
 // test. stratified_risks.hpp has the formulas.
 
 #include "adjust/aipw.hpp"
-#include "adjust/main_effects.hpp"
+#include "adjust/variance_rule.hpp"
+#include "endpoints/all_arms.hpp"
 #include "endpoints/means.hpp"
 #include "endpoints/stratified_risks.hpp"
 #include "request/declaration.hpp"
@@ -17,7 +18,14 @@ CellTable table_of_events(const Patients& patients) {
 Findings with_counts(Effects effects, const CellTable& table, const std::string& variance) {
   Details details = counted_details(table, variance);
   details["events"] = event_counts(table.without_strata());
-  return {std::move(effects), [details] { return details; }, arm_sizes(table)};
+  Findings findings{std::move(effects), [details] { return details; }, arm_sizes(table)};
+  if (table.arms() > 2) findings.joint_test = test_of_totals(permuted_totals(table));
+  return findings;
+}
+
+std::string risk_variance_reason(const CellTable& table) {
+  const std::string reason = small_strata_reason(table);
+  return reason.empty() ? small_arm_reason(smallest_arm(table)) : reason;
 }
 
 // The form that the request's estimand and variance come to.
@@ -34,7 +42,8 @@ RiskVariance risk_variance(const Fields& request, const CellTable& table) {
                                   option_named("variance", "mgr") + ".");
   }
   if (form == RiskVariance::automatic)
-    form = has_small_strata(table) ? RiskVariance::leave_one_out : RiskVariance::modified;
+    form =
+        risk_variance_reason(table).empty() ? RiskVariance::modified : RiskVariance::leave_one_out;
   return is_average && form == RiskVariance::modified ? RiskVariance::average_effect : form;
 }
 
@@ -47,12 +56,32 @@ Findings unadjusted_risks(const Call& call, const CellTable& table, bool of_diff
       form = RiskVariance::modified;
     Effects effects = risk_differences(table.without_strata(), request.position("reference"), form);
     effects.warnings.clear();
-    return with_counts(effects, table, variance_title(form));
+    Findings findings = with_counts(effects, table, variance_title(form));
+    if (findings.joint_test)
+      findings.joint_test = test_of_totals(permuted_totals(table.without_strata()));
+    return findings;
   }
   Request of_means("unadjusted");
   of_means.set("variance", form == RiskVariance::leave_one_out ? "leave-one-out" : "decomposed");
   of_means.set("naive", request.flag("naive")).set("by_patient", request.text("by_patient"));
   return arm_means({Fields(of_means), call.patients, nullptr, call.is_replicate});
+}
+
+Findings common_differences(const Fields& request, const CellTable& table) {
+  const auto with_variance = [&](RiskVariance form, const std::string& reason) {
+    Findings findings = with_counts(risk_differences(table, request.position("reference"), form),
+                                    table, variance_title(form));
+    if (!reason.empty()) add_details(findings, {{"variance_reason", reason}});
+    return findings;
+  };
+  const bool is_default = request.text("variance") == "auto";
+  try {
+    return with_variance(risk_variance(request, table),
+                         is_default ? risk_variance_reason(table) : "");
+  } catch (const Refusal& refusal) {
+    if (!is_default || refusal.code != std::string("negative_risk_variance")) throw;
+  }
+  return with_variance(RiskVariance::leave_one_out, "the published variance is negative");
 }
 
 Findings common_effects(const Call& call) {
@@ -71,10 +100,10 @@ Findings common_effects(const Call& call) {
   if (request.flag("unadjusted")) {
     findings = unadjusted_risks(call, table, scale == "difference");
   } else if (scale == "difference") {
-    const RiskVariance form = risk_variance(request, table);
-    findings = with_counts(risk_differences(table, reference, form), table, variance_title(form));
-    const bool is_corrected = asked == "auto" && form == RiskVariance::leave_one_out;
-    add_details(findings, {{"_for_small_strata", static_cast<double>(is_corrected)}});
+    findings = common_differences(request, table);
+    Details details = findings.details();
+    add_default_test(asked, details);
+    add_details(findings, details);
   } else {
     const bool of_odds = scale == "odds_ratio";
     findings = with_counts(common_ratios(table, reference, of_odds), table,

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "adjust/aipw.hpp"
+#include "adjust/variance_rule.hpp"
 #include "request/declaration.hpp"
 
 namespace robincar::detail {
@@ -103,13 +104,16 @@ class MeansRun {
     }
     const ModelWork& work = state_->work = predictor_->work();
     const bool is_linear = reported.adjustment.model.only_means || is_least_squares(call_.request);
-    findings.details = [reported, glm = work.glm, is_complete = !work.gaps, is_linear] {
+    findings.details = [reported, glm = work.glm, is_complete = !work.gaps, is_linear,
+                        asked = call_.request.text("variance")] {
       Details details = means_details(reported);
       if (glm) details.merge(glm_details(*glm));
       if (is_complete && is_linear) details["residual_df"] = residual_df(reported);
       const Vector events = event_counts(reported.adjustment.table->without_strata());
-      if (is_complete && !events.empty())
+      if (is_complete && !events.empty()) {
         details.insert({{"events", events}, {"_of_proportions", 1.0}});
+        add_default_test(asked, details);
+      }
       return details;
     };
     if (repeats.size() > 1) add_details(findings, {{"repeat", static_cast<double>(median.place)}});
@@ -117,6 +121,8 @@ class MeansRun {
       Matrix influence =
           values_by_patient(reported, predictor_->rows(median.place), true, execution);
       add_details(findings, work.gaps->details);
+      if (call_.request.text("variance") == "small-sample")
+        add_details(findings, {{"variance_reason", no_small_sample_reason}});
       if (call_.patients.contents().missing_model)
         findings.constants =
             constant_observed_outcomes(call_.patients.whole(), call_.patients.arms);
@@ -130,7 +136,8 @@ class MeansRun {
  private:
   VarianceRule rule() const {
     Variance form = call_.request.choice<Variance>("variance");
-    if (predictor_->work().gaps && form == Variance::automatic) form = Variance::leave_one_out;
+    if (predictor_->work().gaps && (form == Variance::automatic || form == Variance::small_sample))
+      form = Variance::leave_one_out;
     if (state_->is_unadjusted && is_conditional(form)) form = Variance::decomposed;
     return variance_rule(call_.patients, form);
   }
@@ -236,6 +243,8 @@ ROBINCAR_EARLY const Registered anhecova_endpoint(means_endpoint("anhecova", {co
                                                                  true));
 ROBINCAR_EARLY const Registered ancova_endpoint(means_endpoint("ancova", {covariates_option()},
                                                                true));
+ROBINCAR_EARLY const Registered ridge_endpoint(means_endpoint(
+    "ridge", {covariates_option(), {"family", Takes::choice, nullptr, {"gaussian"}}}, false));
 ROBINCAR_EARLY const Registered
     glm_endpoint(means_endpoint("glm", {covariates_option(), {"by_arm", Takes::numbers}}, true));
 ROBINCAR_EARLY const Registered aipw_endpoint(means_endpoint(

@@ -4,6 +4,8 @@
 
 #include "adjust/aipw.hpp"
 #include "endpoints/weighting.hpp"
+#include "glm/directions.hpp"
+#include "glm/ridge.hpp"
 
 namespace robincar::detail {
 namespace {
@@ -18,6 +20,14 @@ Problem problem_from(const Fields& request, const Layout& layout, const Summary&
   const auto family = request.choice<Distribution>("family");
   return problem_of(layout, family, request.choice("link", links_of(family)[0]),
                     request.number("theta"), outcome);
+}
+
+FittedGlm fit_model(const Call& call, const ModelSource& source, const Summary& outcome) {
+  const Patients& patients = call.patients;
+  const Problem problem = problem_from(call.request, *patients.contents().model, outcome);
+  if (call.request.text("method") == "ridge" && !call.request.flag("unadjusted"))
+    return fit_ridge(source, problem, patients.arms);
+  return fit_glm(source, problem, patients.execution);
 }
 
 }  // namespace
@@ -44,19 +54,17 @@ void Predictor::fit() {
     const ModelRows& rows = observed.emplace(patients.whole()).rows;
     const ModelSource source = passes_over(rows, execution);
     const Summary outcome = summarize({rows.outcome}, rows.count, execution)[0];
-    FittedGlm glm =
-        fit_glm(source, problem_from(call_.request, *contents.model, outcome), execution);
+    FittedGlm glm = fit_model(call_, source, outcome);
     weigh_fit(source, glm);
     work_.glm = std::make_shared<FittedGlm>(std::move(glm));
   } else if (contents.model) {
-    const Problem problem = problem_from(call_.request, *contents.model, contents.outcome);
     ModelRows rows;
     if (patients.in_memory()) {
       const Part& part = patients.whole();
       rows = model_rows(part, part.model, part.outcomes.at(0));
     }
     const ModelSource source = patients.in_memory() ? passes_over(rows, execution) : sums();
-    work_.glm = std::make_shared<FittedGlm>(fit_glm(source, problem, execution));
+    work_.glm = std::make_shared<FittedGlm>(fit_model(call_, source, contents.outcome));
   }
   if (work_.glm && patients.in_memory()) {
     const Part& part = patients.whole();
@@ -76,10 +84,11 @@ void Predictor::fit() {
 
 // Leverages cost two passes, so they wait until a variance needs them.
 void Predictor::weigh() {
-  if (!work_.glm || work_.glm->weighted) return;
+  const bool lacks_leverage = call_.patients.in_memory() && work_.leverage.empty() && !work_.gaps;
+  if (!work_.glm || (work_.glm->weighted && !lacks_leverage)) return;
   FittedGlm glm = *work_.glm;
-  weigh_fit(sums(), glm);
-  if (call_.patients.in_memory()) {
+  if (!glm.weighted) weigh_fit(sums(), glm);
+  if (lacks_leverage) {
     const Part& part = call_.patients.whole();
     work_.leverage = Buffer(part.count);
     glm_leverage(model_rows(part, part.model, part.outcomes[0]), glm, work_.leverage.data(),
@@ -122,7 +131,7 @@ FeaturePass Predictor::pass_of(const TablePass& table, std::size_t repeat) const
 }
 
 TableSource Predictor::source(std::size_t repeat) {
-  return [this, repeat](const TablePass& table) {
+  const auto tables = [this, repeat](const TablePass& table) {
     const Patients& patients = call_.patients;
     const bool in_memory = patients.in_memory();
     fit();
@@ -131,6 +140,14 @@ TableSource Predictor::source(std::size_t repeat) {
     return in_memory ? answer(pass, part_with_predictions(), patients.execution)
                      : patients.table(pass);
   };
+  return {tables, [this] { return directions(); }};
+}
+
+std::optional<ModelDirections> Predictor::directions() {
+  fit();
+  // Any other GLM overfits more than its leverages show, above all with few events.
+  if (!work_.glm || !work_.glm->fit.family.is_least_squares()) return {};
+  return ModelDirections{directions_of(*work_.glm), !work_.glm->penalty.empty()};
 }
 
 Rows Predictor::rows(std::size_t repeat) {

@@ -39,6 +39,7 @@ class Predictor {
  private:
   void fit();
   void weigh();
+  std::optional<ModelDirections> directions();
   FeaturePass pass_of(const TablePass& table, std::size_t repeat) const;
   Part part_with_predictions() const;
   ModelSource sums() const;

@@ -1,7 +1,12 @@
 // The Mann-Whitney probability P that a patient of an arm has a higher outcome than one of the
 // reference, with ties as half. A patient's placement is the share of the other arm that they beat.
 // Its mean is P in the arm and 1 - P in the reference, and P varies as the difference of the two.
+//
+// The score test has Wilcoxon's variance, from the pooled ranks, times what adjustment does to P's.
+// It is the default where most patients tie, since an arm may then show no spread by chance.
 
+#include "adjust/aipw.hpp"
+#include "endpoints/all_arms.hpp"
 #include "endpoints/linear_adjustment.hpp"
 #include "request/declaration.hpp"
 #include "rows/sorting.hpp"
@@ -43,6 +48,21 @@ class Ranking {
     }
   }
 
+  // Of P if the two arms have one distribution; and whether most of their patients tie.
+  std::pair<double, bool> pooled_variance(const Comparison& comparison) const {
+    const double in_arm = sizes_[comparison.arm], in_reference = sizes_[comparison.reference];
+    const double all = in_arm + in_reference;
+    double most = 0, cubes = 0;
+    for (std::size_t begin = 0, end = 0; begin < arm_.size(); begin = end) {
+      double tied = 0;
+      for (; end < arm_.size() && outcomes_.values[end] == outcomes_.values[begin]; ++end)
+        tied += arm_[end] == comparison.arm || arm_[end] == comparison.reference;
+      most = std::max(most, tied);
+      cubes += tied * (tied * tied - 1);
+    }
+    return {(all + 1 - cubes / (all * (all - 1))) / (12 * in_arm * in_reference), 2 * most > all};
+  }
+
  private:
   Sorted outcomes_;
   std::vector<std::uint32_t> arm_;
@@ -56,6 +76,34 @@ void require_some_losses(const Comparison& comparison, double plain, double adju
                     " one arm wins every pair, or does so after adjustment, so there is no "
                     "interval. Use a re-randomization test, or fewer covariates.",
                 {comparison.arm});
+}
+
+// The table's arm means with no adjustment or design, but the same form of the variance.
+Estimate plain_means(const CellTable& table, Variance form) {
+  const CellTable by_arm = table.without_strata();
+  Estimate means = aipw_estimate(*without_model(by_arm).table, Scheme::simple, Variance::influence);
+  for (std::size_t a = 0; form == Variance::leave_one_out && a < table.arms(); ++a)
+    means.covariance(a, a) /= squared(1 - 1 / by_arm.count(0, a));
+  return means;
+}
+
+// A standard error of the log odds that gives the same z for no effect as this one of P.
+double on_log_odds(double chance, double error) {
+  const double lead = 2 * chance - 1;
+  return 4 * error * (lead == 0 ? 1 : std::atanh(lead) / lead);
+}
+
+// Without adjustment it is Kruskal and Wallis's.
+JointTest test_of_all_ranks(const Call& call, const LinearAdjustment& adjustment,
+                            const Vector& sizes) {
+  const Part& part = call.patients.whole();
+  const PooledScores pooled =
+      rank_scores({part.count, part.outcomes[0], {}, part.arm, {}}, call.patients.arms);
+  const PatientNumbers numbers{pooled.scores.data()};
+  const CellTable table = adjustment.table(numbers);
+  const AdjustedMeans adjusted = adjustment.means(numbers, table);
+  return adjusted_test(pooled.totals, sizes, plain_means(table, adjusted.variance),
+                       adjusted.estimate);
 }
 
 void put_on_scale(const std::string& scale, const Estimate& chances, Findings& findings) {
@@ -82,12 +130,14 @@ Findings compare_ranks(const Call& call) {
   const std::size_t arms = call.patients.arms;
   const auto comparisons = against(call.request.position("reference"), arms);
   const Ranking ranking(part, arms);
-  const LinearAdjustment adjustment(call);
+  LinearAdjustment adjustment(call);
+  adjustment.forgo_small_sample();
   const Buffer placements(part.count);
   const PatientNumbers numbers{placements.data()};
 
   Findings findings;
-  Vector chances, errors;
+  Vector chances, errors, errors_under_null;
+  bool has_ceiling = false;
   // Only the correlations of several comparisons need it.
   Matrix influence(comparisons.size(), comparisons.size() > 1 ? part.count : 0);
   for (const Comparison& comparison : comparisons) {
@@ -105,8 +155,20 @@ Findings compare_ranks(const Call& call) {
     }
     chances.push_back(plain + difference.value[0]);
     errors.push_back(std::sqrt(difference.covariance(0, 0)));
+    const auto [pooled, most_tie] = ranking.pooled_variance(comparison);
+    const double before =
+        contrast(plain_means(table, adjusted.variance), Contrast::difference, {comparison})
+            .covariance(0, 0);
+    const double factor = before > 0 ? difference.covariance(0, 0) / before : 1;
+    errors_under_null.push_back(on_log_odds(chances.back(), std::sqrt(factor * pooled)));
+    has_ceiling = has_ceiling || most_tie;
     if (chances.size() == comparisons.size()) findings = adjustment.findings(numbers, adjusted);
   }
+  findings.errors_under_null = errors_under_null;
+  if (has_ceiling)
+    add_details(findings, {{"score_test_reason", "most patients share one outcome"}});
+  if (!call.is_replicate && arms > 2)
+    findings.joint_test = test_of_all_ranks(call, adjustment, findings.sizes);
   put_on_scale(call.request.text("contrast"), {chances, covariance_from(errors, influence)},
                findings);
   return findings;

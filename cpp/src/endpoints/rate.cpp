@@ -137,6 +137,8 @@ Findings rates(const Call& call) {
   // Revenue, say, is no count of events.
   if (std::all_of(events.begin(), events.end(), [](double x) { return x == std::round(x); })) {
     details["events"] = events;
+    details["_of_rates"] = 1.0;
+    add_default_test(call.request.text("variance"), details);
     if (const auto warning = too_few_warning(events, "events"))
       findings.effects.warnings.push_back(*warning);
   }

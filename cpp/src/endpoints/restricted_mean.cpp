@@ -1,6 +1,7 @@
 // The restricted mean survival time: the area under an arm's Kaplan-Meier curve up to a horizon.
 // Each patient's number is that area plus their influence on it.
 
+#include "adjust/variance_rule.hpp"
 #include "endpoints/follow_up.hpp"
 #include "endpoints/linear_adjustment.hpp"
 #include "request/declaration.hpp"
@@ -9,11 +10,11 @@ namespace robincar::detail {
 namespace {
 
 Findings restricted_means(const Call& call) {
-  const double horizon = call.request.number("horizon").value();
-  require(std::isfinite(horizon), "the horizon must be finite");
+  require(std::isfinite(call.request.number("horizon").value()), "the horizon must be finite");
   const auto memory = std::make_shared<CurvesMemory>();
   memory->curves = kaplan_meier_curves(call);
   const KaplanMeier& curves = *memory->curves;
+  const double horizon = curves.tied(*call.request.number("horizon"));
   require_followed(ends_of(curves), horizon);
   const Vector events = events_by(curves, horizon);
   if (*std::max_element(events.begin(), events.end()) == 0)
@@ -21,7 +22,11 @@ Findings restricted_means(const Call& call) {
 
   Vector numbers(curves.size());
   curves.restricted_mean_values(horizon, numbers.data());
-  Findings findings = adjusted_findings(call, numbers);
+  LinearAdjustment adjustment(call);
+  const std::string reason = small_arm_reason(static_cast<double>(curves.smallest_arm()));
+  if (call.request.text("variance") == "auto" && !reason.empty())
+    adjustment.use_variance(Variance::small_sample, reason);
+  Findings findings = adjustment.findings(numbers);
   if (const auto warning = too_few_warning(events, "events"))
     findings.effects.warnings.push_back(*warning);
   add_details(findings, {{"events", events}});

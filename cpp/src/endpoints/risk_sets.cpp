@@ -7,8 +7,8 @@
 
 namespace robincar::detail {
 
-RiskSets::RiskSets(const Rows& rows, const Column& event, std::size_t strata)
-    : arm_(rows.count), event_(rows.count), order_(rows.count) {
+RiskSets::RiskSets(const Rows& rows, const Column& event, std::size_t strata, Ties ties)
+    : ties_(ties), arm_(rows.count), event_(rows.count), order_(rows.count) {
   require(rows.count > 0, "there are no patients");
   std::vector<std::uint32_t> stratum(rows.count);
   read_codes(rows.arm, 0, rows.count, 2, "arm", arm_.data());
@@ -41,16 +41,28 @@ RiskSets::RiskSets(const Rows& rows, const Column& event, std::size_t strata)
   }
 }
 
+TiedEvents RiskSets::tied_events() const {
+  TiedEvents total{0, 0};
+  for (const Group& group : groups_) {
+    const double events = group.events[0] + group.events[1];
+    total.events += events;
+    total.tied += events * (events - 1) / (group.at_risk[0] + group.at_risk[1]);
+  }
+  return total;
+}
+
 Score RiskSets::score(double log_ratio) const {
   const double ratio = std::exp(log_ratio);
   Score total;
   for (const Group& group : groups_) {
-    const double events = group.events[0] + group.events[1];
-    if (events == 0) continue;
-    const double risk = group.at_risk[0] + ratio * group.at_risk[1];
-    const double share0 = group.at_risk[0] / risk, share1 = ratio * group.at_risk[1] / risk;
-    total.value += group.events[1] * share0 - group.events[0] * share1;
-    total.information += events * share0 * share1;
+    const double events = group.events[0] + group.events[1], count = turns(events);
+    for (double turn = 0; turn < count; ++turn) {
+      const double risk0 = group.at_risk[0] - turn / count * group.events[0];
+      const double risk1 = ratio * (group.at_risk[1] - turn / count * group.events[1]);
+      const double share0 = risk0 / (risk0 + risk1), share1 = risk1 / (risk0 + risk1);
+      total.value += (group.events[1] * share0 - group.events[0] * share1) / count;
+      total.information += events / count * share0 * share1;
+    }
   }
   return total;
 }
@@ -100,28 +112,44 @@ std::vector<double> RiskSets::risks(double log_ratio, const double* log_risks) c
 
 double RiskSets::residuals(double log_ratio, const double* log_risks, double* out) const {
   const std::vector<double> risk = risks(log_ratio, log_risks);
-  // For each group: arm 1's share of the risk, and the step of the baseline hazard.
-  std::vector<double> shares(groups_.size()), steps(groups_.size());
-  double total = 0, treated = 0;
+  struct AtTime {
+    // Arm 1's share of the risk.
+    double share = 0;
+    // By arm, what a unit of risk is expected to add to the score; and how much of that a patient
+    // does not stay for, if their event is among these.
+    double expected[2] = {0, 0}, missed[2] = {0, 0};
+  };
+  std::vector<AtTime> steps(groups_.size());
+  double at_risk[2] = {0, 0};
   for (std::size_t g = 0; g < groups_.size(); ++g) {
     const Group& group = groups_[g];
-    if (group.latest) total = treated = 0;
+    if (group.latest) at_risk[0] = at_risk[1] = 0;
+    double failing[2] = {0, 0};
     for (std::size_t i = group.begin; i < group.end; ++i) {
-      total += risk[order_[i]];
-      treated += risk[order_[i]] * arm_[order_[i]];
+      const std::size_t row = order_[i];
+      at_risk[arm_[row]] += risk[row];
+      failing[arm_[row]] += risk[row] * event_[row];
     }
-    shares[g] = treated / total;
-    steps[g] = (group.events[0] + group.events[1]) / total;
+    const double events = group.events[0] + group.events[1], count = turns(events);
+    for (double turn = 0; turn < count; ++turn) {
+      const double gone = turn / count, treated = at_risk[1] - gone * failing[1];
+      const double total = at_risk[0] - gone * failing[0] + treated;
+      steps[g].share += treated / total / count;
+      for (const int arm : {0, 1}) {
+        const double expected = events / count / total * (arm - treated / total);
+        steps[g].expected[arm] += expected;
+        steps[g].missed[arm] += gone * expected;
+      }
+    }
   }
   double score = 0, expected[2] = {0, 0};
   for (std::size_t g = groups_.size(); g-- > 0;) {
     const Group& group = groups_[g];
-    expected[0] -= steps[g] * shares[g];
-    expected[1] += steps[g] * (1 - shares[g]);
+    for (const int arm : {0, 1}) expected[arm] += steps[g].expected[arm];
     for (std::size_t i = group.begin; i < group.end; ++i) {
-      const std::size_t row = order_[i];
-      const double observed = event_[row] * (arm_[row] - shares[g]);
-      out[row] = observed - risk[row] * expected[arm_[row]];
+      const std::size_t row = order_[i], arm = arm_[row];
+      const double observed = event_[row] * (arm_[row] - steps[g].share);
+      out[row] = observed - risk[row] * (expected[arm] - event_[row] * steps[g].missed[arm]);
       score += observed;
     }
     if (group.latest) expected[0] = expected[1] = 0;

@@ -34,9 +34,8 @@ double squares_of_difference(const CellTable& table, std::size_t stratum) {
 Scored adjust_as_published(const ArmPair& pair, Vector shares, double variance,
                            std::vector<Warning>& warnings, const Execution& execution) {
   const Rows rows = pair.with_outcome(shares);
-  const TableSource source = [&](const TablePass& pass) {
-    return answer(pass, rows, {}, execution);
-  };
+  const TableSource source{
+      [&](const TablePass& pass) { return answer(pass, rows, {}, execution); }};
   const std::size_t width = pair.covariates.size();
   Step step{{Calibration::joint, width}, width, {}, shared(source({pair.strata, 2, width})), {}};
   sharpen_step(step, source);
@@ -78,15 +77,13 @@ Scored adjust_as_published(const ArmPair& pair, Vector shares, double variance,
   return {shift, variance, std::move(shares)};
 }
 
-void centre_within_strata(const ArmPair& pair, Vector& values) {
-  Vector sums(pair.strata), counts(pair.strata);
-  const auto stratum = [&](std::size_t i) { return static_cast<std::size_t>(pair.stratum[i]); };
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    sums[stratum(i)] += values[i];
-    ++counts[stratum(i)];
-  }
+void centre_within_strata(const std::vector<std::uint32_t>& stratum, std::size_t strata,
+                          Vector& values) {
+  const Vector counts = code_counts(stratum, strata);
+  Vector sums(strata);
+  for (std::size_t i = 0; i < values.size(); ++i) sums[stratum[i]] += values[i];
   for (std::size_t i = 0; i < values.size(); ++i)
-    values[i] -= sums[stratum(i)] / counts[stratum(i)];
+    values[i] -= sums[stratum[i]] / counts[stratum[i]];
 }
 
 double variance_of_difference(const Estimate& means) {
@@ -95,31 +92,21 @@ double variance_of_difference(const Estimate& means) {
 
 // Rescaled, the shares are an outcome whose two arm means differ by a multiple of the score, and
 // the engine adjusts that. `variance` is the model's for the plain score, or 0 if there is none.
-Scored adjust_leaving_out(const ArmPair& pair, Vector shares, std::vector<Vector> covariates,
-                          double variance, const Execution& execution) {
+Scored adjust_leaving_out(const ArmPair& pair, Vector shares, bool with_covariates, double variance,
+                          const Execution& execution) {
   const std::size_t count = shares.size();
   const auto treated = static_cast<double>(std::count(pair.treated.begin(), pair.treated.end(), 1));
   const double share = treated / static_cast<double>(count), scale = treated * (1 - share);
   for (std::size_t i = 0; i < count; ++i) shares[i] /= pair.treated[i] ? 1 - share : -share;
-  Rows rows{count, shares.data(), {}, pair.treated.data(), {}};
-  const Estimate plain =
-      linearly_adjusted(rows, 1, 2, {Scheme::simple, Variance::influence}, execution).estimate;
+  Rows rows = pair.with_outcome(shares);
+  if (!with_covariates) rows.features.clear();
+  const AdjustedShares by_arm(rows, pair.strata, 2, pair.stratified, *pair.rule, execution);
+  const Estimate& plain = by_arm.plain;
+  const AdjustedMeans& adjusted = *by_arm.adjusted;
 
-  // Risk sets within strata have already taken out all that the design balanced.
-  const VarianceRule rule =
-      pair.stratified ? VarianceRule{Scheme::simple, Variance::leave_one_out} : *pair.rule;
-  for (Vector& column : covariates) {
-    if (pair.stratified) centre_within_strata(pair, column);
-  }
-  rows.features = columns_of(covariates);
-  if (!pair.stratified) rows.stratum = pair.stratum.data();
-  const AdjustedMeans adjusted =
-      linearly_adjusted(rows, pair.stratified ? 1 : pair.strata, 2, rule, execution);
-
-  Vector influence(2 * count);
-  influence_values(adjusted, with_zero_predictions(rows, 2), influence.data(), execution);
+  const Matrix influence = by_arm.influence(execution);
   for (std::size_t i = 0; i < count; ++i)
-    shares[i] = (influence[count + i] - influence[i]) * share * (1 - share);
+    shares[i] = (influence(1, i) - influence(0, i)) * share * (1 - share);
   const auto score_of = [&](const Estimate& means) {
     return scale * (means.value[1] - means.value[0]);
   };
@@ -140,7 +127,7 @@ Scored adjust_shares(const ArmPair& pair, Vector shares, double variance,
   require_comparable(pair, variance);
   // Within strata and without covariates, the published variance is exact.
   if (pair.rule && !(pair.stratified && pair.covariates.empty()))
-    return adjust_leaving_out(pair, std::move(shares), pair.covariates, variance, execution);
+    return adjust_leaving_out(pair, std::move(shares), true, variance, execution);
   return adjust_as_published(pair, std::move(shares), variance, warnings, execution);
 }
 
@@ -178,6 +165,28 @@ double robust_variance(const CellTable& cells, double omega, double share) {
 
 }  // namespace
 
+AdjustedShares::AdjustedShares(Rows shares, std::size_t strata, std::size_t arms, bool stratified,
+                               VarianceRule rule, const Execution& execution)
+    : rows(std::move(shares)) {
+  const Rows alone{rows.count, rows.outcome, {}, rows.arm, {}};
+  plain =
+      linearly_adjusted(alone, 1, arms, {Scheme::simple, Variance::influence}, execution).estimate;
+  if (stratified) {
+    const auto stratum = all_codes(rows.stratum, rows.count, strata, "stratum");
+    for (const Column& column : rows.features)
+      centre_within_strata(stratum, strata, centred.emplace_back(all_values(column, rows.count)));
+    rows.features = columns_of(centred);
+    rows.stratum = {};
+    rule = {Scheme::simple, Variance::leave_one_out};
+  }
+  adjusted = linearly_adjusted(rows, stratified ? 1 : strata, arms, rule, execution);
+}
+
+Matrix AdjustedShares::influence(const Execution& execution) const {
+  return values_by_patient(*adjusted, with_zero_predictions(rows, plain.value.size()), true,
+                           execution);
+}
+
 Rows ArmPair::with_outcome(const Vector& outcome) const {
   return {rows.size(), outcome.data(), columns_of(covariates), treated.data(), stratum.data()};
 }
@@ -185,7 +194,7 @@ Rows ArmPair::with_outcome(const Vector& outcome) const {
 RiskSets ArmPair::risk_sets() const {
   Rows times = with_outcome(time);
   if (!stratified) times.stratum = {};
-  return {times, event.data(), stratified ? strata : 1};
+  return {times, event.data(), stratified ? strata : 1, ties};
 }
 
 Scored logrank_score(const ArmPair& pair, std::vector<Warning>& warnings,
@@ -205,7 +214,9 @@ Scored log_hazard_ratio(const ArmPair& pair, std::vector<Warning>& warnings,
   const double plain = finite_root(pair, sets, 0), information = sets.score(plain).information;
   Vector shares(sets.size());
   sets.residuals(plain, nullptr, shares.data());
-  Scored adjusted = adjust_shares(pair, std::move(shares), information, warnings, execution);
+  const double robust = pair.rule ? dot(shares.data(), shares.data(), shares.size()) : 0;
+  Scored adjusted =
+      adjust_shares(pair, std::move(shares), std::max(information, robust), warnings, execution);
   adjusted.value = finite_root(pair, sets, adjusted.value);
   adjusted.variance /= squared(information);
   for (double& value : adjusted.influence) value *= static_cast<double>(sets.size()) / information;
@@ -222,7 +233,9 @@ Scored robust_cox_score(const ArmPair& pair, Scheme scheme, std::size_t arms,
       sets.residuals(0, log_risks.empty() ? nullptr : log_risks.data(), shares.data());
   if (pair.rule) {
     // The Cox model has used the covariates. Its parameters shrink the shares as a regression's do.
-    Scored adjusted = adjust_leaving_out(pair, std::move(shares), {}, 0, execution);
+    // Without any, the score is the log-rank test's, whose variance is known.
+    const double known = log_risks.empty() ? sets.logrank_variance() : 0;
+    Scored adjusted = adjust_leaving_out(pair, std::move(shares), false, known, execution);
     const auto events = static_cast<double>(std::count(pair.event.begin(), pair.event.end(), 1));
     adjusted.variance *= 1 + static_cast<double>(pair.covariates.size()) / events;
     adjusted.value = score - adjusted.value;

@@ -38,6 +38,7 @@ struct ArmPair {
   std::vector<Vector> covariates = {};
   // For the leave-one-out variance; without it, the published formulas are used.
   std::optional<VarianceRule> rule = {};
+  Ties ties = Ties::breslow;
 };
 
 struct Scored {
@@ -46,10 +47,28 @@ struct Scored {
   bool by_main_effects = false;
 };
 
+// The arm means of the rows' outcome, with the leave-one-out variance. They are adjusted for the
+// rows' features, and for the strata as the rule says. Where risk sets are `stratified`, those have
+// taken out all that the design balanced, and only differences within strata adjust.
+struct AdjustedShares {
+  AdjustedShares(Rows shares, std::size_t strata, std::size_t arms, bool stratified,
+                 VarianceRule rule, const Execution& execution);
+
+  // Arms by patients.
+  Matrix influence(const Execution& execution) const;
+
+  std::vector<Vector> centred;
+  Rows rows;
+  // Without any adjustment, and with the influence variance.
+  Estimate plain;
+  std::optional<AdjustedMeans> adjusted;
+};
+
 // Ye, Shao and Yi (2024).
 Scored logrank_score(const ArmPair& pair, std::vector<Warning>& warnings,
                      const Execution& execution);
-// Its adjustment and variance are evaluated at the unadjusted estimate.
+// Its adjustment and variance are evaluated at the unadjusted estimate. The leave-one-out variance
+// starts from the larger of the model's and Lin and Wei's, which needs no proportional hazards.
 Scored log_hazard_ratio(const ArmPair& pair, std::vector<Warning>& warnings,
                         const Execution& execution);
 // Ye and Shao (2020). `arms` counts all the trial's.

@@ -46,7 +46,7 @@ Findings survival_at(const Call& call, const KaplanMeier& curves, double time) {
   require_followed(ends_of(curves), time);
   Vector numbers(curves.size());
   curves.survival_values(time, numbers.data());
-  return adjusted_findings(call, numbers);
+  return curve_adjustment(call, curves).findings(numbers);
 }
 
 Details details_of(const KaplanMeier& curves, const CurvePoints& points, double level) {
@@ -57,8 +57,8 @@ Details details_of(const KaplanMeier& curves, const CurvePoints& points, double 
     times.push_back(time);
     estimates.push_back(estimate.value);
     covariances.emplace_back(estimate.covariance.data(), estimate.covariance.data() + arms * arms);
-    at_risk.push_back(at_risk_at(curves, time));
-    events.push_back(events_by(curves, time));
+    at_risk.push_back(at_risk_at(curves, curves.tied(time)));
+    events.push_back(events_by(curves, curves.tied(time)));
   }
   double last_time = 0;
   for (const auto& curve : curves.curves()) last_time = std::max(last_time, curve.follow_up.back());
@@ -73,6 +73,7 @@ Details details_of(const KaplanMeier& curves, const CurvePoints& points, double 
           {"events", events_by(curves, HUGE_VAL)},
           {"ends", ends_of(curves)},
           {"_last_time", last_time},
+          {"_tolerance", curves.tolerance()},
           {"_enough_until", last_times_with_enough(curves)},
           {"_estimates", from_rows(estimates, arms)},
           {"_covariances", from_rows(covariances, arms * arms)}};
@@ -125,13 +126,14 @@ Findings whole_curves(const Call& call, const std::shared_ptr<const KaplanMeier>
 
 Findings survival_probabilities(const Call& call) {
   const auto curves = kaplan_meier_curves(call);
-  const std::optional<double> time = call.request.number("at");
-  if (!time) return whole_curves(call, curves);
+  const std::optional<double> asked = call.request.number("at");
+  if (!asked) return whole_curves(call, curves);
+  const double time = curves->tied(*asked);
   require(!call.request.has("times") && !call.request.has("medians"),
           "times and medians are for whole curves, and do not go with at");
-  Findings findings = survival_at(call, *curves, *time);
-  const Vector events = events_by(*curves, *time);
-  for (const Warning& warning : warnings_at(*time, events, at_risk_at(*curves, *time)))
+  Findings findings = survival_at(call, *curves, time);
+  const Vector events = events_by(*curves, time);
+  for (const Warning& warning : warnings_at(time, events, at_risk_at(*curves, time)))
     findings.effects.warnings.push_back(warning);
   add_details(findings, {{"events", events}});
   const auto memory = std::make_shared<CurvesMemory>();

@@ -349,9 +349,16 @@ FittedGlm fit_by_scoring(const ModelSource& source, const Problem& problem,
   return glm;
 }
 
+Information with_penalty(Information information, const Vector& penalty) {
+  // A shared column's sums are added up over the arms, so any one arm can hold its penalty.
+  add_multiple(1, penalty.data(), penalty.size(), information.equations.diagonal.data());
+  return information;
+}
+
 void weigh_fit(const ModelSource& source, FittedGlm& glm) {
-  glm.weighted = Information{glm.unweighted.layout, glm.unweighted.kept,
-                             source({ModelPass::Kind::scoring, glm.fit}).equations};
+  glm.weighted = with_penalty({glm.unweighted.layout, glm.unweighted.kept,
+                               source({ModelPass::Kind::scoring, glm.fit}).equations},
+                              glm.penalty);
 }
 
 void glm_leverage(const ModelRows& rows, const FittedGlm& glm, double* out,

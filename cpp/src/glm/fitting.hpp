@@ -24,7 +24,11 @@ struct FittedGlm {
   // Whether coefficients were still moving when the likelihood no longer was.
   bool drifting = false;
   std::vector<Warning> warnings = {};
+  // For ridge, what is added to each shared column's sum of squares. `weighted` holds it.
+  std::vector<double> penalty = {};
 };
+
+Information with_penalty(Information information, const std::vector<double>& penalty);
 
 // Checks its arguments. Without `theta`, the negative binomial's is estimated.
 Problem problem_of(const Layout& layout, Distribution distribution, Link link,

@@ -83,15 +83,38 @@ std::vector<Comparison> detail::against(std::size_t reference, std::size_t arms)
   return comparisons;
 }
 
-Effects detail::compare_means(const Estimate& means, const std::vector<double>& constants,
-                              Contrast kind, const std::vector<Comparison>& comparisons) {
+Effects ComparedMeans::by_delta_method(Vector values, const Matrix& jacobian) const {
+  Effects effects{{std::move(values), delta_method(estimate.covariance, jacobian)}};
+  if (freedom) effects.df = freedom->of(jacobian);
+  return effects;
+}
+
+Effects ComparedMeans::compared(Contrast kind, const std::vector<Comparison>& comparisons) const {
+  const std::size_t arms = estimate.value.size();
+  const bool is_of_events =
+      count_events && (kind == Contrast::ratio || kind == Contrast::log_ratio);
+  Vector values;
+  Matrix jacobian(comparisons.size(), arms);
   for (const Comparison& comparison : comparisons) {
-    require(std::max(comparison.arm, comparison.reference) < means.value.size(),
+    const auto [arm, reference] = comparison;
+    require(arm < arms && reference < arms && arm != reference,
             "a comparison needs two different arms of the trial");
-    if (kind != Contrast::difference && kind != Contrast::geometric_ratio)
-      check_domain(means, constants, kind, comparison);
+    if (is_of_events && (constants.at(arm) == 0) != (constants.at(reference) == 0)) {
+      const double ratio = constants[arm] == 0 ? 0 : HUGE_VAL;
+      values.push_back(kind == Contrast::ratio ? ratio : std::log(ratio));
+      continue;
+    }
+    if (!constants.empty() && kind != Contrast::difference && kind != Contrast::geometric_ratio)
+      check_domain(estimate, constants, kind, comparison);
+    const Compared pair = compare(kind, estimate.value[arm], estimate.value[reference]);
+    require_finite(&pair.value, 1);
+    jacobian(values.size(), arm) = pair.by_arm;
+    jacobian(values.size(), reference) = pair.by_reference;
+    values.push_back(pair.value);
   }
-  return {contrast(means, kind, comparisons), is_ratio(kind)};
+  Effects effects = by_delta_method(std::move(values), jacobian);
+  effects.is_ratio = is_ratio(kind);
+  return effects;
 }
 
 Matrix delta_method(const Matrix& covariance, const Matrix& jacobian) {
@@ -114,19 +137,7 @@ Matrix delta_method(const Matrix& covariance, const Matrix& jacobian) {
 
 Estimate contrast(const Estimate& means, Contrast kind,
                   const std::vector<Comparison>& comparisons) {
-  const std::size_t arms = means.value.size();
-  std::vector<double> values;
-  Matrix jacobian(comparisons.size(), arms);
-  for (const auto& [arm, reference] : comparisons) {
-    require(arm < arms && reference < arms && arm != reference,
-            "a comparison needs two different arms of the trial");
-    const Compared compared = compare(kind, means.value[arm], means.value[reference]);
-    jacobian(values.size(), arm) = compared.by_arm;
-    jacobian(values.size(), reference) = compared.by_reference;
-    values.push_back(compared.value);
-  }
-  require_finite(values.data(), values.size());
-  return {values, delta_method(means.covariance, jacobian)};
+  return ComparedMeans{means, {}}.compared(kind, comparisons).estimate;
 }
 
 Estimate contrast(const Estimate& means, Contrast kind, std::size_t reference) {

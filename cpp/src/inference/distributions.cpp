@@ -83,4 +83,19 @@ double chi_squared_upper_tail(double statistic, std::size_t df) {
   return std::min(tail, 1.0);
 }
 
+double f_upper_tail(double statistic, double df, double denominator_df) {
+  if (statistic <= 0) return 1;
+  if (denominator_df > 1e9 || std::isinf(statistic))
+    return chi_squared_upper_tail(std::min(statistic * df, 1e300), static_cast<std::size_t>(df));
+  const double a = denominator_df / 2, b = df / 2, odds = statistic * df / denominator_df;
+  // log(Gamma(a + b) / (Gamma(a) Gamma(b))), by halves. lgamma is not safe in threads.
+  double log_front = log_gamma_ratio(a) - 0.5723649429247001;
+  for (double half = 0.5; half < b; half += 0.5)
+    log_front += log_gamma_ratio(a + half) - log_gamma_ratio(half);
+  const double rest = odds / (1 + odds);
+  const double front = std::exp(log_front - a * std::log1p(odds) + b * std::log(rest));
+  if (rest > (b + 1) / (a + b + 2)) return front * beta_fraction(a, b, 1 - rest) / a;
+  return 1 - front * beta_fraction(b, a, rest) / b;
+}
+
 }  // namespace robincar::detail

@@ -14,5 +14,6 @@ double t_upper_tail(double t, double df);
 double t_upper_quantile(double chance, double df);
 
 double chi_squared_upper_tail(double statistic, std::size_t df);
+double f_upper_tail(double statistic, double df, double denominator_df);
 
 }  // namespace robincar::detail

@@ -11,7 +11,7 @@ double odds_of(double value, const Bounds& bounds) {
 
 // A bounded estimate is tested as the ratio of its distances from the two bounds.
 Effects as_tested(const Effects& effects, const std::optional<Bounds>& bounds) {
-  if (!bounds) return {effects.estimate, effects.is_ratio};
+  if (!bounds) return {effects.estimate, effects.is_ratio, {}, effects.df};
   const Vector& values = effects.estimate.value;
   Vector odds;
   Matrix slopes(values.size(), values.size());
@@ -19,7 +19,7 @@ Effects as_tested(const Effects& effects, const std::optional<Bounds>& bounds) {
     odds.push_back(odds_of(values[i], *bounds));
     slopes(i, i) = (bounds->highest - bounds->lowest) / squared(bounds->highest - values[i]);
   }
-  return {{odds, delta_method(effects.estimate.covariance, slopes)}, true};
+  return {{odds, delta_method(effects.estimate.covariance, slopes)}, true, {}, effects.df};
 }
 
 Vector null_as_tested(Vector null, const std::optional<Bounds>& bounds) {
@@ -34,48 +34,34 @@ Vector null_as_tested(Vector null, const std::optional<Bounds>& bounds) {
   return null;
 }
 
-// Differences from a reference are means that are measured from the reference's.
-Estimate means_behind(const Estimate& differences, const Proportions& proportions) {
-  Matrix spread(proportions.sizes.size(), differences.value.size());
-  for (std::size_t i = 0; i < spread.cols(); ++i) {
-    require(proportions.comparisons.at(i).arm < spread.rows(), "a comparison names no arm");
-    spread(proportions.comparisons[i].arm, i) = 1;
-  }
-  return {product(spread, differences.value), delta_method(differences.covariance, spread)};
+const EventCounts& counts_for_score_test(const std::optional<EventCounts>& counts) {
+  const bool is_ratio =
+      counts && (counts->kind == Contrast::ratio || counts->kind == Contrast::log_ratio);
+  require(counts && (counts->kind == Contrast::difference || (is_ratio && counts->means)),
+          "The score test is for a difference or a ratio, of the proportions of a binary outcome "
+          "or of rates of events; and for Mann-Whitney.");
+  return *counts;
 }
 
-bool has_score_test(const std::optional<Proportions>& proportions) {
-  if (!proportions) return false;
-  const Contrast kind = proportions->kind;
-  if (kind == Contrast::difference) return true;
-  return proportions->means && (kind == Contrast::ratio || kind == Contrast::log_ratio);
+// The small-sample variance has degrees of freedom of its own, which a t test keeps.
+double classical_df(const Tested& tested, Test test) {
+  if (test != Test::t || !tested.effects.df.each.empty()) return HUGE_VAL;
+  require(tested.residual_df.has_value(),
+          "The t test needs the residual degrees of freedom of a linear model, and this analysis "
+          "is not one.");
+  require(*tested.residual_df > 0, "The t test needs more patients than the model has parameters.");
+  return *tested.residual_df;
 }
 
 }  // namespace
 
-double degrees_of_freedom(Test test, std::optional<double> residual_df) {
-  if (test != Test::t) return HUGE_VAL;
-  require(residual_df.has_value(),
-          "The t test needs the residual degrees of freedom of a linear model, and this analysis "
-          "is not one.");
-  require(*residual_df > 0, "The t test needs more patients than the model has parameters.");
-  return *residual_df;
-}
-
-std::vector<Inference> Tested::table(Hypothesis hypothesis, Test test,
-                                     std::optional<double> critical) const {
-  if (test == Test::score) {
-    require(
-        has_score_test(proportions),
-        "The score test is for a difference or a ratio of the proportions of a binary outcome.");
-    const Estimate means =
-        proportions->means ? *proportions->means : means_behind(effects.estimate, *proportions);
-    return score_table(means, proportions->sizes, proportions->kind, proportions->comparisons,
-                       hypothesis);
-  }
-  if (test == Test::t) hypothesis.df = degrees_of_freedom(test, residual_df);
+std::vector<Inference> Tested::table(Hypothesis hypothesis, Test test) const {
+  if (test == Test::score && errors_under_null.empty())
+    return score_table(effects.estimate, counts_for_score_test(counts), hypothesis);
+  if (test == Test::t) hypothesis.df = classical_df(*this, test);
   hypothesis.null = null_as_tested(hypothesis.null, bounds);
-  std::vector<Inference> rows = wald_table(as_tested(effects, bounds), hypothesis, critical);
+  std::vector<Inference> rows = wald_table(as_tested(effects, bounds), hypothesis,
+                                           test == Test::score ? errors_under_null : Vector());
   if (!bounds) return rows;
   const Vector errors = standard_errors(effects.estimate);
   const auto from_odds = [&](double odds) {
@@ -90,11 +76,26 @@ std::vector<Inference> Tested::table(Hypothesis hypothesis, Test test,
   return rows;
 }
 
-JointTest Tested::joint_test(const Vector& null) const {
-  const bool is_of_no_effect =
-      std::all_of(null.begin(), null.end(), [](double x) { return x == 0; });
-  if (classical && is_of_no_effect) return *classical;
-  return as_tested(effects, bounds).joint_test(null_as_tested(null, bounds));
+FTest Tested::joint_test(const Vector& null, Test test) const {
+  const Effects tested = as_tested(effects, bounds);
+  const Vector nulls = null_as_tested(null, bounds);
+  const bool is_of_no_effect = std::all_of(
+      nulls.begin(), nulls.end(), [&](double x) { return x == (tested.is_ratio ? 1 : 0); });
+  if (of_all_arms && is_of_no_effect) return classical_f(*of_all_arms, HUGE_VAL);
+  if (effects.estimate.value.size() == 1 && test == Test::score) {
+    const Inference row = table({0.95, null}, test)[0];
+    return {squared(row.statistic), 1, HUGE_VAL, row.p_value};
+  }
+  if (test == Test::score && is_of_no_effect)
+    return classical_f(joint_score_test(effects.estimate, counts_for_score_test(counts)), HUGE_VAL);
+  const JointTest wald = chi_squared_test(tested, nulls);
+  if (effects.df.each.empty()) return classical_f(wald, classical_df(*this, test));
+  return welch_f(wald, effects.df.joint);
+}
+
+Vector Tested::degrees_of_freedom(Test test) const {
+  if (test != Test::score && !effects.df.each.empty()) return effects.df.each;
+  return Vector(effects.estimate.value.size(), classical_df(*this, test));
 }
 
 Estimate Tested::on_test_scale() const { return detail::on_test_scale(as_tested(effects, bounds)); }

@@ -5,8 +5,7 @@
 
 #include <optional>
 
-#include "inference/wald.hpp"
-#include "rows/dense.hpp"
+#include "inference/score_test.hpp"
 
 namespace robincar::detail {
 
@@ -17,32 +16,24 @@ struct Bounds {
   double lowest, highest;
 };
 
-// The proportions behind comparisons of a binary outcome.
-struct Proportions {
-  Vector sizes;
-  Contrast kind;
-  std::vector<Comparison> comparisons;
-  // Without them, the comparisons are differences from one reference.
-  std::optional<Estimate> means = {};
-};
-
-// Those of a t test, and infinity for any other. `residual_df` is that of a linear model.
-double degrees_of_freedom(Test test, std::optional<double> residual_df);
-
 struct Tested {
-  // A host with a simultaneous method of its own gives its `critical` value.
-  std::vector<Inference> table(Hypothesis hypothesis, Test test,
-                               std::optional<double> critical = {}) const;
-  JointTest joint_test(const Vector& null) const;
+  std::vector<Inference> table(Hypothesis hypothesis, Test test) const;
+  FTest joint_test(const Vector& null, Test test) const;
+  // Of each estimate's test: infinite for a normal one.
+  Vector degrees_of_freedom(Test test) const;
   // On the scale of the tests: the logarithm of a ratio, and the log odds of a bounded estimate.
   Estimate on_test_scale() const;
 
   Effects effects;
   std::optional<Bounds> bounds = {};
-  // The test of no effect in any arm, where it does not follow from the estimates.
-  std::optional<JointTest> classical = {};
+  // The test that no arm differs, where one made of the estimates would depend on the reference.
+  std::optional<JointTest> of_all_arms = {};
+  // On the scale of the tests, each estimate's standard error if there is no effect. That is
+  // how ranks have a score test.
+  Vector errors_under_null = {};
+  // Of a linear model.
   std::optional<double> residual_df = {};
-  std::optional<Proportions> proportions = {};
+  std::optional<EventCounts> counts = {};
 };
 
 }  // namespace robincar::detail

@@ -16,7 +16,8 @@ std::vector<Option> comparison_options(const Endpoint& endpoint) {
                        endpoint.contrasts.empty() ? all_choices<Contrast>() : endpoint.contrasts});
     options.push_back({"level", Takes::number, "the confidence level (default: 0.95)"});
     options.push_back({"null", Takes::numbers, "the null value, such as a non-inferiority margin"});
-    options.push_back({"test", Takes::choice, "t for a linear model, score for proportions",
+    options.push_back({"test", Takes::choice,
+                       "t for a linear model, score for proportions, rates and ranks",
                        all_choices<Test>()});
   }
   if (endpoint.gives == Gives::arm_means) {

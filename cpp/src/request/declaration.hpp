@@ -96,7 +96,9 @@ Option covariates_option();
 Option unadjusted_option();
 // With these, an endpoint's numbers are adjusted linearly; see linear_adjustment.hpp.
 std::vector<Option> adjustment_options(std::vector<Option> others = {});
-inline Choices adjustment_variances() { return {"leave-one-out", "influence", "auto"}; }
+inline Choices adjustment_variances() {
+  return {"auto", "leave-one-out", "influence", "small-sample"};
+}
 std::vector<Option> time_columns();
 
 template <class Choice>

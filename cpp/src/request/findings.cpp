@@ -10,6 +10,22 @@ Vector arm_sizes(const CellTable& table) {
   return sizes;
 }
 
+Vector df_of_means(const Findings& findings) {
+  Vector df(findings.effects.estimate.value.size(), HUGE_VAL);
+  for (std::size_t a = 0; findings.freedom && a < df.size(); ++a)
+    df[a] = findings.freedom->df(a, a);
+  return df;
+}
+
+void add_default_test(const std::string& variance, Details& details) {
+  if (variance != "auto") return;
+  const bool are_rates = details.count("_of_rates") > 0;
+  const std::string reason = score_test_reason(
+      std::get<Vector>(details.at("events")),
+      std::get<Vector>(details.at(are_rates ? "exposure" : "patients")), are_rates);
+  if (!reason.empty()) details["score_test_reason"] = reason;
+}
+
 void add_warning(const Warning& warning, std::vector<Warning>& warnings) {
   const auto is_same = [&](const Warning& earlier) { return earlier.message == warning.message; };
   if (std::none_of(warnings.begin(), warnings.end(), is_same)) warnings.push_back(warning);

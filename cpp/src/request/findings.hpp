@@ -29,11 +29,15 @@ struct Findings {
   std::optional<Vector> constants = {};
   // For comparisons that lie between two values, as probabilities do.
   std::optional<Bounds> bounds = {};
-  // For tests of several arms: the one of them all, where it does not follow from the scores.
+  // For comparisons of several arms with a reference: the test that no arm differs.
   std::optional<JointTest> joint_test = {};
   // A row for each estimate, and a column for each patient.
   Matrix by_patient = {};
   std::shared_ptr<const Memory> memory = {};
+  // For arm means with the small-sample variance.
+  std::optional<Freedom> freedom = {};
+  // As in `Tested`.
+  Vector errors_under_null = {};
 };
 
 struct Call {
@@ -53,6 +57,13 @@ struct Call {
 // The details that every endpoint gives: the patients by stratum and arm, and the variance's form.
 Details counted_details(const CellTable& table, const std::string& variance);
 Vector arm_sizes(const CellTable& table);
+
+// Each arm mean's degrees of freedom: infinite unless the variance is the small-sample one.
+Vector df_of_means(const Findings& findings);
+
+// For proportions or rates. It adds "score_test_reason" if their counts call for that test, and the
+// variance that was asked for is the default.
+void add_default_test(const std::string& variance, Details& details);
 
 // Unless it is there already.
 void add_warning(const Warning& warning, std::vector<Warning>& warnings);

@@ -2,6 +2,7 @@
 
 #include <map>
 
+#include "glm/directions.hpp"
 #include "rows/checks.hpp"
 
 namespace robincar::detail {
@@ -10,6 +11,30 @@ namespace {
 std::map<std::string, RowFunction>& row_functions() {
   static std::map<std::string, RowFunction> by_name;
   return by_name;
+}
+
+// The model's columns are expanded for some patients at a time, so that memory stays small.
+CellTable answer_with_model(const TablePass& pass, const Rows& rows, const ModelRows& model,
+                            const Execution& execution) {
+  constexpr std::size_t at_once = 1 << 15;
+  std::optional<CellTable> total;
+  for (std::size_t begin = 0; begin < rows.count || !total; begin += at_once) {
+    if (total && execution.poll) execution.poll();
+    const std::size_t count = std::min(at_once, rows.count - begin);
+    const Matrix columns = expanded_columns(model, begin, count);
+    Rows some{count,
+              from_row(rows.outcome, begin),
+              {},
+              from_row(rows.arm, begin),
+              from_row(rows.stratum, begin)};
+    for (std::size_t a = 0; a < pass.arms; ++a)
+      some.features.push_back(from_row(rows.features.at(a), begin));
+    for (std::size_t j = 0; j < columns.rows(); ++j) some.features.push_back(columns.row(j));
+    CellTable table = answer(pass, some, {}, execution);
+    if (total) table.merge(*total);
+    total = std::move(table);
+  }
+  return std::move(*total);
 }
 
 }  // namespace
@@ -62,6 +87,8 @@ Features::Features(const FeaturePass& pass, const Part& part, const Execution& e
 
 CellTable answer(const FeaturePass& pass, const Part& part, const Execution& execution) {
   const Features features(pass, part, execution);
+  if (pass.table.with_model_columns)
+    return answer_with_model(pass.table, features.rows, part.model, execution);
   return answer(pass.table, features.rows, features.leverage, execution);
 }
 

@@ -30,7 +30,7 @@ std::vector<std::int32_t> assigned_afresh(const Enrolment& enrolment, std::uint6
 void write_statistics(const Fields& request, const Patients& patients, std::size_t statistics,
                       double* out) {
   const Findings findings = estimated({request, patients, nullptr, true});
-  const auto tests = Tested{compared(request, findings), findings.bounds}.table({}, Test::wald);
+  const auto tests = compared(request, findings).table({}, Test::wald);
   for (std::size_t j = 0; j < statistics; ++j) out[j] = tests.at(j).statistic;
 }
 

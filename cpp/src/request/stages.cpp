@@ -20,14 +20,14 @@ std::vector<Comparison> comparisons_of(const Fields& request, std::size_t arms) 
   return comparisons;
 }
 
-Effects weighted_sums(const Estimate& means, const Vector& weights) {
-  const std::size_t arms = means.value.size();
+Effects weighted_sums(const ComparedMeans& means, const Vector& weights) {
+  const std::size_t arms = means.estimate.value.size();
   require(!weights.empty() && weights.size() % arms == 0,
           "contrast_weights takes a weight for each arm, for each sum");
   require_finite(weights.data(), weights.size());
   Matrix matrix(weights.size() / arms, arms);
   std::copy(weights.begin(), weights.end(), matrix.data());
-  return {{product(matrix, means.value), delta_method(means.covariance, matrix)}};
+  return means.by_delta_method(product(matrix, means.estimate.value), matrix);
 }
 
 Contrast contrast_of(const Fields& request) {
@@ -41,23 +41,32 @@ Findings estimated(const Call& call) {
   return endpoint_named(call.request.text("method")).estimate(call);
 }
 
-Effects compared(const Fields& request, const Findings& findings) {
-  if (!findings.constants) return {findings.effects.estimate, findings.effects.is_ratio};
-  const Estimate& means = findings.effects.estimate;
-  if (request.has("contrast_weights"))
-    return weighted_sums(means, request.numbers("contrast_weights"));
-  return compare_means(means, *findings.constants, contrast_of(request),
-                       comparisons_of(request, means.value.size()));
+Tested compared(const Fields& request, const Findings& findings) {
+  const Effects& effects = findings.effects;
+  Tested tested{{effects.estimate, effects.is_ratio},
+                findings.bounds,
+                findings.joint_test,
+                findings.errors_under_null};
+  if (!findings.constants) return tested;
+  const ComparedMeans means{effects.estimate, *findings.constants, findings.freedom,
+                            request.text("test") == "score"};
+  tested.effects = request.has("contrast_weights")
+                       ? weighted_sums(means, request.numbers("contrast_weights"))
+                       : means.compared(contrast_of(request),
+                                        comparisons_of(request, effects.estimate.value.size()));
+  return tested;
 }
 
 Tested ready_to_test(const Fields& request, const Findings& findings, const Details& details) {
-  Tested tested{compared(request, findings), findings.bounds, findings.joint_test};
+  Tested tested = compared(request, findings);
   if (const auto df = details.find("residual_df"); df != details.end())
     tested.residual_df = std::get<double>(df->second);
-  if (details.count("_of_proportions") && !request.has("contrast_weights")) {
-    const Vector& sizes = std::get<Vector>(details.at("patients"));
-    tested.proportions = {sizes, contrast_of(request), comparisons_of(request, sizes.size())};
-    if (findings.constants) tested.proportions->means = findings.effects.estimate;
+  const bool are_rates = details.count("_of_rates") > 0;
+  if ((are_rates || details.count("_of_proportions")) && !request.has("contrast_weights")) {
+    const Vector& sizes = std::get<Vector>(details.at(are_rates ? "exposure" : "patients"));
+    tested.counts = {std::get<Vector>(details.at("events")), sizes, are_rates, contrast_of(request),
+                     comparisons_of(request, sizes.size())};
+    if (findings.constants) tested.counts->means = findings.effects.estimate;
   }
   return tested;
 }

@@ -9,8 +9,9 @@ namespace robincar::detail {
 
 Findings estimated(const Call& call);
 
-// Arm means are compared as the request says; other findings are comparisons already.
-Effects compared(const Fields& request, const Findings& findings);
+// Arm means are compared as the request says; other findings are comparisons already. That is
+// enough for the Wald test, and the details add what the others need.
+Tested compared(const Fields& request, const Findings& findings);
 Tested ready_to_test(const Fields& request, const Findings& findings, const Details& details);
 
 Hypothesis hypothesis_of(const Fields& request);

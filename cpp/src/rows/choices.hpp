@@ -24,7 +24,7 @@ constexpr auto names_of(Calibration) {
 constexpr auto names_of(Variance) {
   return std::array{"decomposed",      "residual",    "within-arm",      "influence",
                     "leave-one-out",   "conditional", "conditional-hc0", "conditional-hc1",
-                    "conditional-hc3", "auto"};
+                    "conditional-hc3", "auto",        "small-sample"};
 }
 constexpr auto names_of(Contrast) {
   return std::array{"difference", "ratio",          "odds_ratio",

@@ -73,6 +73,14 @@ std::vector<double> all_values(const Column& column, std::size_t count) {
   return values;
 }
 
+Column from_row(const Column& column, std::size_t begin) {
+  if (column.empty()) return column;
+  std::ptrdiff_t bytes = 0;
+  visit(column, 0, [&](auto at) { bytes = sizeof(at(0)); });
+  const std::ptrdiff_t offset = static_cast<std::ptrdiff_t>(begin) * column.stride() * bytes;
+  return {static_cast<const char*>(column.data()) + offset, column.type(), column.stride()};
+}
+
 std::vector<double> values_at(const Column& column, std::size_t count,
                               const std::vector<std::size_t>& rows) {
   std::vector<double> values = all_values(column, count);

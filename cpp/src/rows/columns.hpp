@@ -47,6 +47,9 @@ std::vector<std::uint32_t> all_codes(const Column& column, std::size_t count, st
 void append_values(const Column& column, std::size_t count, std::vector<double>& values);
 std::vector<double> all_values(const Column& column, std::size_t count);
 
+// The column without its first rows. An empty one stays empty.
+Column from_row(const Column& column, std::size_t begin);
+
 // The rows ascend.
 std::vector<double> values_at(const Column& column, std::size_t count,
                               const std::vector<std::size_t>& rows);

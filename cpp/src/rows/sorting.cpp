@@ -72,9 +72,13 @@ Sorted sorted_times(const Column& column, std::size_t count) {
   double total = 0;
   for (const double time : times) total += std::abs(time);
   const double tolerance = tie_tolerance * total / static_cast<double>(count);
+  double widest = 0;
   for (std::size_t i = count; i-- > 1;) {
-    if (times[i] - times[i - 1] <= tolerance) times[i - 1] = times[i];
+    if (times[i] - times[i - 1] > tolerance) continue;
+    widest = std::max(widest, times[i] - times[i - 1]);
+    times[i - 1] = times[i];
   }
+  result.tolerance = tolerance + widest;
   return result;
 }
 

@@ -11,6 +11,8 @@ struct Sorted {
   std::vector<double> values;
   // The row of each value. Equal values keep the order of their rows.
   std::vector<std::uint32_t> rows;
+  // For times: how far from one of them a time may lie, and still be that one.
+  double tolerance = 0;
 };
 
 // In ascending order. The values must be finite.

@@ -11,9 +11,11 @@ from .._engine.describing import (
     calibration_fact,
     calibration_steps,
     plain_record,
+    variance_fact,
     variance_sentence,
 )
 from .._engine.endpoint import Endpoint
+from .._engine.options import declared
 from .._engine.run import Run
 from .._engine.summaries import Read, summarize
 from .._record.models import WorkingModel
@@ -24,9 +26,13 @@ from .._results.summary import Summary
 
 
 class Adjusted(Endpoint):
-    def __init__(self, name: str, *, drops: Collection[str] = ()) -> None:
-        """Its only test is Wald's."""
-        super().__init__(name, drops=["test", *drops])
+    def __init__(
+        self, name: str, *, drops: Collection[str] = (), has_score_test: bool = False
+    ) -> None:
+        """It has no t test."""
+        tests = declared(name, "test")._replace(choices=("wald", "score"))
+        adds, drops = ([tests], drops) if has_score_test else ([], ["test", *drops])
+        super().__init__(name, adds=adds, drops=drops)
 
     @abstractmethod
     def wording(self, run: Run) -> Wording: ...
@@ -50,7 +56,7 @@ class Adjusted(Endpoint):
         if steps and steps[-1]["strata"] != "left_to_design":
             strata = "the strata" if steps[-1]["strata"] == "cells" else BY_MAIN_EFFECTS
             sentences.append(f"It was {'also ' if listed else ''}adjusted for {strata}.")
-        facts |= {"Design": run.request["design"]._describe(), "Variance": details["variance"]}
+        facts |= {"Design": run.request["design"]._describe(), "Variance": variance_fact(run)}
         sentences.append(variance_sentence(details["variance"]))
         method = {
             "name": self.name.replace("-", "_"),

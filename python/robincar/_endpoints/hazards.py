@@ -67,7 +67,7 @@ class Hazards(Endpoint):
         }
         if details["variance"] == "leave-one-out":
             facts["Variance"] = variance_fact(run)
-            if not details["_for_small_strata"]:
+            if "variance_reason" not in details:
                 sentences.append("The variance had the leave-one-out correction.")
         method = {
             "name": request.get("contrast", self.name.replace("-", "_")),
@@ -76,8 +76,9 @@ class Hazards(Endpoint):
             "covariates": run.covariate_names,
             "stratified": "stratified" in request,
         }
-        if run.findings.joint_test is not None:
-            method["joint_test"] = run.findings.joint_test
+        if ties := details.get("ties"):
+            method["ties"] = ties
+            facts["Ties"] = f"{ties.title()}'s{_why_those_ties(run)}"
         record = plain_record(run, title[0].upper() + title[1:], method, facts, sentences)
         sign = "vs" if self.gives == "tests" else "/"
         return against_reference(record, request["reference"], sign)
@@ -92,7 +93,9 @@ class Hazards(Endpoint):
         record, index = self.record(run), run.trial.patients.in_memory.batch.index()
         influence = pd.DataFrame(run.findings.by_patient.T, index, labelled(None, *record.labels))
         kind = ScoreTest if self.gives == "tests" else HazardRatio
-        return kind(record, run.request, self.related(run), run=run, influence=influence)
+        # Subgroups must handle ties as the whole trial does.
+        request = run.request.edited(ties=run.details.get("ties"))
+        return kind(record, request, self.related(run), run=run, influence=influence)
 
 
 class CoxScore(Hazards):
@@ -114,13 +117,14 @@ class MarginalHazardRatio(Hazards):
         is_stratified = "stratified" in run.request
         return f"stratified {title}" if is_stratified else title, (
             f"The {'stratified' if is_stratified else 'marginal'} hazard ratio{_adjusted_for(run)} "
-            f"was estimated from the {_score_name(run)}, with Breslow's handling of ties and a "
-            "variance that accounts for the randomization scheme."
+            f"was estimated from the {_score_name(run)}, with a variance that accounts for the "
+            f"randomization scheme. Ties were handled by {run.details['ties'].title()}'s "
+            f"method{_why_those_ties(run)}."
         )
 
     def related(self, run: Run) -> dict[str, Related]:
         related = super().related(run)
-        related["logrank"] = lambda: run.edited(method="logrank", contrast=None).result()
+        related["logrank"] = lambda: run.edited(method="logrank", contrast=None, ties=None).result()
         scheme, is_stratified = run.request["design"]._scheme, "stratified" in run.request
         credits_balance = scheme not in ("simple", "minimization") and not is_stratified
         if credits_balance and run.details["variance"] == "leave-one-out":
@@ -128,6 +132,11 @@ class MarginalHazardRatio(Hazards):
         if run.covariate_names:
             related["unadjusted"] = lambda: run.without_adjustment().result()
         return related
+
+
+def _why_those_ties(run: Run) -> str:
+    is_chosen = run.request["ties"] == "auto" and run.details["ties"] == "efron"
+    return ", since many events share their times" if is_chosen else ""
 
 
 def _allows_for_strata(run: Run) -> bool:
@@ -192,7 +201,8 @@ def logrank(
         The value of `event` that marks an event, if it is coded otherwise: 0 for ADaM's CNSR.
         It may be a list. All other values are censoring.
     variance
-        ``"published"``, ``"leave-one-out"``, or ``"auto"``, which chooses as in `glm`.
+        ``"published"`` is RobinCar's. ``"auto"`` uses it, or ``"leave-one-out"`` where the trial is
+        small for its covariates or strata, or a patient's covariates are far from the others'.
     treatment, missing
         As in `glm`.
 
@@ -225,6 +235,7 @@ def hazard_ratio(
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
     variance: str = "auto",
+    ties: str = "auto",
 ) -> HazardRatio:
     """Estimate each arm's marginal hazard ratio to the reference, with covariate adjustment.
 
@@ -237,7 +248,10 @@ def hazard_ratio(
     data, time, event, treatment, covariates, design, stratified, reference, missing, event_value
         As in `logrank`.
     variance
-        As in `logrank`.
+        As in `logrank`. The leave-one-out one does not assume proportional hazards.
+    ties
+        ``"efron"`` or ``"breslow"``. ``"auto"`` is Efron's where ties are heavy, as when events are
+        found at visits, unless the variance is named as ``"published"``.
 
     Returns
     -------
@@ -274,7 +288,7 @@ def cox_score(
     """Test each arm against the reference by the robust Cox score test of Ye and Shao (2020).
 
     It is valid even if the Cox model of the covariates is wrong. Under minimization it has no
-    published variance, and needs the leave-one-out one.
+    published variance, and uses the leave-one-out one.
 
     Parameters
     ----------

@@ -108,7 +108,7 @@ def restricted_mean(
     treatment: str,
     covariates: str | Iterable[str] = (),
     design: Design = SIMPLE,
-    variance: str = "leave-one-out",
+    variance: str = "auto",
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
 ) -> ArmMeans:
@@ -151,7 +151,7 @@ def survival_curves(
     treatment: str,
     covariates: str | Iterable[str] = (),
     design: Design = SIMPLE,
-    variance: str = "leave-one-out",
+    variance: str = "auto",
     missing: str = "raise",
     event_value: Label | Sequence[Label] | None = None,
 ) -> SurvivalCurves:

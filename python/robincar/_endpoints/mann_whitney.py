@@ -13,7 +13,7 @@ from .._engine.columns import ranked
 from .._engine.describing import Wording, against_reference
 from .._engine.run import Run, analyse
 from .._engine.summaries import Read
-from .._results.effects import Contrast
+from .._results.effects import Contrast, with_default_test
 from .._types import Label
 from .adjusted import Adjusted
 
@@ -41,10 +41,10 @@ class Ranks(Adjusted):
 
     def result(self, run: Run) -> Contrast:
         record = against_reference(self.record(run), run.request["reference"], "vs")
-        return Contrast(record, run.request, self.related(run), run=run)
+        return Contrast(record, with_default_test(run.request, record), self.related(run), run=run)
 
 
-_RANKS = Ranks("mann-whitney")
+_RANKS = Ranks("mann-whitney", has_score_test=True)
 
 
 def mann_whitney(
@@ -57,12 +57,13 @@ def mann_whitney(
     covariates: str | Iterable[str] = (),
     calibrate: str | None = None,
     design: Design = SIMPLE,
-    variance: str = "leave-one-out",
+    variance: str = "auto",
     missing: str = "raise",
 ) -> Contrast:
     """Compare each arm with the reference by ranks, for an ordinal or skewed outcome.
 
-    A win is a higher outcome, and a tie counts as half a win.
+    A win is a higher outcome, and a tie counts as half a win. Where most patients share one
+    outcome, as at a ceiling, the default test is the score test, which is Wilcoxon's.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ from .._record.record import Record
 from .._request import Request
 from .._results.arm_means import ArmMeans
 from .._results.contrast_forms import contrast_record
-from .._results.effects import Contrast
+from .._results.effects import Contrast, with_default_test
 from .._results.recorded import Related
 from .._results.scores import ScoreTest
 from .._results.summary import Summary
@@ -111,7 +111,7 @@ class MantelHaenszel(WithinStrata):
         record = self.record(run)
         if "unadjusted" not in run.request:
             related["unadjusted"] = _unadjusted(run)
-        return Contrast(record, run.request, related, run=run)
+        return Contrast(record, with_default_test(run.request, record), related, run=run)
 
     def _of_sample_means(self, run: Run, related: dict[str, Related]) -> Contrast:
         outcome, request = _outcome_text(run), run.request
@@ -128,7 +128,7 @@ def _unadjusted(run: Run) -> Any:
     """It is made at once, so that it never has to go back to the data."""
     variance = run.request["variance"]
     if variance == "auto" and run.request["contrast"] == "difference":
-        variance = "leave-one-out" if run.details["_for_small_strata"] else "mgr"
+        variance = "leave-one-out" if "variance_reason" in run.details else "mgr"
     try:
         return run.without_adjustment(variance=variance).result()
     except InputError as error:

@@ -11,7 +11,7 @@ from .._engine.run import analyse
 from .._formula.terms import read_covariates
 from .._results.arm_means import ArmMeans
 from .._types import Label
-from .working_models import Glm, Linear, Means, UsersPredictions
+from .working_models import Glm, Linear, Means, Ridge, UsersPredictions
 
 _FORMULA = Option(
     "formula",
@@ -20,7 +20,8 @@ _FORMULA = Option(
     is_required=True,
 )
 _UNADJUSTED = Means("unadjusted", drops=["unadjusted"])
-_LINEAR = {name: Linear(name) for name in ("anhecova", "ancova", "anova")}
+_LINEAR: dict[str, Means] = {name: Linear(name) for name in ("anhecova", "ancova", "anova")}
+_LINEAR["ridge"] = Ridge("ridge")
 _GLM = Glm("glm", adds=[_FORMULA], drops=["outcome", "covariates"])
 _AIPW = UsersPredictions("aipw")
 
@@ -91,7 +92,8 @@ def linear(
         ``"log(bili)"``. Text and categorical columns are factors.
     method
         ``"anhecova"`` gives each arm its own slopes, ``"ancova"`` gives all arms the same, and
-        ``"anova"`` ignores the covariates.
+        ``"anova"`` ignores the covariates. ``"ridge"`` is ANCOVA whose slopes are shrunk towards 0
+        as far as the data suggest. It has the most power in small trials.
     treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
 
@@ -154,11 +156,13 @@ def glm(
     design
         How the patients were assigned.
     variance
-        ``"auto"`` is ``"leave-one-out"`` where the analysis uses 10 or more strata and the smallest
-        arm has fewer than 10 patients for each, and otherwise ``"decomposed"``, the paper's. Name
-        ``"leave-one-out"`` for any small trial. The others are ``"residual"``, ``"within-arm"`` and
-        ``"influence"``; and, for `glm` and `linear` alone, ``"conditional"``,
-        ``"conditional-hc0"``, ``"conditional-hc1"`` and ``"conditional-hc3"``.
+        ``"auto"`` is ``"decomposed"``, the paper's, in a large trial. Where the smallest arm has
+        under 50 patients, or under 15 for each parameter and stratum, it is ``"small-sample"``,
+        whose intervals and tests have degrees of freedom. In small strata, and where that variance
+        does not apply, it is ``"leave-one-out"``. The result says which was used, and why. The
+        others are ``"residual"``, ``"within-arm"`` and ``"influence"``; and, for `glm` and `linear`
+        alone, ``"conditional"``, ``"conditional-hc0"``, ``"conditional-hc1"`` and
+        ``"conditional-hc3"``.
     missing
         ``"raise"`` an error, ``"drop"`` incomplete patients, or fill missing covariates and add
         an ``"indicator"`` for each. ``"weight"`` does that too, and keeps patients who have no

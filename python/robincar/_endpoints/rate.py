@@ -22,7 +22,7 @@ class Rate(Adjusted):
         )
 
 
-_RATE = Rate("rate")
+_RATE = Rate("rate", has_score_test=True)
 
 
 def rate(
@@ -33,7 +33,7 @@ def rate(
     treatment: str,
     covariates: str | Iterable[str] = (),
     design: Design = SIMPLE,
-    variance: str = "leave-one-out",
+    variance: str = "auto",
     missing: str = "raise",
 ) -> ArmMeans:
     """Estimate each arm's rate: its mean events over its mean exposure.

@@ -168,7 +168,7 @@ def repeated(
     covariates: str | Iterable[str] = (),
     shared: bool = False,
     design: Design = SIMPLE,
-    variance: str = "leave-one-out",
+    variance: str = "auto",
     missing: str = "raise",
 ) -> RepeatedMeans:
     """Estimate each arm's mean at each visit, over all randomized patients.

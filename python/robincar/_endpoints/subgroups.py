@@ -15,12 +15,13 @@ from .._errors import InputError, Note, announce, quietly
 from .._messages import first_few
 from .._results.comparison import as_contrast
 from .._results.effects import Contrast
-from .._results.subgroups import Subgroup, Subgroups, anonymous_levels
+from .._results.subgroups import OF_NO_LEVEL, Subgroup, Subgroups, anonymous_levels
 from .._types import Array, Label
 
 _MOST_LEVELS = 200
 # A subgroup's own variable is constant in it, which is no cause for a warning.
 _EXPECTED = ("constant_covariate", "aliased")
+_OF_THE_VARIANCE = ("risks", "df", "joint_df", "joint_test", "errors_under_null")
 _NO_CONTRAST = "analysis must return a contrast; it returned"
 
 
@@ -79,7 +80,7 @@ def by_subgroups(
             # A patient has a row for each visit.
             size = len(np.unique(batch.factor(overall._request["subject"]).codes[rows]))
         if label is None:
-            return Subgroup(name, "(missing)", size, "These patients belong to no subgroup.")
+            return Subgroup(name, "(missing)", size, OF_NO_LEVEL)
         result = _analysed(partial(analysis, rows_of(data, rows)), overall, name in unbalanced)
         size = size if isinstance(result, str) else int(result._record.method["patients"])
         return Subgroup(name, label, size, result)
@@ -92,9 +93,10 @@ def by_subgroups(
         for note in group.result._notes
         if Note.code_of(note) not in _EXPECTED and note not in overall._notes
     ]
-    announce(notes)
-    plain = overall._with(_further={})
-    return Subgroups(plain, levels, unbalanced, [*overall._record.warnings, *notes])
+    plain, of_all = overall._with(_further={}), overall._record.warnings
+    result = Subgroups(plain, levels, unbalanced, [*of_all, *notes])
+    announce(result._notes[len(of_all) :])
+    return result
 
 
 def _levels(batch: Batch, name: str) -> Iterator[tuple[Any, Any]]:
@@ -144,9 +146,8 @@ def _analysed(analysis: Callable[[], Any], overall: Contrast, unbalanced: bool) 
 def _without_credit(contrast: Contrast) -> Contrast:
     """With the variance of simple randomization, here and in its unadjusted analysis."""
     naive, record = (contrast._relative("naive") or contrast)._record, contrast._record
-    method = dict(record.method)
-    if "risks" in method:
-        method["risks"] = naive.method["risks"]
+    method = {**record.method}
+    method |= {name: naive.method[name] for name in _OF_THE_VARIANCE if name in naive.method}
     related = {"unadjusted": lambda: _without_credit(contrast.unadjusted)}
     kept = related if "unadjusted" in contrast._related else {}
     record = record._replace(covariance=naive.covariance, method=method)

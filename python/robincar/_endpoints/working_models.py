@@ -46,7 +46,8 @@ class Means(Endpoint):
         variance = fields.get("variance")
         if str(variance).startswith("conditional") and "family" not in self.options:
             raise InputError(
-                f"{argument('variance', variance)} needs a model's coefficients: use glm or linear."
+                f"{argument('variance', variance)} needs a model's coefficients: use glm or "
+                "linear, without ridge."
             )
         return super().checked(fields)
 
@@ -59,7 +60,9 @@ class Means(Endpoint):
     def formula(self, request: Request, names: Collection[str]) -> Formula:
         """The outcome, and the terms from which it is predicted."""
         terms = read_covariates(request.get("covariates", ()), names)
-        return linear_formula(request["outcome"], terms, interacting=self.name != "ancova")
+        return linear_formula(
+            request["outcome"], terms, interacting=self.name not in ("ancova", "ridge")
+        )
 
     def model_columns(self, run: Run) -> Sequence[str]:
         return self.formula(run.request, run.trial.column_names).covariate_columns
@@ -137,7 +140,7 @@ class Means(Endpoint):
         return matrix
 
     def _family(self, run: Run) -> Family:
-        if not self.has_model(run):
+        if not self.has_model(run) or "family" not in self.options:
             return _LEAST_SQUARES
         return Family(run.request["family"], run.request["link"], run.request.get("theta"))
 
@@ -241,6 +244,20 @@ class Linear(Means):
         on = f" on {', '.join(request['covariates'])}" if "covariates" in request else ""
         text = f"{self.name.upper()} of {outcome}{on}"
         return text if family.is_least_squares else f"{text} ({family.text})"
+
+
+class Ridge(Means):
+    """ANCOVA whose slopes are shrunk. It is always least squares, so it takes no family."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, drops=["family"])
+
+    def _fits_glm(self, run: Run) -> bool:
+        return self.has_model(run) or super()._fits_glm(run)
+
+    def description(self, run: Run, outcome: str) -> str:
+        on = f" on {', '.join(run.request['covariates'])}" if "covariates" in run.request else ""
+        return f"ridge regression of {outcome}{on} (shared slopes, with the penalty by REML)"
 
 
 class Glm(Linear):

@@ -67,24 +67,35 @@ def plain_record(
 ) -> Record:
     """The core's estimates of each arm. The lines on the patients follow `facts`."""
     counts, sentences = counts_of(run), list(description)
-    if run.details.get("_for_small_strata"):
+    findings, method = run.findings, method | {"patients": run.trial.size}
+    if reason := run.details.get("variance_reason"):
+        method["variance_reason"] = reason
         sentences.append(
-            "The leave-one-out variance was chosen by a rule that reads only the counts of "
-            f"patients, because the strata were small ({_smallness(counts)})."
+            f"The {run.details['variance']} variance was chosen by a fixed rule, since {reason}."
         )
+    if reason := run.details.get("score_test_reason"):
+        method["score_test_reason"] = reason
+    if (freedom := findings.freedom) is not None:
+        unit_variances, by_pair = freedom
+        method["freedom"] = {"unit_variances": unit_variances, "by_pair": by_pair}
+        method["df"] = by_pair.diagonal().tolist()
+    if findings.joint_test is not None:
+        method["joint_test"] = findings.joint_test
+    if findings.errors_under_null:
+        method["errors_under_null"] = findings.errors_under_null
     return Record(
         title=title,
         labels=tuple(run.trial.arms),
-        estimates=run.findings.estimates,
-        covariance=run.findings.covariance,
+        estimates=findings.estimates,
+        covariance=findings.covariance,
         variance=run.details["variance"],
-        method=method | {"patients": run.trial.size},
+        method=method,
         facts=facts | counts.facts(),
         description=tuple(sentences),
         warnings=run.warnings,
         design=run.request["design"],
         counts=counts,
-        is_ratio=run.findings.is_ratio,
+        is_ratio=findings.is_ratio,
     )
 
 
@@ -106,7 +117,7 @@ def means_record(run: Run, model: WorkingModel, outcome: State) -> Record:
     facts |= {"Design": design._describe(), "Variance": variance_fact(run)}
     if is_conditional:
         facts["Variance"] += " (of g-computation with covariates held fixed; ignores the design)"
-    elif design._scheme == "minimization" and is_calibrated and not details["_for_small_strata"]:
+    elif design._scheme == "minimization" and is_calibrated and "variance_reason" not in details:
         facts["Variance"] += " (valid under minimization, since the strata are calibrated)"
     method = {
         "name": "g_computation" if is_conditional else "aipw",
@@ -170,13 +181,8 @@ def missing_fact(run: Run, observed: Sequence[float]) -> str:
 
 
 def variance_fact(run: Run) -> str:
-    if run.details.get("_for_small_strata"):
-        return f"leave-one-out, since the strata are small ({_smallness(counts_of(run))})"
-    return str(run.details["variance"])
-
-
-def _smallness(counts: Counts) -> str:
-    return f"{counts.strata_count:,} for {min(counts.analysed):,} patients in the smallest arm"
+    variance, reason = run.details["variance"], run.details.get("variance_reason")
+    return f"{variance}, since {reason}" if reason else str(variance)
 
 
 def _step_fact(step: Mapping[str, Any]) -> str:
@@ -204,6 +210,12 @@ def _sentences(model: str, steps: Sequence[Mapping[str, Any]], variance: str) ->
 
 
 def variance_sentence(variance: str) -> str:
+    if variance == "small-sample":
+        return (
+            "Standard errors used the small-sample form of the robust variance, which inflates "
+            "each residual for its leverage, accounts for the randomization scheme, and has "
+            "degrees of freedom."
+        )
     return (
         f"Standard errors used the {variance} form of the robust variance, which accounts for the "
         "randomization scheme and in large samples is valid even if the model is wrong."

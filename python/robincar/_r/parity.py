@@ -27,6 +27,11 @@ from .session import call_robincar, versions
 _OF_MEANS = {f.__name__: f for f in (unadjusted, linear, glm, aipw)}
 _ANALYSES = _OF_MEANS | {f.__name__: f for f in (mantel_haenszel, logrank, hazard_ratio, cox_score)}
 
+_NOT_IN_R = [
+    *(("variance", "leave-one-out"), ("variance", "small-sample")),
+    *(("method", "ridge"), ("ties", "efron")),
+]
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class ParityCheck(Result):
@@ -147,7 +152,7 @@ def check_against_r(
         `unadjusted`, `linear`, `glm`, `aipw`, `mantel_haenszel`, `logrank`, `hazard_ratio` or
         `cox_score`, or its name.
     data, *positional, **keywords
-        The arguments of that analysis. By default its variance is RobinCar's, in small strata too.
+        The arguments of that analysis. By default its variance is RobinCar's, in small trials too.
     calibrate
         The kind of calibration to apply, or the arguments of `ArmMeans.calibrate` as a dict.
     contrast
@@ -173,8 +178,9 @@ def check_against_r(
     if keywords.get("variance", "auto") == "auto":
         of_others = "mgr" if name == "mantel_haenszel" else "published"
         keywords["variance"] = "decomposed" if name in _OF_MEANS else of_others
-    elif keywords["variance"] == "leave-one-out":
-        raise InputError("RobinCar has no 'leave-one-out' variance to compare with.")
+    for option, lacking in _NOT_IN_R:
+        if keywords.get(option) == lacking:
+            raise InputError(f"RobinCar has no {lacking!r} {option} to compare with.")
     ours: Any = _ANALYSES[name](data, *positional, **keywords)
     if keywords.get("missing") == "indicator":
         raise InputError('RobinCar has nothing like missing="indicator" to compare with.')

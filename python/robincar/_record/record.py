@@ -113,6 +113,21 @@ class Record(NamedTuple):
         has_events = self.counts is not None and self.counts.events is not None
         return has_events and self.method["name"] in ("aipw", "g_computation", "mantel_haenszel")
 
+    @property
+    def is_of_events(self) -> bool:
+        """Whether it is about risks, or about rates of events that were counted."""
+        is_of_counts = self.counts is not None and self.counts.events is not None
+        return self.is_of_risks or (is_of_counts and self.method["name"] == "rate")
+
+    @property
+    def compared_arms(self) -> list[tuple[int, ...]]:
+        """The positions of each named comparison's arm and reference."""
+        if "pairs" in self.method:
+            return list(map(tuple, self.method["pairs"]))
+        assert self.counts is not None
+        base = self.counts.arms.index(self.reference)
+        return [(arm, base) for arm in range(len(self.counts.arms)) if arm != base]
+
     def state(self, *, whole: bool, most_strata: int | None) -> State:
         model = self.means and self.means.model._state(whole=whole)
         return self._asdict() | {

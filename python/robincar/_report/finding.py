@@ -138,6 +138,10 @@ class Finding:
         if (plain := self._attempt(part, lambda: result.unadjusted.table())) is None:
             return None
         table = result.table()
+        if table["se"].isna().any():
+            # A ratio without events has nothing else by which to tell them apart.
+            is_same = np.allclose(plain["statistic"], table["statistic"], 1e-9)
+            return None if is_same else result.unadjusted
         apart = abs(plain - table)[["estimate", "se"]].to_numpy().max()
         return None if apart <= 1e-9 * table["se"].min() else result.unadjusted
 

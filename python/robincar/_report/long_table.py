@@ -1,5 +1,6 @@
 """A report's numbers, one in each row, for programs."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -9,6 +10,7 @@ import pandas as pd
 from .._errors import InputError, Note
 from .._record.record import Counts
 from .._results.effects import Contrast
+from .._results.recorded import Estimates
 from .finding import Finding
 
 _PLACE = ["analysis", "quantity", "adjusted", "variable", "level", "time", "group"]
@@ -63,25 +65,35 @@ def _patients(finding: Finding, counts: Counts) -> Entries:
             yield from _described(variable, counts, quantity="baseline", variable=variable["name"])
 
 
+def _with_df(table: pd.DataFrame, result: Estimates) -> pd.DataFrame:
+    """A normal interval has none to show."""
+    return table.assign(df=result.df.replace(math.inf, math.nan).to_numpy())
+
+
 def _estimates(finding: Finding) -> Entries:
     level = finding.hypothesis.level
     for adjusted, result in ((True, finding.result), (False, finding.unadjusted)):
         if result is not None:
-            yield from _melted(
-                result.table(), ["group"], quantity=finding.effect, adjusted=adjusted
+            table = (
+                _with_df(result.table(), result) if isinstance(result, Contrast) else result.table()
             )
+            yield from _melted(table, ["group"], quantity=finding.effect, adjusted=adjusted)
     for adjusted in (True, False):
         if (table := finding.table_of_means("wald", adjusted=adjusted)) is None:
             continue
         if finding.hypothesis.test == "t":
             with_t = finding.table_of_means("t", adjusted=adjusted)
             table = table.assign(t_lower=with_t["lower"], t_upper=with_t["upper"])
+        table = _with_df(table, finding.means if adjusted else finding.means.unadjusted)
         yield from _melted(table, ["group"], quantity="arm mean", adjusted=adjusted)
     if finding.logrank is not None:
         yield from _melted(finding.logrank.table(), ["group"], quantity="log-rank test")
     with suppress(InputError):
         if joint := finding.joint_test():
-            yield from _melted(pd.DataFrame([joint], [None]), ["group"], quantity="joint test")
+            table = pd.DataFrame([joint], [None])
+            if math.isfinite(joint.denominator_df):
+                table["denominator_df"] = joint.denominator_df
+            yield from _melted(table, ["group"], quantity="joint test")
     if (curves := finding.curves) is not None:
         medians = curves.median().assign(level=curves._hypothesis.level)
         yield from _melted(medians, ["group"], quantity="median")

@@ -32,6 +32,8 @@ def methods_sentences(finding: Finding) -> Iterator[str]:
         yield "Censoring was assumed to be unrelated to the risk of the event within each arm."
     if isinstance(finding.result, Contrast):
         yield _of_inference(finding)
+        if why := finding.result._test_facts().get("Test", "").removeprefix("score"):
+            yield f"The score test was chosen by a fixed rule{why}."
     elif finding.result is not None:
         yield f"Tests were {finding.sides}."
     if finding.hypothesis.adjust:
@@ -39,7 +41,7 @@ def methods_sentences(finding: Finding) -> Iterator[str]:
     if finding.subgroups is not None:
         yield (
             "The analysis was repeated in each subgroup, and the effects were compared by Wald's "
-            "test."
+            "test, or by Welch's F test where subgroups had degrees of freedom."
         )
     yield f"Computations used robincar {record.software}."
 
@@ -79,8 +81,9 @@ def _of_inference(finding: Finding) -> str:
     measure = finding.effect
     if record.method["name"] != "mantel_haenszel":
         measure = measure[0].lower() + measure[1:]
+    test = {"wald": "t" if "df" in record.method else "Wald"}.get(asked.test, asked.test)
     return (
         f"{compared} by the {measure}, with {finding.sides} {100 * asked.level:g}% "
-        f"{'Wald' if asked.test == 'wald' else asked.test} intervals and tests{scale}, for the "
-        f"alternative that it {direction} {finding.null_text()}."
+        f"{test} intervals and tests{scale}, for the alternative that it {direction} "
+        f"{finding.null_text()}."
     )

@@ -18,6 +18,10 @@ from .finding import Finding
 Lines = Iterator[list[str]]
 _LIMITS = ["estimate", "lower", "upper"]
 _NOUNS = {"rate": "rate", "restricted_mean": "restricted mean", "survival": "survival, %"}
+_FOOTNOTED = (
+    *("Model", "Covariates", "Strata", "Calibration", "Ties", "Variance", "Degrees of freedom"),
+    *("Test", "Assumption"),
+)
 _HEADERS = {
     "p_value": "p-value",
     "se": "SE",
@@ -70,10 +74,7 @@ def results_tables(finding: Finding) -> Iterator[TextTable]:
 def _under_arms(finding: Finding, counts: Counts, statistic: _Statistic) -> list[str]:
     record = finding.record
     cells = [statistic.under_reference if arm == record.reference else "" for arm in counts.arms]
-    places = [place for place, arm in enumerate(counts.arms) if arm != record.reference]
-    if "pairs" in record.method:
-        places = [place for place, _ in record.method["pairs"]]
-    for place, cell in zip(places, statistic.cells, strict=True):
+    for (place, _), cell in zip(record.compared_arms, statistic.cells, strict=True):
         cells[place] = cell
     return [statistic.label, *cells]
 
@@ -161,8 +162,8 @@ def compared_tables(finding: Finding, result: Contrast) -> dict[str, pd.DataFram
 
 def _footnotes(finding: Finding) -> Iterator[str]:
     result, asked, facts = finding.result, finding.hypothesis, finding.record.facts
-    shown = ("Model", "Covariates", "Strata", "Calibration", "Variance", "Assumption")
-    sentences = [f"{name}: {facts[name]}." for name in shown if name in facts]
+    facts = facts | (result._test_facts() if isinstance(result, Contrast) else {})
+    sentences = [f"{name}: {facts[name]}." for name in _FOOTNOTED if name in facts]
     yield " ".join([*sentences, "CI: confidence interval."])
     if result is None:
         return
@@ -180,8 +181,9 @@ def _footnotes(finding: Finding) -> Iterator[str]:
         yield "The log-rank test has no max-t adjustment, so it has Bonferroni's."
     try:
         if joint := finding.joint_test():
-            yield f"Test that no arm differs: p {_equal_to(joint.p_value)}."
-        if finding.unadjusted and isinstance(result, Contrast):
+            name = "Test" if np.isinf(joint.denominator_df) else "F test"
+            yield f"{name} that no arm differs: p {_equal_to(joint.p_value)}."
+        if finding.unadjusted and isinstance(result, Contrast) and result.se.notna().all():
             saved = first_few((f"{share:z.0%}" for share in result.variance_saved), 8, quote=False)
             yield f"Share of the unadjusted variance that adjustment removed: {saved}."
     except InputError as error:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Self
@@ -23,7 +22,7 @@ from .._types import Floats, Label, State
 from . import plots, r_lists
 from .base import INFERENCE_COLUMNS, labelled
 from .contrast_forms import KINDS, checked_comparison, contrast_record
-from .effects import Contrast
+from .effects import Contrast, with_default_test
 from .guarantees import Guarantees
 from .recorded import Estimates, Related
 from .tipping import TippingPoint
@@ -95,13 +94,14 @@ class ArmMeans(Estimates):
     def table(self, level: float = 0.95, test: str = "wald") -> pd.DataFrame:
         """Return the columns estimate, se, lower and upper.
 
+        Survival has the limits of `SurvivalCurves.table`.
+
         Parameters
         ----------
         level
             The confidence level.
         test
-            ``"wald"`` for intervals from the normal distribution, or ``"t"``, as in
-            `Contrast.table`.
+            ``"wald"`` or ``"t"``, as in `Contrast.table`.
 
         Returns
         -------
@@ -118,13 +118,18 @@ class ArmMeans(Estimates):
         placebo    -0.343  0.035 -0.401 -0.286
         drug       -0.647  0.024 -0.687 -0.607
         """
-        df = self._degrees_of_freedom(choice("test", test, ("wald", "t")))
-        values = self._inference(number_between("level", level, 0, 1), df)[:, :4]
+        choice("test", test, ("wald", "t"))
+        values = self._inference(number_between("level", level, 0, 1), test)[:, :4]
         return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS[:4]))
 
-    def _inference(self, level: float, df: float = math.inf) -> Floats:
-        self._errors()
-        return _core.intervals(self._record.estimates.tolist(), self._record.covariance, level, df)
+    def _inference(self, level: float, test: str = "wald") -> Floats:
+        record, errors = self._record, self._errors()
+        df = self._in_core().degrees_of_freedom(test)
+        table = _core.intervals(record.estimates.tolist(), record.covariance, level, df)
+        if record.method["name"] == "survival":
+            *_, lower, upper = _core.bands(record.estimates[None], errors[None] ** 2, level)
+            table[:, 2], table[:, 3] = lower[0], upper[0]
+        return table
 
     def _at(self, column: str, means: Mapping[Label, float]) -> Floats:
         if self._record.method.get("outcome_column") != column:
@@ -221,6 +226,7 @@ class ArmMeans(Estimates):
         for role in self._related.keys() & {"unadjusted", "naive"}:
             related[role] = partial(self._related_contrast, role, comparison)
         record = contrast_record(self._record, request)
+        request = with_default_test(request, record)
         return self._sharing_rows(Contrast(record, request, related, run=self._run))
 
     def _related_contrast(self, role: str, comparison: Mapping[str, Any]) -> Contrast:
@@ -377,7 +383,7 @@ class ArmMeans(Estimates):
         return labelled(about.treatment, *self._labels)
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        facts = with_reference(self._record.facts, self._labels[0])
+        facts = with_reference(self._record.facts, self._labels[0]) | self._freedom_facts()
         if held := self.guarantees._text():
             facts["Guarantees"] = held
         return f"{self._record.title}, with 95% intervals", facts

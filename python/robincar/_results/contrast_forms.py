@@ -4,6 +4,8 @@ For a contrast f of means m with covariance V, the estimate is f(m), and its cov
 where J holds the derivatives of f at m.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import combinations
@@ -81,15 +83,51 @@ def _position(means: Record, what: str, arm: object) -> int:
     return arm_position(what, arm, means.labels, means.counts.treatment)
 
 
-def _by_delta_method(means: Record, kind: str, values: Floats, slopes: Floats) -> Record:
+def _in_core(means: Record, scale: float = 1) -> _core.ComparedMeans:
+    constants = means.means.constants if means.means else [math.nan] * len(means.labels)
+    freedom = means.method.get("freedom")
+    return _core.ComparedMeans(
+        (scale * means.estimates).tolist(),
+        scale**2 * means.covariance,
+        constants,
+        freedom and (freedom["unit_variances"], np.array(freedom["by_pair"])),
+        means.is_of_events,
+    )
+
+
+def _compared(means: Record, effects: _core.Effects, **fields: Any) -> Record:
+    """`fields` are the method's further ones."""
+    values, covariance, is_ratio, df = effects
+    method = {**means.method, **fields}
+    if fields["contrast"] != "difference":
+        method.pop("score_test_reason", None)
+    if df is not None:
+        method["df"], method["joint_df"] = df
+        del method["freedom"]
     return means._replace(
+        estimates=values, covariance=covariance, is_ratio=is_ratio, method=method, means=None
+    )
+
+
+def _by_delta_method(means: Record, kind: str, values: Floats, slopes: Floats) -> Record:
+    effects = _in_core(means).by_delta_method(values.tolist(), slopes)
+    return _compared(means, effects, contrast=kind)._replace(
         title="Linear contrast of means" if kind == "weights" else "Function of means",
         labels=tuple(f"contrast {i + 1}" for i in range(len(values))),
-        estimates=values,
-        covariance=_core.delta_method(means.covariance, slopes),
-        method={**means.method, "contrast": kind},
-        means=None,
+        warnings=_without_other_errors(means.warnings),
     )
+
+
+def _without_other_errors(notes: Sequence[Note]) -> tuple[Note, ...]:
+    """A warning about a small trial quotes the standard errors of the first difference."""
+
+    def without(note: Note) -> Note:
+        advice, quotes, _ = note.partition(" gives ")
+        if Note.code_of(note) != "small_sample" or not quotes:
+            return note
+        return Note(note.code, f"{advice} allows for that.")
+
+    return tuple(map(without, notes))
 
 
 def _chosen_pairs(means: Record, request: Mapping[str, Any]) -> list[tuple[int, int]]:
@@ -113,7 +151,6 @@ def _chosen_pairs(means: Record, request: Mapping[str, Any]) -> list[tuple[int, 
 
 def named_contrast(kind: str, pairs: Sequence[tuple[int, int]], means: Record) -> Record:
     arms = means.labels
-    constants = means.means.constants if means.means else [math.nan] * len(arms)
     log_base, scale = means.method.get("log_base"), 1.0
     if kind == "geometric_ratio":
         if log_base is None:
@@ -123,34 +160,35 @@ def named_contrast(kind: str, pairs: Sequence[tuple[int, int]], means: Record) -
             )
         scale = math.log(log_base)
     try:
-        values, covariance, is_ratio = _core.compare_means(
-            (scale * means.estimates).tolist(), scale**2 * means.covariance, constants, kind, pairs
-        )
+        effects = _in_core(means, scale).compared(kind, pairs)
     except Refusal as refusal:
-        raise InputError(_why_undefined(refusal, kind, means, constants)) from None
+        raise InputError(_why_undefined(refusal, kind, means)) from None
     sign = "-" if kind == "difference" else "/"
     labels = tuple(f"{arms[arm]} {sign} {arms[base]}" for arm, base in pairs)
-    changes: dict[str, Any] = {"estimates": values, "covariance": covariance, "is_ratio": is_ratio}
+    changes: dict[str, Any] = {"warnings": means.warnings}
+    if kind != "difference" or (1, 0) not in pairs:
+        changes["warnings"] = _without_other_errors(means.warnings)
     if log_base and kind not in ("difference", "geometric_ratio"):
         text = (
             f"This compares the means of {means.method['outcome']} by their ratio, which changes "
             "with the unit of measurement. For the ratio of geometric means, use "
             + advice('contrast("geometric_ratio").', "--contrast geometric-ratio.")
         )
-        changes["warnings"] = (*means.warnings, Note("ratio_of_logarithms", text))
+        changes["warnings"] += (Note("ratio_of_logarithms", text),)
     if len(bases := {base for _, base in pairs}) == 1:
         reference = arms[bases.pop()]
         changes |= {"reference": reference, "facts": with_reference(means.facts, reference)}
     title = _TITLES[kind].replace("of means", f"of {means.method.get('noun', 'means')}")
-    method = {**means.method, "pairs": pairs}
-    if means.is_of_risks:
+    fields: State = {"pairs": pairs}
+    if means.is_of_events:
         # The score test starts from these.
-        method["risks"] = {"estimates": means.estimates, "covariance": means.covariance}
-    method["contrast"] = kind
-    return means._replace(title=title, labels=labels, method=method, means=None, **changes)
+        fields["risks"] = {"estimates": means.estimates, "covariance": means.covariance}
+    record = _compared(means, effects, **fields, contrast=kind)
+    return record._replace(title=title, labels=labels, **changes)
 
 
-def _why_undefined(refusal: Refusal, kind: str, means: Record, constants: Sequence[float]) -> str:
+def _why_undefined(refusal: Refusal, kind: str, means: Record) -> str:
+    constants = means.means.constants if means.means else [math.nan] * len(means.labels)
     place, *others = refusal.about
     arm, mean, remedy = means.labels[place], means.estimates[place], "Use the difference."
     if refusal.code == "zero_mean":

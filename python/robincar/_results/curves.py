@@ -28,6 +28,8 @@ from .recorded import Linked
 _TIMES_BESIDE_A_RESULT = 60
 # With fewer patients at risk, the core warns.
 _ENOUGH_AT_RISK = 5
+# Of the mean time, for files that do not hold their own.
+_USUAL_TOLERANCE = 1.5e-8
 
 
 def survival_wording(time: float, outcome: str) -> Wording:
@@ -45,7 +47,7 @@ class SurvivalCurves(Linked):
     """Each arm's survival curve, made by `survival_curves`.
 
     An adjusted curve can rise a little, or pass 0 or 1. Its table, plot and medians use the lowest
-    value so far, within those bounds. `at` gives the estimate as it is.
+    value so far, within those bounds. `at` gives the estimate as it is, with the same limits.
     """
 
     _kind = "survival_curves"
@@ -56,6 +58,8 @@ class SurvivalCurves(Linked):
     _ends: Floats
     # The last time at which each arm has enough patients at risk.
     _enough_until: list[float] | None
+    # Times that are no further apart are one.
+    _tolerance: float
     # Each arm's median, with its limits at the confidence level of the request.
     _medians: Floats
     # The numbers at risk that the plot shows: by arm, at a few round times.
@@ -70,6 +74,7 @@ class SurvivalCurves(Linked):
             _points=points,
             _ends=np.array(overview["ends"], np.float64),
             _enough_until=enough and list(map(float, enough)),
+            _tolerance=overview.get("tolerance", _USUAL_TOLERANCE * float(points.time.mean())),
             _medians=np.array(overview["medians"], np.float64),
         )
         vars(self)["_at_risk"] = pd.DataFrame(at_risk["counts"], self._index(), at_risk["times"])
@@ -80,7 +85,8 @@ class SurvivalCurves(Linked):
         times = curve_plot.round_times(details["_last_time"])
         counts = Points.of(run.edited(times=times.tolist()).details).at_risk.T
         at_risk = {"times": times, "counts": counts}
-        overview = details | {"enough_until": details["_enough_until"], "at_risk": at_risk}
+        overview = details | {name: details[f"_{name}"] for name in ("enough_until", "tolerance")}
+        overview["at_risk"] = at_risk
         curves = cls(record, Points.of(details), overview)
         return curves._with(_run=run, _request=run.request, _related=run.endpoint.related(run))
 
@@ -156,7 +162,7 @@ class SurvivalCurves(Linked):
         tables: list[pd.DataFrame] = []
         for arm, end in enumerate(self._ends):
             columns = {name: values[:, arm] for name, values in by_name.items()}
-            tables.append(pd.DataFrame(columns, index).loc[points.time <= end])
+            tables.append(pd.DataFrame(columns, index).loc[self._is_followed(points.time, end)])
         return pd.concat(tables, keys=self._index())
 
     def median(self, level: float | None = None) -> pd.DataFrame:
@@ -250,6 +256,14 @@ class SurvivalCurves(Linked):
         assert self._record.counts is not None
         return labelled(self._record.counts.treatment, *self._record.labels)
 
+    def _tied(self, time: float) -> float:
+        """The stored time, or end of follow-up, that it differs from only by rounding."""
+        known = np.union1d(self._points.time, self._ends).tolist()
+        return _core.tied_to(known, time, self._tolerance)
+
+    def _is_followed(self, times: Floats, end: float) -> list[bool]:
+        return [time <= end or _core.tied_to([end], time, self._tolerance) == end for time in times]
+
     def _points_at(self, times: Iterable[float]) -> Points:
         wanted = np.unique(floats_or_nan(times))
         if not len(wanted) or not (wanted >= 0).all():
@@ -260,7 +274,7 @@ class SurvivalCurves(Linked):
     def _saved_at(self, time: float) -> ArmMeans:
         record, points = self._record, self._points
         assert record.counts is not None and record.means is not None
-        row, arms = self._saved_row(time), len(record.labels)
+        row, arms = self._saved_row(self._tied(time)), len(record.labels)
         estimates, covariance, events = np.ones(arms), np.zeros((arms, arms)), [0] * arms
         if row >= 0:
             estimates, covariance = points.estimates[row], points.covariances[row]
@@ -345,6 +359,7 @@ class SurvivalCurves(Linked):
             "points": points.state(),
             "ends": self._ends,
             "enough_until": self._enough_until,
+            "tolerance": self._tolerance,
             "medians": self._medians,
             "at_risk": {"times": list(self._at_risk.columns), "counts": self._at_risk.to_numpy()},
             "related": {},

@@ -7,7 +7,8 @@ import pandas as pd
 def decimals(table: pd.DataFrame, null: float | None = None) -> int:
     """Two digits of the narrowest interval, and enough to show each number's side of the null."""
     values = table[["estimate", "lower", "upper"]].to_numpy(np.float64)
-    halves = np.abs(values[:, 1:] - values[:, :1])
+    with np.errstate(invalid="ignore"):
+        halves = np.abs(values[:, 1:] - values[:, :1])
     halves = halves[np.isfinite(halves) & (halves > 0)]
     digits = int(np.clip(1 - np.floor(np.log10(halves.min())), 0, 12)) if len(halves) else 2
     finite = values[np.isfinite(values)]

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError
+from .._record.record import Record
+from .._request import Request
 from .._types import Floats, Label
 from . import plots, r_lists
 from .base import INFERENCE_COLUMNS, labelled, with_level
@@ -76,7 +78,8 @@ class Contrast(Estimates, Tested):
         """Return the columns estimate, se, lower, upper, statistic and p_value.
 
         A ratio's Wald or t interval and test are made on the log scale. What is left out here is
-        as `with_hypothesis` set it; or else a two-sided Wald test of no effect, at 95%.
+        as `with_hypothesis` set it; or else a two-sided test of no effect, at 95%. That test is
+        Wald's, unless the result says that it is the score test, and why.
 
         Parameters
         ----------
@@ -92,10 +95,12 @@ class Contrast(Estimates, Tested):
             Tukey's method, from the estimated correlation). The intervals are then simultaneous;
             Holm's are Bonferroni's. ``"none"`` takes an adjustment away.
         test
-            ``"wald"`` refers the estimate over its standard error to the normal distribution.
-            ``"t"`` refers it to Student's, on the residual degrees of freedom of a linear model.
-            ``"score"``, for a difference or ratio of proportions, takes the variance under the
-            null hypothesis, which is safer with few events; its interval inverts the test.
+            ``"wald"`` refers the estimate over its standard error to the normal distribution, and
+            ``"t"`` to Student's on the residual degrees of freedom of a linear model. Under the
+            small-sample variance, both use Student's on that variance's own: see `df`.
+            ``"score"``, for a difference or ratio of proportions or rates, takes the variance under
+            the null hypothesis, as Miettinen and Nurminen do. It is safer with few events, and
+            gives a limit even where an arm has none. For `mann_whitney` it is Wilcoxon's test.
 
         Returns
         -------
@@ -115,20 +120,24 @@ class Contrast(Estimates, Tested):
         values = self._tests(self._checked(locals()))
         return pd.DataFrame(values, self._index(), labelled(None, *INFERENCE_COLUMNS), copy=False)
 
-    def joint_test(self, null: float | Sequence[float] | None = None) -> JointTest:
-        """Return the Wald test that no contrast differs from its null.
+    def joint_test(
+        self, null: float | Sequence[float] | None = None, test: str | None = None
+    ) -> JointTest:
+        """Return the test that no contrast differs from its null.
 
-        Contrasts that follow from others add no degree of freedom.
+        It is an F test where the contrasts have degrees of freedom, and otherwise chi-squared.
+        Contrasts that follow from others add none. The test that no arm differs is the same
+        whichever arm is the reference.
 
         Parameters
         ----------
-        null
+        null, test
             As in `table`.
 
         Returns
         -------
         JointTest
-            Its ``statistic``, ``df`` and ``p_value``.
+            Its ``statistic``, ``df`` and ``p_value``; and for an F test, ``denominator_df``.
 
         Examples
         --------
@@ -137,7 +146,7 @@ class Contrast(Estimates, Tested):
         >>> fit.contrast().joint_test().df
         1
         """
-        return self._joint_test(null)
+        return self._joint_test(null, test)
 
     def tipping_point(self, shifts: Iterable[float] | None = None) -> TippingPoint:
         """Shift each arm's missing outcomes over a grid, and find where these conclusions change.
@@ -250,8 +259,29 @@ class Contrast(Estimates, Tested):
         true_means = of_arms._record._replace(estimates=values, means=None)
         return contrast_record(true_means, self._request).estimates
 
+    def _errors(self) -> Floats:
+        """A ratio of 0 or infinity, from an arm without events, has none."""
+        errors, estimates = super()._errors(), self._record.estimates
+        if not errors.all():
+            errors[np.isinf(estimates) | (self._record.is_ratio & (estimates == 0))] = np.nan
+        return errors
+
+    def _facts(self) -> dict[str, str]:
+        return super()._facts() | self._test_facts()
+
+    def _test_facts(self) -> dict[str, str]:
+        reason = self._record.method.get("score_test_reason")
+        is_default = reason and self._hypothesis.test == "score"
+        return self._freedom_facts() | ({"Test": f"score, since {reason}"} if is_default else {})
+
     def _heading(self) -> tuple[str, dict[str, str]]:
         return with_level(self._record.title, self._hypothesis.level), self._facts()
+
+
+def with_default_test(request: Request, record: Record) -> Request:
+    """Where the counts call for the score test, it is the request's unless that names another."""
+    is_called_for = "score_test_reason" in record.method and "test" not in request
+    return request.edited(test="score") if is_called_for else request
 
 
 class HazardRatio(Contrast):

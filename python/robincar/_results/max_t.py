@@ -22,7 +22,7 @@ _SCALES = 64
 def max_t(
     raw: Floats, covariance: Floats, sides: int, level: float, df: float
 ) -> tuple[Floats, float]:
-    """The adjusted p-values, and the critical value of the intervals."""
+    """The adjusted p-values, and the level that makes separate intervals simultaneous."""
     chance = _chance_of_any_beyond(covariance, sides)
     tails = (1 - level) / sides / np.array([1, len(raw)])
     beyond = partial(_chance_beyond, chance, sides, df)
@@ -34,7 +34,8 @@ def max_t(
         bounds = -stdtrit(df, np.maximum(raw, 1e-300) / sides)
         adjusted = [beyond(z) if p < 1 else 1 for p, z in zip(raw, bounds.tolist(), strict=True)]
     critical = brentq(lambda bound: beyond(bound) - (1 - level), single - 0.1, bonferroni + 0.01)
-    return np.maximum(raw, adjusted), float(critical)
+    tail = ndtr(-critical) if math.isinf(df) else stdtr(df, -critical)
+    return np.maximum(raw, adjusted), float(1 - sides * tail)
 
 
 def _chance_beyond(chance: Callable[[float], float], sides: int, df: float, bound: float) -> float:

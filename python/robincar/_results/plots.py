@@ -56,9 +56,12 @@ def forest(
         ax.axvline(line, color=_FAINT, linewidth=1, linestyle="--")
     # The open end of a one-sided interval is an arrow.
     shown = np.isfinite([lower, upper]) & ((np.array([lower, upper]) > 0) | (not log))
-    ends = np.where(shown, [lower, upper], estimate)
-    ax.hlines(rows, *ends, color=_INK, linewidth=1.8)
-    ax.plot(estimate, rows, "s", color=_INK)
+    # A ratio of 0 or infinity has no place on the axis, so its arrow starts at its limit.
+    is_placed = np.isfinite(estimate) & ((estimate > 0) | (not log))
+    limit = np.where(shown[0], lower, np.where(shown[1], upper, np.nan))
+    start = np.where(is_placed, estimate, limit)
+    ax.hlines(rows, *np.where(shown, [lower, upper], start), color=_INK, linewidth=1.8)
+    ax.plot(np.where(is_placed, estimate, np.nan), rows, "s", color=_INK)
     if margin is not None:
         ax.axvline(margin, color="#b3261e", linewidth=1, linestyle=":")
         caption += f"; the dotted line is the margin, {margin:g}"
@@ -71,8 +74,8 @@ def forest(
     if log:
         _log_axis(ax)
     arrow, place = {"arrowstyle": "->", "color": _INK, "linewidth": 1.8}, ax.get_yaxis_transform()
-    for edge, row in np.argwhere(~shown & np.isfinite(estimate)):
-        ax.annotate("", (edge, row), (estimate[row], row), place, "data", arrow)
+    for edge, row in np.argwhere(~shown & np.isfinite(start)):
+        ax.annotate("", (edge, row), (start[row], row), place, "data", arrow)
     if numbers:
         for row, text in enumerate(with_intervals(table, line if margin is None else margin)):
             ax.text(1.02, row, text, transform=place, va="center", **PLAIN)

@@ -110,8 +110,14 @@ class Recorded(Linked, Inference):
     def _facts(self) -> dict[str, str]:
         return dict(self._record.facts)
 
-    def _degrees_of_freedom(self, test: str) -> float:
-        return _core.degrees_of_freedom(test, self._record.method.get("residual_df"))
+    def _in_core(self, test: str = "wald") -> _core.Tested:
+        record, counts = self._record, self._event_counts() if test == "score" else None
+        values = record.estimates.tolist()
+        return _core.Tested(values, record.covariance, record.is_ratio, record.method, counts)
+
+    def _event_counts(self) -> _core.EventCounts | None:
+        """What a score test needs."""
+        return None
 
     def _influence_values(self) -> Any:
         if self._influence is None:
@@ -124,7 +130,7 @@ class Recorded(Linked, Inference):
     def _worded(self, refusal: Refusal) -> InputError:
         labels, variance = first_few(self._labels[i] for i in refusal.about), self._record.variance
         safe_forms = (argument("variance", form) for form in ("leave-one-out", "influence"))
-        safe = f"Analyse with {' or '.join(safe_forms)}"
+        safe = f"Analyse with the default variance, {' or '.join(safe_forms)}"
         messages = {
             "negative_variance": f"The {variance} variance is negative for {labels}, as it can be "
             f"in a small trial. {safe}, which cannot be negative.",
@@ -132,6 +138,8 @@ class Recorded(Linked, Inference):
             f"these contrasts. {safe}.",
             "ratio_not_positive": f"The contrast {labels} is not positive, so it has no interval "
             "on the log scale.",
+            "ratio_without_events": f"An arm of {labels} has no events, so the ratio has no Wald "
+            f"interval. Use {argument('test', 'score')}, which gives its limit, or the difference.",
             "no_variance": f"The contrast {labels} has a standard error of 0, so it has no test.",
         }
         return InputError(messages[refusal.code])
@@ -169,10 +177,16 @@ class Estimates(Recorded):
         return self._series(self._errors(), "se")
 
     @property
+    def df(self) -> pd.Series[float]:
+        """The degrees of freedom of each one's interval and test; infinite for a normal one."""
+        return self._series(self._in_core().degrees_of_freedom(self._hypothesis.test), "df")
+
+    @property
     def vcov(self) -> pd.DataFrame:
         """The covariance matrix of the estimates."""
-        self._errors()
-        covariance = self._numbers[1].copy()
+        covariance, is_unknown = self._numbers[1].copy(), np.isnan(self._errors())
+        if is_unknown.any():
+            covariance[is_unknown] = covariance[:, is_unknown] = np.nan
         return _shortcuts.frame(covariance, index := self._index(), index.view())  # type: ignore[no-any-return]
 
     @lazy
@@ -182,6 +196,15 @@ class Estimates(Recorded):
 
     def _series(self, values: Any, name: str) -> pd.Series:
         return _shortcuts.series(np.array(values), self._index(), name)  # type: ignore[no-any-return]
+
+    def _freedom_facts(self) -> dict[str, str]:
+        """A line for a header, unless the intervals are normal."""
+        test = self._hypothesis.test
+        if test != "t" and (test == "score" or "df" not in self._record.method):
+            return {}
+        each = [f"{df:.1f}".removesuffix(".0") for df in self.df]
+        listed = first_few(each if len(set(each)) > 1 else each[:1], 8, quote=False)
+        return {"Degrees of freedom": listed}
 
     def _errors(self) -> Floats:
         try:

@@ -96,8 +96,8 @@ class ScoreTest(Tested):
     def joint_test(self) -> JointTest:
         """Return the test that no arm differs from another.
 
-        An unadjusted log-rank test gives the classical one, as R's survdiff does. Any other
-        combines its comparisons with the reference.
+        With three or more arms it is the log-rank or Cochran-Mantel-Haenszel test of them all,
+        with any adjustment, and does not depend on the reference.
 
         Returns
         -------

@@ -1,8 +1,4 @@
-"""One analysis in each level of some baseline variables.
-
-The test of interaction is Wald's. The levels are independent, and each later level's contrasts are
-compared with their first: d' V^-1 d, for those differences d with covariance V.
-"""
+"""One analysis in each level of some baseline variables."""
 
 from __future__ import annotations
 
@@ -15,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _core
-from .._errors import InputError
+from .._errors import InputError, Note
+from .._messages import first_few
 from .._privacy import anonymous
 from .._record.record import notes_from, notes_state
 from .._saving import as_label, from_state
@@ -23,6 +20,10 @@ from .._types import Floats, Label, State
 from . import plots
 from .base import INFERENCE_COLUMNS, Inference, with_level
 from .effects import Contrast
+from .interaction import as_group
+
+OF_NO_LEVEL = "These patients belong to no subgroup."
+_OMITS = "interaction_omits_levels"
 
 
 class Subgroup(NamedTuple):
@@ -79,13 +80,14 @@ class Subgroups(Inference):
         notes: Sequence[str],
     ) -> None:
         variables = dict.fromkeys(group.variable for group in levels)
+        others = [note for note in notes if Note.code_of(note) != _OMITS]
         vars(self).update(
             overall=overall,
             _context=overall._context,
             _request=overall._request.edited(subgroups=tuple(variables)),
             _levels=tuple(levels),
             _unbalanced=tuple(unbalanced),
-            _notes=tuple(notes),
+            _notes=(*others, *_omission_notes(levels, overall._labels)),
             _labels=tuple(f"{group}: {name}" for group in levels for name in overall._labels),
         )
 
@@ -123,7 +125,9 @@ class Subgroups(Inference):
     def interaction(self) -> pd.DataFrame:
         """Return for each variable the statistic, df and p_value of the test of equal effects.
 
-        Ratios are compared on the log scale. With fewer than two levels to compare, it is NaN.
+        Ratios are compared on the log scale. With fewer than two levels to compare, it is NaN. The
+        statistic is Wald's. Where levels are small, the p-value is that of Welch's F test. A
+        warning names any level that is left out.
 
         Returns
         -------
@@ -142,8 +146,13 @@ class Subgroups(Inference):
         insulin        0.07   1      0.8
         """
         index = pd.Index(self._request["subgroups"], name="variable")
-        tests = [_equal_effects(self._levels, variable) for variable in index]
+        tests = [self._equal_effects(variable)[:3] for variable in index]
         return pd.DataFrame(tests, index, ["statistic", "df", "p_value"])
+
+    def _equal_effects(self, variable: str) -> _core.FTest:
+        levels = (level for level in self._levels if level.variable == variable)
+        groups = (_as_tested(level, self.overall._labels) for level in levels)
+        return _core.equal_effects([group for group in groups if group is not None])
 
     @property
     def unadjusted(self) -> Subgroups:
@@ -254,8 +263,12 @@ class Subgroups(Inference):
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, warnings = super()._shown()
         table = table.drop(columns=["note", "statistic"]).dropna(axis=1, how="all")
-        line = "Interaction with {}: chi-squared {:.3g} on {:g} df, p = {:.4g}"
-        tests = [line.format(*row) for row in self.interaction().dropna().itertuples()]
+        tests = []
+        for variable in self._request["subgroups"]:
+            statistic, df, p_value, below = self._equal_effects(variable)
+            line = f"Interaction with {variable}: chi-squared {statistic:.3g} on {df} df"
+            welch = f" by Welch's F test on {df} and {below:.1f} df" if np.isfinite(below) else ""
+            tests += [f"{line}, p = {p_value:.4g}{welch}"] if df else []
         return table, [*tests, *self._remarks(), *warnings]
 
     def _anonymous(self) -> Subgroups:
@@ -300,17 +313,21 @@ def _note(level: Subgroup, contrast: Label) -> str:
     return "" if contrast in level.result._labels else "An arm of this contrast has no patients."
 
 
-def _equal_effects(levels: Sequence[Subgroup], variable: str) -> tuple[float, int, float]:
-    from scipy.linalg import block_diag
+def _as_tested(level: Subgroup, labels: Sequence[Label]) -> _core.Group | None:
+    return None if isinstance(level.result, str) else as_group(level.result, labels)
 
-    results = [group.result for group in levels if group.variable == variable]
-    contrasts = [result for result in results if not isinstance(result, str)]
-    labels = [label for contrast in contrasts for label in contrast._labels]
-    pairs = [(i, labels.index(label)) for i, label in enumerate(labels) if labels.index(label) < i]
-    if not pairs:
-        return np.nan, 0, np.nan
-    values, covariances = zip(*(contrast._on_test_scale() for contrast in contrasts), strict=True)
-    later, first = np.eye(len(labels))[np.array(pairs).T]
-    differences = (later - first) @ np.concatenate(values)
-    covariance = _core.delta_method(block_diag(*covariances), later - first)
-    return _core.Tested(differences, covariance, False, None, None, None, None).joint_test([])
+
+def _omission_notes(levels: Sequence[Subgroup], labels: Sequence[Label]) -> list[Note]:
+    """For each variable whose test of interaction is not of all its levels."""
+    left_out: dict[str, list[tuple[Label, Label]]] = {}
+    for level, shown in zip(levels, anonymous_levels(levels), strict=True):
+        if level.result != OF_NO_LEVEL and _as_tested(level, labels) is None:
+            left_out.setdefault(level.variable, []).append((level.label, shown.label))
+    text = (
+        "The test of interaction with {!r} leaves out {}, for lack of an estimate with a standard "
+        "error. The effect may differ most there."
+    )
+    return [
+        Note(_OMITS, *(text.format(name, first_few(each)) for each in zip(*pairs, strict=True)))
+        for name, pairs in left_out.items()
+    ]

@@ -1,5 +1,6 @@
 """Comparisons that are tested: the hypothesis that their request holds, and re-randomization."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
@@ -21,12 +22,33 @@ from .recorded import Recorded
 T = TypeVar("T")
 
 
-class JointTest(NamedTuple):
-    """A chi-squared test: its `statistic`, degrees of freedom `df` and `p_value`."""
-
+class _Test(NamedTuple):
     statistic: float
     df: int
     p_value: float
+
+
+class JointTest(_Test):
+    """A chi-squared or F test: its `statistic`, degrees of freedom `df` and `p_value`.
+
+    Attributes
+    ----------
+    denominator_df
+        That of an F test; infinite for a chi-squared test. It is not one of the tuple's items.
+    """
+
+    denominator_df: float = math.inf
+
+    @classmethod
+    def _of(cls, statistic: float, df: int, p_value: float, denominator_df: float) -> Self:
+        test = cls(statistic, df, p_value)
+        test.denominator_df = denominator_df
+        return test
+
+    def __repr__(self) -> str:
+        if math.isinf(self.denominator_df):
+            return super().__repr__()
+        return f"{super().__repr__()[:-1]}, denominator_df={self.denominator_df!r})"
 
 
 def _given(changes: Mapping[str, Any]) -> State:
@@ -106,23 +128,24 @@ class Tested(Recorded):
 
     def _tests(self, hypothesis: Hypothesis) -> Floats:
         level, _, alternative, adjust, test = hypothesis
-        if adjust == "max-t" and test == "score":
-            raise InputError("The score test has no max-t adjustment. Use Holm's.")
-        tested, null = self._in_core(with_proportions=test == "score"), self._nulls(hypothesis)
+        tested, null = self._in_core(test), self._nulls(hypothesis)
         multiplicity = "none" if adjust in (None, "max-t") else adjust
-        table = self._from_core(tested.table, level, null, alternative, multiplicity, test, None)
+        table = self._from_core(tested.table, level, null, alternative, multiplicity, test)
         if adjust == "max-t" and len(table) > 1:
             from .max_t import max_t
 
-            sides, df = 2 if alternative == "two-sided" else 1, self._degrees_of_freedom(test)
-            p_values, critical = max_t(table[:, -1], tested.on_test_scale()[1], sides, level, df)
-            table = tested.table(level, null, alternative, "none", test, critical)
+            sides = 2 if alternative == "two-sided" else 1
+            # Small-sample variances share no scale, so only their p-values are combined.
+            df = math.inf if "df" in self._record.method else tested.degrees_of_freedom(test)[0]
+            p_values, of_each = max_t(table[:, -1], self._on_test_scale()[1], sides, level, df)
+            table = tested.table(of_each, null, alternative, "none", test)
             table[:, -1] = p_values
         return table
 
-    def _joint_test(self, null: object) -> JointTest:
-        nulls = self._nulls(self._checked({"null": null}))
-        return JointTest(*self._from_core(self._in_core().joint_test, nulls))
+    def _joint_test(self, null: object, test: str | None = None) -> JointTest:
+        hypothesis = self._checked({"null": null, "test": test})
+        tested, nulls = self._in_core(hypothesis.test), self._nulls(hypothesis)
+        return JointTest._of(*self._from_core(tested.joint_test, nulls, hypothesis.test))
 
     def _on_test_scale(self) -> tuple[Floats, Floats]:
         """The estimates and their covariance; for a ratio, those of its logarithm."""
@@ -140,33 +163,19 @@ class Tested(Recorded):
             return []
         return np.broadcast_to(hypothesis.null, len(self._labels)).tolist()  # type: ignore[no-any-return]
 
-    def _in_core(self, *, with_proportions: bool = False) -> _core.Tested:
-        record, method = self._record, self._record.method
-        return _core.Tested(
-            record.estimates.tolist(),
-            record.covariance,
-            record.is_ratio,
-            method.get("bounds"),
-            method.get("joint_test"),
-            method.get("residual_df"),
-            self._proportions() if with_proportions else None,
-        )
-
-    def _proportions(self) -> _core.Proportions | None:
+    def _event_counts(self) -> _core.EventCounts | None:
         record, counts, method = self._record, self._record.counts, self._record.method
-        if counts is None or not record.is_of_risks:
+        if counts is None or counts.events is None or not record.is_of_events:
             return None
+        observed = counts.events, method.get("exposure", counts.analysed), "exposure" in method
         if method["name"] == "mantel_haenszel" and not record.is_ratio:
-            base = counts.arms.index(record.reference)
-            pairs = [(arm, base) for arm in range(len(counts.arms)) if arm != base]
-            return _core.Proportions(counts.analysed, "difference", pairs, None)
+            return _core.EventCounts(*observed, "difference", record.compared_arms, None)
         if "pairs" not in method:
             return None
         if (risks := method.get("risks")) is None:
             risks = self._required("means")._record._asdict()
         means = list(risks["estimates"]), np.array(risks["covariance"])
-        pairs = list(map(tuple, method["pairs"]))
-        return _core.Proportions(counts.analysed, method["contrast"], pairs, means)
+        return _core.EventCounts(*observed, method["contrast"], record.compared_arms, means)
 
     def _required(self, role: str, purpose: str = "This") -> Any:
         if (other := self._relative(role)) is None:

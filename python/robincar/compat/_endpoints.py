@@ -242,6 +242,7 @@ def _run(endpoint: Endpoint, arguments: Mapping[str, Any]) -> Run:
         "stratified": asks_for_strata and scheme != "simple",
         "reference": arguments["ref_arm"],
         "variance": "published",
+        "ties": "breslow" if "ties" in endpoint.options else None,
         "share": share,
     }
     run = Run.of(endpoint, endpoint.checked(fields), Source.of(arguments["df"]))
