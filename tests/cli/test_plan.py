@@ -244,6 +244,17 @@ def test_size(run):
     assert 0.9 <= json.loads(run(f"{line} --n {expected.total} --format json")[1])["power"] < 0.902
 
 
+def test_size_takes_a_direction_a_test_and_rates(run):
+    line = "size --effect 0 --control 0.9 --margin -0.1 --alpha 0.025 --test score --alternative"
+    # rpact gives 408.6.
+    assert "410" in run(f"{line} greater")[1]
+    assert "no size gives power" in run(f"{line} less")[2]
+    beyond = "size --effect -0.5 --margin -0.3 --sd 1"
+    assert all("--alternative" in run(beyond + more)[2] for more in ("", " --n 100"))
+    rates = "size --effect 0.8 --scale ratio --control 1 --exposure 2 --dispersion 0.5"
+    assert "Dispersion" in run(rates)[1]
+
+
 def test_a_report_claims_no_design_and_shows_every_sign(trial):
     data = {"arm": [0] * 49 + [1] * 50, "y": [1] * 95 + [0] * 4}
     result = rc.unadjusted(data, outcome="y", treatment="arm")

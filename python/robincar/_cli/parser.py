@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, NoReturn
 from .. import _core
 from .._engine.options import Option
 from .._errors import InputError
-from .._planning.assumptions import SCALES
+from .._planning.aim import SCALES, TESTS
+from .._results.base import ALTERNATIVES
 from . import keys
 
 _REPORT = Option("report", "paths", "a report: .html, .docx, .csv or .json; may be repeated")
@@ -27,18 +28,26 @@ _RUN = [
 ASSUMPTIONS = [
     Option("effect", "number", "the true difference or ratio", is_required=True),
     Option("scale", "choice", "of the effect", SCALES),
-    Option("sd", "number", "the outcome's standard deviation; leave it out for proportions"),
-    Option("control", "number", "the control arm's risk, or its mean for a ratio"),
+    Option("sd", "number", "the outcome's standard deviation; not for proportions or rates"),
+    Option("control", "number", "the control arm's risk or rate, or its mean for a ratio"),
     Option("r_squared", "number", "the share of the variance that covariates explain"),
-    Option("pilot", "path", "a saved result, in place of --sd and --r-squared"),
+    Option("pilot", "path", "a saved result, in place of --sd, --r-squared and --dispersion"),
     Option("power", "number", "the power wanted (default: 0.9)"),
     Option("n", "whole_number", "give the power of this many patients instead"),
     Option("alpha", "number", "the level of the test (default: 0.05)"),
-    Option("sides", "whole_number", "of the test, 1 or 2 (default: 2)"),
-    Option("margin", "number", "the null value, for non-inferiority"),
+    Option("margin", "number", "the null value, as for non-inferiority"),
+    Option("alternative", "choice", "the side of the null to be shown", ALTERNATIVES),
+    Option("sides", "whole_number", "of the test (default: 1 for greater or less, otherwise 2)"),
+    Option("test", "choice", "score is for proportions (default: wald)", TESTS),
     keys.ALLOCATION,
-    Option("dropout", "number", "the share of patients who will give no outcome"),
+    Option(
+        "dropout",
+        "number",
+        "the share with no outcome (default: 0, or a weighted or repeated pilot's)",
+    ),
     Option("event_probability", "number", "in the control arm, for a hazard ratio"),
+    Option("exposure", "number", "for rates, the mean time at risk (default: 1, or the pilot's)"),
+    Option("dispersion", "number", "for rates, k in a count's variance mu + k mu^2 (default: 0)"),
 ]
 _LIST = [
     Option("n", "whole_number", "the number of patients, where there is no file"),

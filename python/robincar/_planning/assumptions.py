@@ -4,7 +4,8 @@
 
 V sums (g'(mean) sd)^2 / share over the control and the smallest other arm, where g is the scale of
 the test. For a hazard ratio n counts events, V is Schoenfeld's sum of 1 / share, and the last term
-is left out.
+is left out. The score test leaves it out too, and multiplies z[1 - alpha / sides] by the ratio of
+the standard errors under the null and under the effect.
 """
 
 import math
@@ -20,7 +21,12 @@ from .._errors import InputError
 from .._messages import argument
 from .._types import Floats, Label
 
-SCALES = ("difference", "ratio", "odds_ratio", "hazard_ratio")
+
+class Variance(NamedTuple):
+    # Of the unadjusted estimate, times the patients analysed.
+    unadjusted: float
+    # The share of it that adjustment saves.
+    explained: float
 
 
 class Assumptions(NamedTuple):
@@ -28,7 +34,7 @@ class Assumptions(NamedTuple):
 
     arms: Sequence[Label]
     shares: Sequence[float]
-    # From the null to the effect, on the scale of the test.
+    # From the null to the effect, on the scale of the test. It is negative on the wrong side.
     distance: float
     # The estimate's variance times the patients analysed, or for a hazard ratio the events.
     variance: float
@@ -38,20 +44,28 @@ class Assumptions(NamedTuple):
     informative: float | None
     counts_events: bool
     facts: dict[str, str]
+    # For the score test, the variance under the null over that under the effect.
+    null_variance_ratio: float | None = None
 
     def needed(self, power: float) -> float:
         """Patients analysed, or events."""
-        z = self.critical + NormalDist().inv_cdf(power)
+        z = max(self._threshold + NormalDist().inv_cdf(power), 0)
         return z**2 * self.variance / self.distance**2 + self._for_estimating_the_variance
 
     def power(self, size: float) -> float:
         useful = max(size * (self.informative or 1) - self._for_estimating_the_variance, 0)
-        return NormalDist().cdf(self.distance * math.sqrt(useful / self.variance) - self.critical)
+        return NormalDist().cdf(self.distance * math.sqrt(useful / self.variance) - self._threshold)
+
+    @property
+    def _threshold(self) -> float:
+        """What the estimate must pass, in its true standard errors."""
+        return self.critical * math.sqrt(self.null_variance_ratio or 1)
 
     @property
     def _for_estimating_the_variance(self) -> float:
         """Guenther's term, with which the normal formula gives the t test's size."""
-        return 0 if self.counts_events else self.critical**2 / 2
+        is_score_test = self.counts_events or self.null_variance_ratio is not None
+        return 0 if is_score_test else self.critical**2 / 2
 
 
 def arms_and_shares(given: Any) -> tuple[list[Label], list[float]]:
@@ -68,7 +82,10 @@ def arms_and_shares(given: Any) -> tuple[list[Label], list[float]]:
     return list(given), [ratio / sum(ratios) for ratio in ratios]
 
 
-def _means(scale: str, control: float | None, effect: float) -> Floats:
+def planned_means(
+    scale: str, control: float | None, effect: float, *, positive: bool = False
+) -> Floats:
+    """Of the control and treated arms."""
     if control is None:
         raise InputError(
             f"Give {argument('sd')} for a difference of means. Proportions and ratios need the "
@@ -77,27 +94,30 @@ def _means(scale: str, control: float | None, effect: float) -> Floats:
     control = number_between("control", control, 0, 1 if scale == "odds_ratio" else math.inf)
     if scale == "odds_ratio":
         return np.array([control, effect * control / (1 - control + effect * control)])
-    return np.array([control, control + effect if scale == "difference" else control * effect])
+    treated = control + effect if scale == "difference" else control * effect
+    if positive and treated <= 0:
+        raise InputError(
+            f"The rates or means would be {control:g} and {treated:g}, but must be above 0."
+        )
+    return np.array([control, treated])
 
 
 def slopes(scale: str, control: float | None, effect: float) -> Floats:
     """Of the tested quantity, by each arm's mean."""
     if scale == "difference":
         return np.ones(2)
-    means = _means(scale, control, effect)
+    means = planned_means(scale, control, effect)
     return 1 / means if scale == "ratio" else 1 / (means * (1 - means))
 
 
-def spreads(sd: float | None, control: float | None, effect: float, scale: str) -> Floats:
-    if sd is not None:
-        return np.full(2, number_between("sd", sd, 0, math.inf))
-    risks = _means(scale, control, effect)
+def planned_risks(scale: str, control: float | None, effect: float) -> Floats:
+    risks = planned_means(scale, control, effect)
     if not 0 < risks.min() <= risks.max() < 1:
         raise InputError(
             f"The risks would be {risks[0]:g} and {risks[1]:g}, but must lie between 0 and 1. For "
-            f"means, give {argument('sd')}."
+            f"means, give {argument('sd')}; for rates, {argument('exposure')}."
         )
-    return np.sqrt(risks * (1 - risks))
+    return risks
 
 
 def variance_of_events(

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from numbers import Real
-from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._arguments import choice, number_between
-from .._errors import InputError
-from .._messages import argument
+from .._arguments import number_between
+from .._errors import Note, announce
+from .._record.record import notes_from, notes_state
 from .._results import curve_plot, plots
 from .._results.base import Result
 from .._saving import as_label
 from .._types import State
-from .assumptions import SCALES, Assumptions, arms_and_shares, slopes, spreads, variance_of_events
-from .pilot import Pilot
+from .assumptions import Assumptions
+from .scenario import Scenario
 
 Allocation = float | Sequence[float] | Mapping[Any, float] | None
 
@@ -36,9 +34,13 @@ def sample_size(
     scale: str | None = None,
     pilot: Any = None,
     margin: float | None = None,
-    sides: int = 2,
-    dropout: float = 0,
+    alternative: str | None = None,
+    sides: int | None = None,
+    test: str = "wald",
+    dropout: float | None = None,
     event_probability: float | None = None,
+    exposure: float | None = None,
+    dispersion: float | None = None,
 ) -> SampleSize:
     """Return the patients that an adjusted analysis needs, beside those of an unadjusted one.
 
@@ -47,28 +49,44 @@ def sample_size(
     effect
         The true difference or ratio, of an arm to the control.
     sd
-        The outcome's standard deviation within an arm. Leave it out for proportions.
+        The outcome's standard deviation within an arm. Leave it out for proportions and rates.
     r_squared
         The share of the outcome's variance that the covariates explain, in new patients.
-    power, alpha, sides
-        The power wanted, and the level and sides of the test.
+    power, alpha
+        The power wanted, and the level of the test.
     allocation
         The arms' ratios with the control first, as a list or a dict; or the patients on treatment
         for each on control. With several arms, the power is that of each comparison.
     control
-        The control arm's risk, for proportions; or its mean, for a ratio of means.
+        The control arm's risk or rate; or its mean, for a ratio of means. By default the pilot's.
     scale
         ``"difference"``, ``"ratio"``, ``"odds_ratio"`` or ``"hazard_ratio"``. By default a
         difference, or the pilot's scale.
     pilot
-        An earlier trial's arm means, contrast or hazard ratio, in place of `sd` and `r_squared`.
+        An earlier trial's arm means, contrast or hazard ratio, in place of `sd`, `r_squared` and
+        `dispersion`. The variance of a risk, rate, count or survival moves to the planned means.
     margin
-        For non-inferiority, the null value on that scale, such as -5 or 1.3.
+        The null value on that scale, such as -5 or 1.3 for non-inferiority.
+    alternative
+        ``"greater"`` or ``"less"``, to show that the effect lies above or below the null; or
+        ``"two-sided"``. Without a direction, the trial is sized for the side where `effect` lies.
+    sides
+        By default 1 for ``"greater"`` and ``"less"``, and otherwise 2. With a direction, 2 gives
+        a two-sided test's power in that direction.
+    test
+        ``"wald"``; or ``"score"``, for Farrington and Manning's size for a difference or ratio of
+        proportions.
     dropout
-        The share of patients who are expected to give no outcome.
+        The share of patients who are expected to give no outcome. By default none, or that of a
+        pilot from `repeated` or with ``missing="weight"``. It replaces such a pilot's.
     event_probability
         For a hazard ratio, the share of control patients who will have an event. Without it the
         size is in events.
+    exposure
+        For rates, a patient's mean time at risk, in the rate's unit. By default 1, or the pilot's.
+    dispersion
+        For rates, the k of a count whose variance before adjustment is mu + k mu^2. By default 0.
+        This or `exposure` says that `control` is a rate.
 
     Returns
     -------
@@ -81,54 +99,14 @@ def sample_size(
     >>> size.total, size.unadjusted.total
     (284, 470)
     """
-    arms, shares = arms_and_shares(allocation)
-    known = None if pilot is None else Pilot(pilot)
-    if known and (sd is not None or r_squared):
-        raise InputError("A pilot gives sd and r_squared. Give one or the other.")
-    scale = choice("scale", scale or (known.scale if known else "difference"), SCALES)
-    is_ratio, lowest = scale != "difference", -math.inf if scale == "difference" else 0
-    effect = number_between("effect", effect, lowest, math.inf)
-    null = float(is_ratio) if margin is None else number_between("margin", margin, lowest, math.inf)
-    if effect == null:
-        raise InputError(f"effect equals the null value {null:g}, so no size gives power.")
-    if sides not in (1, 2):
-        raise InputError(f"sides must be 1 or 2; got {sides!r}.")
-    if event_probability is not None and scale != "hazard_ratio":
-        raise InputError(
-            f"{argument('event_probability')} is for {argument('scale', 'hazard_ratio')}."
-        )
-    # The comparison with the smallest arm is the weakest.
-    pair, kept = np.array([shares[0], min(shares[1:])]), 1 - _share("dropout", dropout)
-    explained = known.explained(pair, scale) if known else _share("r_squared", r_squared)
-    control = known.control if known and control is None else control
-    informative: float | None = kept
-    if scale == "hazard_ratio":
-        plain, informative = variance_of_events(effect, np.array(shares), event_probability, kept)
-    elif known and not known.is_binary:
-        plain = known.unadjusted_variance(pair, slopes(scale, control, effect))
-    else:
-        scaled = spreads(sd, control, effect, scale) * slopes(scale, control, effect)
-        plain = float((scaled**2 / pair).sum())
-        # Predictions that differ in spread between the arms add a little.
-        explained *= 1 if known else 1 - np.diff(scaled)[0] ** 2 / plain
-    stated = {"Effect": f"{scale.replace('_', ' ')} of {effect:g}, against a null of {null:g}"}
-    for name, value in {"SD": sd, "Control": control, "Dropout": dropout or None}.items():
-        if value is not None:
-            stated[name] = f"{value:g}"
-    stated["Variance saved"] = f"{explained:.1%}" + (", from the pilot" if known else "")
-    level = number_between("alpha", alpha, 0, 0.5)
-    assumed = Assumptions(
-        arms=arms,
-        shares=shares,
-        distance=abs(math.log(effect / null) if is_ratio else effect - null),
-        variance=plain * (1 - explained),
-        unadjusted_variance=plain,
-        critical=NormalDist().inv_cdf(1 - level / sides),
-        informative=informative,
-        counts_events=scale == "hazard_ratio",
-        facts=stated | {"Test": f"{'two' if sides == 2 else 'one'}-sided, at {100 * level:g}%"},
+    scenario = Scenario.checked(
+        **{name: value for name, value in locals().items() if name != "power"}
     )
-    return SampleSize(assumed, number_between("power", power, alpha, 1))
+    scenario.aim.require_reachable()
+    wanted = number_between("power", power, alpha, 1)
+    size = SampleSize(scenario.assumptions(), wanted, scenario.notes())
+    announce(size._notes)
+    return size
 
 
 def power(
@@ -143,9 +121,13 @@ def power(
     scale: str | None = None,
     pilot: Any = None,
     margin: float | None = None,
-    sides: int = 2,
-    dropout: float = 0,
+    alternative: str | None = None,
+    sides: int | None = None,
+    test: str = "wald",
+    dropout: float | None = None,
     event_probability: float | None = None,
+    exposure: float | None = None,
+    dispersion: float | None = None,
 ) -> float:
     """Return the power of an adjusted analysis. It is the inverse of `sample_size`.
 
@@ -153,29 +135,26 @@ def power(
     ----------
     n
         The patients in all arms; or for a hazard ratio without `event_probability`, the events.
-    effect, sd, r_squared, alpha, allocation, control, scale, pilot, margin, sides, dropout
+    effect, sd, r_squared, alpha, allocation, control, scale, pilot, margin, alternative, sides
         As in `sample_size`.
-    event_probability
+    test, dropout, event_probability, exposure, dispersion
         As in `sample_size`.
 
     Returns
     -------
     float
-        The chance of rejecting the null hypothesis.
+        The chance of rejecting the null hypothesis in the direction to be shown. It is below
+        `alpha` if the effect lies on the wrong side of the null for `alternative`.
 
     Examples
     --------
     >>> round(rc.power(n=300, effect=0.3, sd=1, r_squared=0.4), 2)
     0.92
     """
-    assumed = {name: value for name, value in locals().items() if name != "n"}
-    return sample_size(**assumed)._assumed.power(number_between("n", n, 0, math.inf))
-
-
-def _share(name: str, value: object) -> float:
-    if isinstance(value, Real) and 0 <= float(value) < 1:
-        return float(value)
-    raise InputError(f"{name} must be at least 0 and below 1; got {value!r}.")
+    scenario = Scenario.checked(**{name: value for name, value in locals().items() if name != "n"})
+    chance = scenario.assumptions().power(number_between("n", n, 0, math.inf))
+    announce(scenario.notes())
+    return chance
 
 
 class SampleSize(Result):
@@ -185,8 +164,8 @@ class SampleSize(Result):
     _assumed: Assumptions
     _power: float
 
-    def __init__(self, assumed: Assumptions, power: float) -> None:
-        vars(self).update(_assumed=assumed, _power=power, _notes=())
+    def __init__(self, assumed: Assumptions, power: float, notes: Sequence[str]) -> None:
+        vars(self).update(_assumed=assumed, _power=power, _notes=tuple(notes))
 
     @property
     def total(self) -> int:
@@ -211,7 +190,8 @@ class SampleSize(Result):
         """The size that the sample means or the plain log-rank test would need."""
         facts = self._assumed.facts | {"Variance saved": "none"}
         assumed = self._assumed._replace(variance=self._assumed.unadjusted_variance, facts=facts)
-        return SampleSize(assumed, self._power)
+        notes = [note for note in self._notes if Note.code_of(note) == "effect_beyond_margin"]
+        return SampleSize(assumed, self._power, notes)
 
     def __int__(self) -> int:
         return self.total
@@ -277,9 +257,15 @@ class SampleSize(Result):
         return f"Sample size for {100 * self._power:g}% power", self._assumed.facts
 
     def _state(self, *, whole: bool) -> State:
-        return {"kind": self._kind, "power": self._power, "assumed": self._assumed._asdict()}
+        assumed = self._assumed._asdict()
+        # Earlier releases refuse this field, so only a size that they would get wrong has it.
+        if assumed["null_variance_ratio"] is None:
+            del assumed["null_variance_ratio"]
+        notes = notes_state(self._notes)
+        return {"kind": self._kind, "power": self._power, "assumed": assumed, "warnings": notes}
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
         assumed = Assumptions(**state["assumed"])
-        return cls(assumed._replace(arms=list(map(as_label, assumed.arms))), state["power"])
+        assumed = assumed._replace(arms=list(map(as_label, assumed.arms)))
+        return cls(assumed, state["power"], notes_from(state.get("warnings", ())))
