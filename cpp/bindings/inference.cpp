@@ -1,4 +1,5 @@
 #include "convert.hpp"
+#include "inference/compared_means.hpp"
 
 namespace robincar::bindings {
 namespace {
@@ -35,8 +36,8 @@ Tested tested_of(const Vector& values, const Matrix& covariance, bool is_ratio,
     return method.contains(name) && !method[name].is_none();
   };
   Tested tested{{{values, covariance}, is_ratio}};
-  if (has("df")) tested.effects.df.each = method["df"].cast<Vector>();
-  if (has("joint_df")) tested.effects.df.joint = method["joint_df"].cast<double>();
+  if (has("df")) tested.df.each = method["df"].cast<Vector>();
+  if (has("joint_df")) tested.df.joint = method["joint_df"].cast<double>();
   if (has("bounds")) {
     const auto [lowest, highest] = method["bounds"].cast<std::pair<double, double>>();
     tested.bounds = Bounds{lowest, highest};
@@ -53,9 +54,10 @@ Tested tested_of(const Vector& values, const Matrix& covariance, bool is_ratio,
   return tested;
 }
 
-py::tuple effects_state(const Effects& effects) {
+py::tuple effects_state(const Tested& tested) {
+  const Effects& effects = tested.effects;
   const DfState df =
-      effects.df.each.empty() ? DfState() : DfState({effects.df.each, effects.df.joint});
+      tested.df.each.empty() ? DfState() : DfState({tested.df.each, tested.df.joint});
   return py::make_tuple(to_array(effects.estimate.value), effects.estimate.covariance,
                         effects.is_ratio, df);
 }

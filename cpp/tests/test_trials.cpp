@@ -45,6 +45,31 @@ void linear_models_equal_the_calibrations_of_a_table() {
   }
 }
 
+// For two sample means, the variance is Welch's, and the degrees of freedom are those that he would
+// give arms of equal spread.
+void a_small_trial_has_a_t_test() {
+  const Trial trial(24);
+  const ArmMeans means = unadjusted_means(whole(trial, Scheme::simple));
+  const CellTable arms = trial.table().without_strata();
+  const double n0 = arms.count(0, 0), n1 = arms.count(0, 1), unit = 1 / n0 + 1 / n1;
+  const double df = unit * unit / (1 / (n0 * n0 * (n0 - 1)) + 1 / (n1 * n1 * (n1 - 1)));
+  CHECK(means.variance() == Variance::small_sample);
+  CHECK_NEAR(means.df()[0], n0 - 1, 1e-9);
+
+  const Effects effects = means.contrast();
+  const auto& [estimate, is_ratio, warnings] = effects;
+  CHECK_NEAR(estimate.covariance(0, 0),
+             *arms.comoment(0, 0) / (n0 * (n0 - 1)) + *arms.comoment(0, 1) / (n1 * (n1 - 1)),
+             1e-12);
+  CHECK(warnings.back().code == "degrees_of_freedom");
+  CHECK_NEAR(effects.df()[0], df, 1e-8);
+  Hypothesis with_df;
+  with_df.df = df;
+  const double p_value = Effects{estimate, is_ratio}.table(with_df)[0].p_value;
+  CHECK_NEAR(effects.table()[0].p_value, p_value, 1e-9);
+  CHECK_NEAR(effects.joint_test().p_value, p_value, 1e-9);
+}
+
 void chunks_give_the_answer_of_the_whole() {
   Trial trial(1000);
   for (double& y : trial.y) y = std::floor(std::exp(y / 4));
@@ -107,6 +132,7 @@ void bad_trials_are_refused() {
 
 int main() {
   linear_models_equal_the_calibrations_of_a_table();
+  a_small_trial_has_a_t_test();
   chunks_give_the_answer_of_the_whole();
   nearly_collinear_predictions_are_sharpened_unasked();
   an_arm_without_events_has_no_noise_and_no_ratio();

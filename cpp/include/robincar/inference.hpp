@@ -2,8 +2,6 @@
 
 #include <cmath>
 #include <cstddef>
-#include <tuple>
-#include <utility>
 #include <vector>
 
 #include "robincar/estimate.hpp"
@@ -40,14 +38,6 @@ struct JointTest {
   double p_value;
 };
 
-/// Those of the small-sample variance. With any other, tests are normal or chi-squared.
-struct DegreesOfFreedom {
-  /// One for each estimate, or none.
-  std::vector<double> each = {};
-  /// The denominator's, in the F test of all the estimates.
-  double joint = HUGE_VAL;
-};
-
 /// Comparisons of arms.
 struct Effects {
   /// Wald intervals and tests. Throws `Error` if a standard error is 0 or a variance negative.
@@ -55,22 +45,14 @@ struct Effects {
   /// The Wald test that no effect differs from its null. Effects that follow from others add no
   /// degree of freedom.
   JointTest joint_test(const std::vector<double>& null = {}) const;
+  /// Each effect's degrees of freedom under the small-sample variance, and otherwise infinity. They
+  /// are kept among the warnings, under the code "degrees_of_freedom".
+  std::vector<double> df() const;
 
   Estimate estimate;
   /// Ratios have their intervals and tests on the log scale.
   bool is_ratio = false;
   std::vector<Warning> warnings = {};
-  DegreesOfFreedom df = {};
-
-  /// A structured binding takes the first three members.
-  template <std::size_t place>
-  auto& get() {
-    return std::get<place>(std::tie(estimate, is_ratio, warnings));
-  }
-  template <std::size_t place>
-  const auto& get() const {
-    return std::get<place>(std::tie(estimate, is_ratio, warnings));
-  }
 };
 
 /// Two-sided Wald intervals without tests: the statistics and p-values are NaN.
@@ -78,10 +60,3 @@ std::vector<Inference> intervals(const Estimate& estimate, double level = 0.95,
                                  double df = HUGE_VAL);
 
 }  // namespace robincar
-
-template <>
-struct std::tuple_size<robincar::Effects> : std::integral_constant<std::size_t, 3> {};
-template <std::size_t place>
-struct std::tuple_element<place, robincar::Effects>
-    : std::tuple_element<place,
-                         std::tuple<robincar::Estimate, bool, std::vector<robincar::Warning>>> {};

@@ -99,7 +99,11 @@ void use_rule(const TableSource& source, AdjustedMeans& adjusted) {
   if (asked == Variance::small_sample) return use_small_sample(source, adjusted);
 
   reason = many_parameters_reason(adjustment, scheme);
-  if (reason.empty()) reason = small_arm_reason(smallest_arm(table));
+  const bool is_plain = adjustment.model.only_means &&
+                        fitted_parameters(adjustment, uses_strata(adjustment, scheme)) == 2;
+  if (reason.empty())
+    reason =
+        small_arm_reason(smallest_arm(table), is_plain ? least_patients : least_patients_to_adjust);
   if (reason.empty()) {
     use_paper(Variance::decomposed, adjusted);
     reason = unstable_reason(table, scheme_left(adjusted), adjusted.estimate.covariance);

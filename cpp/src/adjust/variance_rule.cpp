@@ -7,11 +7,10 @@
 namespace robincar::detail {
 namespace {
 
-// With fewer, the normal distribution stands in badly for Student's.
-constexpr double least_patients_for_normal = 50;
 // The paper's variance is a difference of terms. Where predictions explain nearly everything, it
-// can fall far below the sum of squares that estimates the same thing, and at last below 0.
-constexpr double least_share_of_squares = 0.8;
+// can fall far below the sum of squares that estimates the same thing, and at last below 0. No
+// count can foresee that, so this one check reads the fit. It is kept for a plain failure.
+constexpr double least_share_of_squares = 0.5;
 // The sum of squares takes time as the fourth power of the arms.
 constexpr std::size_t most_arms_for_squares = 30;
 
@@ -54,8 +53,8 @@ std::string many_parameters_reason(const Adjustment& adjustment, Scheme scheme) 
          count_text((parameters + arms - 1) / arms) + " parameters and strata";
 }
 
-std::string small_arm_reason(double smallest) {
-  if (smallest >= least_patients_for_normal) return {};
+std::string small_arm_reason(double smallest, double least) {
+  if (smallest >= least) return {};
   return "the smallest arm has " + number_text(smallest) + " patients";
 }
 
@@ -67,7 +66,7 @@ std::string unstable_reason(const CellTable& table, Scheme scheme, const Matrix&
   }
   const Vector values = eigensystem(excess).values;
   if (values.front() >= -1e-9 * std::abs(values.back())) return {};
-  return "the decomposed variance is unstable where predictions explain this much";
+  return "the decomposed variance failed, as it can where predictions explain nearly everything";
 }
 
 }  // namespace robincar::detail

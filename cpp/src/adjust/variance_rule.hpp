@@ -20,7 +20,10 @@ constexpr const char* no_small_sample_reason = "the small-sample variance does n
 
 std::string small_strata_reason(const CellTable& table);
 std::string many_parameters_reason(const Adjustment& adjustment, Scheme scheme);
-std::string small_arm_reason(double smallest);
+// What the smallest arm needs for the published variances and the normal distribution. Arm means
+// need the larger number, unless they are just two sample means.
+constexpr double least_patients = 50, least_patients_to_adjust = 100;
+std::string small_arm_reason(double smallest, double least = least_patients);
 // `paper` is the decomposed covariance under this scheme, which is not minimization.
 std::string unstable_reason(const CellTable& table, Scheme scheme, const Matrix& paper);
 

@@ -6,6 +6,7 @@
 #include <new>
 
 #include "embedding/record.hpp"
+#include "inference/public_effects.hpp"
 #include "robincar/robincar.h"
 #include "robincar/robincar.hpp"
 #include "rows/checks.hpp"
@@ -90,7 +91,9 @@ inline robincar_result* new_result(const Tested& tested) {
   return new robincar_result{tested, false};
 }
 
-inline robincar_result* new_result(const Effects& effects) { return new_result(Tested{effects}); }
+inline robincar_result* new_result(const Effects& effects) {
+  return new_result(from_public(effects));
+}
 
 inline robincar_result* new_result(const Results& results) {
   Tested tested = results.record().tested;

@@ -5,6 +5,8 @@
 #include "embedding/record.hpp"
 #include "embedding/trial_supply.hpp"
 #include "endpoints/means.hpp"
+#include "inference/compared_means.hpp"
+#include "inference/public_effects.hpp"
 
 namespace robincar {
 namespace detail {
@@ -129,11 +131,10 @@ ArmMeans ArmMeans::calibrated(Calibration kind, const std::vector<std::size_t>& 
 
 Effects ArmMeans::contrast(Contrast kind, const std::vector<Comparison>& comparisons) const {
   const Findings& findings = state_->findings;
-  Effects effects =
-      ComparedMeans{estimate(), findings.constants.value(), findings.freedom}.compared(kind,
-                                                                                       comparisons);
-  effects.warnings = warnings();
-  return effects;
+  Tested tested = ComparedMeans{estimate(), findings.constants.value(), findings.freedom}.compared(
+      kind, comparisons);
+  tested.effects.warnings = warnings();
+  return to_public(tested);
 }
 
 Effects ArmMeans::contrast(Contrast kind, std::size_t reference) const {

@@ -101,15 +101,15 @@ Findings common_effects(const Call& call) {
     findings = unadjusted_risks(call, table, scale == "difference");
   } else if (scale == "difference") {
     findings = common_differences(request, table);
-    Details details = findings.details();
-    add_default_test(asked, details);
-    add_details(findings, details);
   } else {
     const bool of_odds = scale == "odds_ratio";
     findings = with_counts(common_ratios(table, reference, of_odds), table,
                            of_odds ? "Robins-Breslow-Greenland" : "Greenland-Robins");
   }
-  add_details(findings, {{"_of_proportions", 1.0}});
+  Details details = findings.details();
+  details["_of_proportions"] = 1.0;
+  if (scale == "difference") add_default_test(asked, details);
+  add_details(findings, details);
   return findings;
 }
 

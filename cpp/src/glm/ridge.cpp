@@ -80,7 +80,9 @@ class Reml {
   // The criterion can have several minima, so a grid comes first.
   double best_penalty() const {
     constexpr double step = 0.25;
-    const double least = std::log(1e-8 * sums_.residual_df), most = least + 40;
+    // With more columns than patients, a smaller penalty would leave the residuals no digits.
+    const double least = std::log(std::max(1e-4, 1e-6 * sums_.residual_df));
+    const double most = std::log(1e9 * std::max(sums_.residual_df, 1.0));
     double best = most;
     if (!(sums_.outcome_squares > 0)) return std::exp(best);
     for (double at = most - step; at >= least; at -= step) {

@@ -3,7 +3,7 @@
 
 #include "robincar/contrast.hpp"
 
-#include "inference/wald.hpp"
+#include "inference/compared_means.hpp"
 #include "rows/checks.hpp"
 #include "rows/sandwich.hpp"
 
@@ -83,13 +83,13 @@ std::vector<Comparison> detail::against(std::size_t reference, std::size_t arms)
   return comparisons;
 }
 
-Effects ComparedMeans::by_delta_method(Vector values, const Matrix& jacobian) const {
-  Effects effects{{std::move(values), delta_method(estimate.covariance, jacobian)}};
-  if (freedom) effects.df = freedom->of(jacobian);
-  return effects;
+Tested ComparedMeans::by_delta_method(Vector values, const Matrix& jacobian) const {
+  Tested tested{{{std::move(values), delta_method(estimate.covariance, jacobian)}}};
+  if (freedom) tested.df = freedom->of(jacobian);
+  return tested;
 }
 
-Effects ComparedMeans::compared(Contrast kind, const std::vector<Comparison>& comparisons) const {
+Tested ComparedMeans::compared(Contrast kind, const std::vector<Comparison>& comparisons) const {
   const std::size_t arms = estimate.value.size();
   const bool is_of_events =
       count_events && (kind == Contrast::ratio || kind == Contrast::log_ratio);
@@ -112,9 +112,9 @@ Effects ComparedMeans::compared(Contrast kind, const std::vector<Comparison>& co
     jacobian(values.size(), reference) = pair.by_reference;
     values.push_back(pair.value);
   }
-  Effects effects = by_delta_method(std::move(values), jacobian);
-  effects.is_ratio = is_ratio(kind);
-  return effects;
+  Tested tested = by_delta_method(std::move(values), jacobian);
+  tested.effects.is_ratio = is_ratio(kind);
+  return tested;
 }
 
 Matrix delta_method(const Matrix& covariance, const Matrix& jacobian) {
@@ -137,7 +137,7 @@ Matrix delta_method(const Matrix& covariance, const Matrix& jacobian) {
 
 Estimate contrast(const Estimate& means, Contrast kind,
                   const std::vector<Comparison>& comparisons) {
-  return ComparedMeans{means, {}}.compared(kind, comparisons).estimate;
+  return ComparedMeans{means, {}}.compared(kind, comparisons).effects.estimate;
 }
 
 Estimate contrast(const Estimate& means, Contrast kind, std::size_t reference) {

@@ -14,6 +14,14 @@
 
 namespace robincar::detail {
 
+// Those of the small-sample variance. With any other, tests are normal or chi-squared.
+struct DegreesOfFreedom {
+  // One for each estimate, or none.
+  Vector each = {};
+  // The denominator's, in the F test of all the estimates.
+  double joint = HUGE_VAL;
+};
+
 struct Freedom {
   // The Jacobian has a row for each contrast, and a column for each arm.
   DegreesOfFreedom of(const Matrix& jacobian) const;

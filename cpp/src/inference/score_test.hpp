@@ -38,7 +38,7 @@ std::vector<Inference> score_table(const Estimate& effects, const EventCounts& c
                                    const Hypothesis& hypothesis);
 
 // Why the score test is the default of a difference, if it is. With unequal arms and few events,
-// Wald's rejects up to 15% of true nulls. It reads only the sizes and the pooled events.
+// Wald's can reject 15% of true nulls. It reads only the sizes and the pooled events.
 std::string score_test_reason(const Vector& events, const Vector& sizes, bool are_rates);
 
 // That the arms which are compared do not differ. Unadjusted, it is Pearson's test with N - 1.

@@ -11,7 +11,7 @@ double odds_of(double value, const Bounds& bounds) {
 
 // A bounded estimate is tested as the ratio of its distances from the two bounds.
 Effects as_tested(const Effects& effects, const std::optional<Bounds>& bounds) {
-  if (!bounds) return {effects.estimate, effects.is_ratio, {}, effects.df};
+  if (!bounds) return {effects.estimate, effects.is_ratio};
   const Vector& values = effects.estimate.value;
   Vector odds;
   Matrix slopes(values.size(), values.size());
@@ -19,7 +19,7 @@ Effects as_tested(const Effects& effects, const std::optional<Bounds>& bounds) {
     odds.push_back(odds_of(values[i], *bounds));
     slopes(i, i) = (bounds->highest - bounds->lowest) / squared(bounds->highest - values[i]);
   }
-  return {{odds, delta_method(effects.estimate.covariance, slopes)}, true, {}, effects.df};
+  return {{odds, delta_method(effects.estimate.covariance, slopes)}, true};
 }
 
 Vector null_as_tested(Vector null, const std::optional<Bounds>& bounds) {
@@ -45,7 +45,7 @@ const EventCounts& counts_for_score_test(const std::optional<EventCounts>& count
 
 // The small-sample variance has degrees of freedom of its own, which a t test keeps.
 double classical_df(const Tested& tested, Test test) {
-  if (test != Test::t || !tested.effects.df.each.empty()) return HUGE_VAL;
+  if (test != Test::t || !tested.df.each.empty()) return HUGE_VAL;
   require(tested.residual_df.has_value(),
           "The t test needs the residual degrees of freedom of a linear model, and this analysis "
           "is not one.");
@@ -60,7 +60,7 @@ std::vector<Inference> Tested::table(Hypothesis hypothesis, Test test) const {
     return score_table(effects.estimate, counts_for_score_test(counts), hypothesis);
   if (test == Test::t) hypothesis.df = classical_df(*this, test);
   hypothesis.null = null_as_tested(hypothesis.null, bounds);
-  std::vector<Inference> rows = wald_table(as_tested(effects, bounds), hypothesis,
+  std::vector<Inference> rows = wald_table(as_tested(effects, bounds), hypothesis, df.each,
                                            test == Test::score ? errors_under_null : Vector());
   if (!bounds) return rows;
   const Vector errors = standard_errors(effects.estimate);
@@ -89,12 +89,12 @@ FTest Tested::joint_test(const Vector& null, Test test) const {
   if (test == Test::score && is_of_no_effect)
     return classical_f(joint_score_test(effects.estimate, counts_for_score_test(counts)), HUGE_VAL);
   const JointTest wald = chi_squared_test(tested, nulls);
-  if (effects.df.each.empty()) return classical_f(wald, classical_df(*this, test));
-  return welch_f(wald, effects.df.joint);
+  if (df.each.empty()) return classical_f(wald, classical_df(*this, test));
+  return welch_f(wald, df.joint);
 }
 
 Vector Tested::degrees_of_freedom(Test test) const {
-  if (test != Test::score && !effects.df.each.empty()) return effects.df.each;
+  if (test != Test::score && !df.each.empty()) return df.each;
   return Vector(effects.estimate.value.size(), classical_df(*this, test));
 }
 

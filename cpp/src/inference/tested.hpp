@@ -34,6 +34,7 @@ struct Tested {
   // Of a linear model.
   std::optional<double> residual_df = {};
   std::optional<EventCounts> counts = {};
+  DegreesOfFreedom df = {};
 };
 
 }  // namespace robincar::detail

@@ -101,14 +101,14 @@ Estimate on_test_scale(const Effects& effects) {
 }
 
 std::vector<Inference> wald_table(const Effects& effects, const Hypothesis& hypothesis,
-                                  const Vector& errors_under_null) {
+                                  const Vector& df, const Vector& errors_under_null) {
   const Estimate tested = on_test_scale(effects);
   const Vector errors = standard_errors(effects.estimate), on_scale = standard_errors(tested);
   const std::size_t size = errors.size();
   const Vector nulls = nulls_as_tested(hypothesis.null, size, effects.is_ratio);
   const bool less = hypothesis.alternative == Alternative::less;
   const bool greater = hypothesis.alternative == Alternative::greater;
-  const bool has_df = hypothesis.df == HUGE_VAL && !effects.df.each.empty();
+  const bool has_df = hypothesis.df == HUGE_VAL && !df.empty();
 
   const auto back = [&](double bound) { return effects.is_ratio ? std::exp(bound) : bound; };
   std::vector<Inference> table;
@@ -116,7 +116,7 @@ std::vector<Inference> wald_table(const Effects& effects, const Hypothesis& hypo
   double critical = critical_value(hypothesis, size);
   for (std::size_t i = 0; i < size; ++i) {
     if (has_df) {
-      of_row.df = effects.df.each.at(i);
+      of_row.df = df.at(i);
       critical = critical_value(of_row, size);
     }
     const double value = tested.value[i];
@@ -192,15 +192,6 @@ std::vector<double> standard_errors(const Estimate& estimate) {
 
 std::vector<Inference> intervals(const Estimate& estimate, double level, double df) {
   return intervals_on(estimate, level, Vector(estimate.value.size(), df));
-}
-
-std::vector<Inference> Effects::table(const Hypothesis& hypothesis) const {
-  return wald_table(*this, hypothesis);
-}
-
-JointTest Effects::joint_test(const std::vector<double>& null) const {
-  const FTest test = welch_f(chi_squared_test(*this, null), df.joint);
-  return {test.statistic, test.df, test.p_value};
 }
 
 }  // namespace robincar

@@ -1,5 +1,7 @@
 #include "request/stages.hpp"
 
+#include "inference/compared_means.hpp"
+
 namespace robincar::detail {
 namespace {
 
@@ -20,7 +22,7 @@ std::vector<Comparison> comparisons_of(const Fields& request, std::size_t arms) 
   return comparisons;
 }
 
-Effects weighted_sums(const ComparedMeans& means, const Vector& weights) {
+Tested weighted_sums(const ComparedMeans& means, const Vector& weights) {
   const std::size_t arms = means.estimate.value.size();
   require(!weights.empty() && weights.size() % arms == 0,
           "contrast_weights takes a weight for each arm, for each sum");
@@ -43,18 +45,18 @@ Findings estimated(const Call& call) {
 
 Tested compared(const Fields& request, const Findings& findings) {
   const Effects& effects = findings.effects;
-  Tested tested{{effects.estimate, effects.is_ratio},
-                findings.bounds,
-                findings.joint_test,
-                findings.errors_under_null};
-  if (!findings.constants) return tested;
+  if (!findings.constants) {
+    return {{effects.estimate, effects.is_ratio},
+            findings.bounds,
+            findings.joint_test,
+            findings.errors_under_null};
+  }
   const ComparedMeans means{effects.estimate, *findings.constants, findings.freedom,
                             request.text("test") == "score"};
-  tested.effects = request.has("contrast_weights")
-                       ? weighted_sums(means, request.numbers("contrast_weights"))
-                       : means.compared(contrast_of(request),
-                                        comparisons_of(request, effects.estimate.value.size()));
-  return tested;
+  if (request.has("contrast_weights"))
+    return weighted_sums(means, request.numbers("contrast_weights"));
+  return means.compared(contrast_of(request),
+                        comparisons_of(request, effects.estimate.value.size()));
 }
 
 Tested ready_to_test(const Fields& request, const Findings& findings, const Details& details) {

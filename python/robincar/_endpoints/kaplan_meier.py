@@ -122,7 +122,9 @@ def restricted_mean(
         As in `logrank`.
     horizon
         The time up to which survival is averaged. Every arm must have been followed that long.
-    treatment, covariates, design, variance, missing
+    variance
+        As in `rate`, but ``"auto"`` is ``"small-sample"`` where an arm has under 50 patients.
+    treatment, covariates, design, missing
         As in `rate`.
 
     Returns
@@ -178,7 +180,7 @@ def survival_curves(
     >>> curves.at(180).table().round(3)
              estimate     se  lower  upper
     arm
-    placebo     0.723  0.022  0.678  0.767
-    drug        0.815  0.014  0.788  0.842
+    placebo     0.723  0.022  0.676  0.764
+    drug        0.815  0.014  0.786  0.840
     """
     return analyse(_SURVIVAL, **locals())

@@ -121,7 +121,7 @@ class MantelHaenszel(WithinStrata):
         related["means"] = ArmMeans(means, Request(), dict(related))
         related |= run.alternatives(adjusts=False)
         record = contrast_record(means, request.edited(contrast=kind))
-        return Contrast(record, request, related, run=run)
+        return Contrast(record, with_default_test(request, record), related, run=run)
 
 
 def _unadjusted(run: Run) -> Any:

@@ -157,8 +157,8 @@ def glm(
         How the patients were assigned.
     variance
         ``"auto"`` is ``"decomposed"``, the paper's, in a large trial. Where the smallest arm has
-        under 50 patients, or under 15 for each parameter and stratum, it is ``"small-sample"``,
-        whose intervals and tests have degrees of freedom. In small strata, and where that variance
+        under 100 patients (50 for two plain means), or under 15 for each parameter and stratum, it
+        is ``"small-sample"``, whose intervals and tests have degrees of freedom. In small strata, and where that variance
         does not apply, it is ``"leave-one-out"``. The result says which was used, and why. The
         others are ``"residual"``, ``"within-arm"`` and ``"influence"``; and, for `glm` and `linear`
         alone, ``"conditional"``, ``"conditional-hc0"``, ``"conditional-hc1"`` and

@@ -52,7 +52,8 @@ def rate(
     covariates
         The columns or terms to adjust for, as in `linear`.
     variance
-        ``"leave-one-out"``, or ``"influence"``, which is for large trials only.
+        ``"auto"`` is ``"leave-one-out"``. The others are ``"small-sample"``, as in `glm`, and
+        ``"influence"``, which is for large trials only.
     treatment, design, missing
         As in `glm`.
 

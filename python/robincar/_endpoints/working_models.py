@@ -206,8 +206,7 @@ class Means(Endpoint):
             return summarize(run, outcome.node.columns(), outcome.with_gaps, columns)
 
         def unadjusted() -> Any:
-            """Its variance has the form that this analysis came to."""
-            form = run.details["variance"]
+            form = run.request["variance"]
             variance = "decomposed" if form.startswith("conditional") else form
             return run.without_adjustment(variance=variance).result()
 

@@ -203,6 +203,6 @@ def _kind_of(means: Any) -> str:
 
 def _optimism(record: Any, patients: float, parameters: float) -> float:
     """How much larger a fit's errors are on new patients than on its own."""
-    if record.variance == "leave-one-out":
+    if record.variance in ("leave-one-out", "small-sample"):
         return 1.0
     return (patients + parameters) / max(patients - parameters, 1)

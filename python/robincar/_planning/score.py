@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _core
 from .._arguments import number_between
 from .._types import Floats
 from .aim import Aim
@@ -31,22 +32,9 @@ def score_moments(aim: Aim, risks: Floats, shares: Floats) -> ScoreMoments:
     def variance_at(at: Floats) -> float:
         return float(weights**2 @ (at * (1 - at) / shares))
 
+    likeliest = _core.means_under_null(risks.tolist(), shares.tolist(), False, -weights[0], offset)
     return ScoreMoments(
         distance=aim.sign * float(weights @ risks - offset),
         variance=variance_at(risks),
-        null_variance=variance_at(risks_under_null(risks, shares, aim.null, is_ratio)),
+        null_variance=variance_at(np.array(likeliest)),
     )
-
-
-def risks_under_null(risks: Floats, shares: Floats, null: float, is_ratio: bool) -> Floats:
-    """The two risks' maximum likelihood, given that their difference or ratio is `null`."""
-    slopes = np.array([1, null if is_ratio else 1])
-    offsets = np.array([0, 0 if is_ratio else null])
-    low, high = max(0, -offsets[1]), min(1, (1 - offsets[1]) / slopes[1])
-    # The log likelihood is concave in the control's risk, so its slope changes sign once.
-    for _ in range(50):
-        middle = (low + high) / 2
-        fitted = offsets + slopes * middle
-        rises = (shares * slopes * (risks - fitted)) @ (fitted * (1 - fitted))[::-1] > 0
-        low, high = (middle, high) if rises else (low, middle)
-    return np.asarray(fitted, np.float64)

@@ -128,6 +128,8 @@ class Recorded(Linked, Inference):
         return labelled(self._index_name, *self._labels)
 
     def _worded(self, refusal: Refusal) -> InputError:
+        if refusal.code == "ratio_without_events":
+            return self._without_events(refusal.about[0])
         labels, variance = first_few(self._labels[i] for i in refusal.about), self._record.variance
         safe_forms = (argument("variance", form) for form in ("leave-one-out", "influence"))
         safe = f"Analyse with the default variance, {' or '.join(safe_forms)}"
@@ -138,11 +140,21 @@ class Recorded(Linked, Inference):
             f"these contrasts. {safe}.",
             "ratio_not_positive": f"The contrast {labels} is not positive, so it has no interval "
             "on the log scale.",
-            "ratio_without_events": f"An arm of {labels} has no events, so the ratio has no Wald "
-            f"interval. Use {argument('test', 'score')}, which gives its limit, or the difference.",
             "no_variance": f"The contrast {labels} has a standard error of 0, so it has no test.",
         }
         return InputError(messages[refusal.code])
+
+    def _without_events(self, place: int) -> InputError:
+        record = self._record
+        if "pairs" not in record.method or record.counts is None:
+            return InputError(f"The contrast {self._labels[place]!r} has no finite logarithm.")
+        is_denominator = bool(record.estimates[place] > 0)
+        arm = record.counts.arms[record.compared_arms[place][is_denominator]]
+        return InputError(
+            f"Arm {arm!r} has no events, so the ratio has a zero "
+            f"{'denominator' if is_denominator else 'numerator'} and no Wald interval. Use "
+            f"{argument('test', 'score')}, which gives its limit, or the difference."
+        )
 
     def _state(self, *, whole: bool) -> State:
         return self._state_with(_STORED, whole=whole, most_strata=MOST_SAVED_STRATA)

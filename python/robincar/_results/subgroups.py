@@ -321,11 +321,12 @@ def _omission_notes(levels: Sequence[Subgroup], labels: Sequence[Label]) -> list
     """For each variable whose test of interaction is not of all its levels."""
     left_out: dict[str, list[tuple[Label, Label]]] = {}
     for level, shown in zip(levels, anonymous_levels(levels), strict=True):
-        if level.result != OF_NO_LEVEL and _as_tested(level, labels) is None:
+        group = _as_tested(level, labels)
+        if level.result != OF_NO_LEVEL and (group is None or len(group[0]) < len(labels)):
             left_out.setdefault(level.variable, []).append((level.label, shown.label))
     text = (
-        "The test of interaction with {!r} leaves out {}, for lack of an estimate with a standard "
-        "error. The effect may differ most there."
+        "The test of interaction with {!r} leaves out {}, wherever a comparison has no estimate "
+        "with a standard error. The effect may differ most there."
     )
     return [
         Note(_OMITS, *(text.format(name, first_few(each)) for each in zip(*pairs, strict=True)))
