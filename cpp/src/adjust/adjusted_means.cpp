@@ -161,6 +161,8 @@ AdjustedMeans estimate_means(Adjustment adjustment, const VarianceRule& rule,
   adjustment = valid_under(rule, std::move(adjustment), source);
   AdjustedMeans adjusted{rule, rule.variance, std::move(adjustment), {}, {}};
   use_rule(source, adjusted);
+  if (adjusted.variance == Variance::leave_one_out)
+    allow_for_separation(adjusted.adjustment, adjusted.estimate);
   if (!cross_fitted.empty() && adjusted.adjustment.steps.empty())
     adjusted.estimate.value = cross_fitted;
   adjusted.estimate = without_noise(std::move(adjusted.estimate), *adjusted.adjustment.table);

@@ -125,6 +125,23 @@ void inflate(const Inflation& inflation, const Block& block, const Column& lever
   }
 }
 
+void allow_for_separation(const Adjustment& adjustment, Estimate& means) {
+  if (adjustment.model.parameters == 0 || adjustment.model.only_means) return;
+  const CellTable by_arm = adjustment.first_table->without_strata();
+  if (event_counts(by_arm).empty()) return;
+  Vector distances(by_arm.arms());
+  for (std::size_t a = 0; a < by_arm.arms(); ++a) {
+    const double *comoment = by_arm.comoment(0, a), size = by_arm.count(0, a);
+    const double unexplained =
+        comoment[0] - 2 * comoment[a + 1] + comoment[(a + 1) * (by_arm.width() + 1)];
+    if (!(unexplained < 1e-4 * comoment[0])) continue;
+    means.covariance(a, a) += comoment[0] / (size * (size - 1));
+    distances[a] = means.value[a] - *by_arm.mean(0, a);
+  }
+  for (std::size_t a = 0; a < by_arm.arms(); ++a)
+    add_multiple(distances[a], distances.data(), distances.size(), means.covariance.row(a));
+}
+
 CellTable inflated_table(const Adjustment& adjustment, const TableSource& source) {
   const CellTable& table = *adjustment.table;
   const Aipw aipw(table);

@@ -5,12 +5,17 @@
 // of each calibration are added up, in one more pass.
 
 #include "adjust/adjustment.hpp"
+#include "robincar/estimate.hpp"
 #include "table/tabulate.hpp"
 
 namespace robincar::detail {
 
 // The table of the final predictions, and of outcomes that have the inflated residuals.
 CellTable inflated_table(const Adjustment& adjustment, const TableSource& source);
+
+// A model that separates an arm's events from its other patients leaves no residual to inflate.
+// That arm's mean then gains the sample mean's variance, and the square of its distance from it.
+void allow_for_separation(const Adjustment& adjustment, Estimate& means);
 
 // Writes the outcomes that have the inflated residuals.
 void inflate(const Inflation& inflation, const Block& block, const Column& leverage, double* out);

@@ -93,7 +93,7 @@ def linear(
     method
         ``"anhecova"`` gives each arm its own slopes, ``"ancova"`` gives all arms the same, and
         ``"anova"`` ignores the covariates. ``"ridge"`` is ANCOVA whose slopes are shrunk towards 0
-        as far as the data suggest. It has the most power in small trials.
+        as far as the data suggest. It suits small trials and many covariates.
     treatment, design, variance, missing, event_value, missing_model
         As in `glm`.
 
