@@ -41,7 +41,10 @@ def test_dropout_margins_and_saving():
 
 def test_a_pilot_is_judged_out_of_sample():
     pilot = make_trial(n=60, arms=2)
-    formula, options = "y ~ arm * (x1 + x2 + group + mu0 + mu1)", {"design": rc.Simple()}
+    formula, options = (
+        "y ~ arm * (x1 + x2 + group + mu0 + mu1)",
+        {"design": rc.Simple(), "variance": "decomposed"},
+    )
     with pytest.warns(rc.RobinCarWarning, match="too small"):
         result = fit(pilot, formula, **options)
     planned = rc.sample_size(effect=0.3, pilot=result)

@@ -18,12 +18,14 @@ def results():
     shared = {"treatment": "arm", "design": design}
     model = "binary ~ arm * (x1 + grade) + ns(w, 2) + scale(x2) + poly(dose, 2)"
     means = rc.glm(data, model, family="binomial", variance="leave-one-out", **shared)
-    times = {"time": "w", "event": "binary", "covariates": "x1"}
+    times = {"time": "w", "event": "binary", "covariates": "x1", "variance": "published"}
     return {
         "design": design,
         "means": means.calibrate("linear", "dose"),
         "contrast": means.contrast("ratio"),
-        "crossfit": rc.crossfit(data, "linear", outcome="y", covariates="x1", seed=1, **shared),
+        "crossfit": rc.crossfit(
+            data, "linear", outcome="y", covariates="x1", seed=1, variance="decomposed", **shared
+        ),
         "hazard ratio": rc.hazard_ratio(data, **times, **shared),
         "logrank": rc.logrank(data, **times, **shared),
         "mantel-haenszel": rc.mantel_haenszel(data, outcome="binary", **shared),

@@ -79,6 +79,9 @@ FORMULAS = [
     "arm * x1 + offset(x2) + offset(log(w))",
     "arm * (x1 + I(2 * x1) + x2)",
 ]
+# RobinCar's variances, which are not the default in small trials.
+IN_R = dict.fromkeys(("logrank", "hazard_ratio", "cox_score"), "published")
+IN_R["mantel_haenszel"] = "mgr"
 
 
 class Case(NamedTuple):
@@ -91,7 +94,8 @@ class Case(NamedTuple):
     tolerance: float = EXACT
 
     def ours(self) -> Any:
-        result = getattr(rc, self.function)(trial(self.arms), treatment="arm", **self.arguments)
+        arguments = {"variance": IN_R.get(self.function, "decomposed"), **self.arguments}
+        result = getattr(rc, self.function)(trial(self.arms), treatment="arm", **arguments)
         result = result.calibrate(**self.calibrate) if self.calibrate else result
         return result.contrast(self.contrast) if self.contrast else result
 

@@ -41,12 +41,12 @@ def test_the_rule_at_its_edges(name, strata, each_arm, corrected):
     trial = drawn(BY_SITE._replace(n=2 * each_arm))
     trial = trial.assign(arm=trial.index % 2, site=trial.index // 2 % strata)
     shared = {"treatment": "arm", "design": rc.PermutedBlock("site")}
-    named = "leave-one-out" if corrected else PUBLISHED.get(name, "decomposed")
-    default, expected = (
-        level.ANALYSES[name](trial, **shared, **v) for v in ({}, {"variance": named})
-    )
-    np.testing.assert_array_equal(numbers(default)[1], numbers(expected)[1])
+    default = level.ANALYSES[name](trial, **shared)
     assert ("since the strata are small (10 for 99 patients" in repr(default)) == corrected
+    assert ("strata are small" in repr(default)) == corrected
+    if corrected:
+        expected = level.ANALYSES[name](trial, **shared, variance="leave-one-out")
+        np.testing.assert_array_equal(numbers(default)[1], numbers(expected)[1])
 
 
 def test_strata_that_the_analysis_does_not_use_change_nothing():

@@ -179,7 +179,7 @@ def test_a_negative_variance_names_the_forms_that_cannot_be():
     x = np.array([-3.0, -1, 1, 3, -3, -1, 1, 3])
     data = {"arm": [0] * 4 + [1] * 4, "x": x, "y": x + np.array([0.1, -0.1, -0.1, 0.1] * 2)}
     with warns('fewer than 15 patients.*"leave-one-out"'):
-        means = rc.linear(data, outcome="y", covariates="x", treatment="arm")
+        means = rc.linear(data, outcome="y", covariates="x", treatment="arm", variance="decomposed")
     assert means.se.min() > 0
     with refuses('negative for \'1 - 0\'.*"leave-one-out" or variance="influence"'):
         means.contrast()
@@ -191,7 +191,10 @@ def test_a_negative_variance_names_the_forms_that_cannot_be():
 def test_a_negative_variance_of_a_mean_still_prints():
     y = [0.0, 10] + [0.0] * 20
     data = {"arm": [0] * 2 + [1] * 20, "y": y, "m": [0.0, 10] + [5.0] * 20}
-    means = rc.aipw(data, outcome="y", treatment="arm", predictions={0: "m", 1: "m"})
+    predictions = {0: "m", 1: "m"}
+    means = rc.aipw(
+        data, outcome="y", treatment="arm", predictions=predictions, variance="decomposed"
+    )
     for ask in (lambda: means.se, lambda: means.vcov, means.table):
         with refuses("negative for 0"):
             ask()
@@ -201,8 +204,8 @@ def test_a_negative_variance_of_a_mean_still_prints():
 def test_many_strata_warn():
     trial = make_trial(n=600, arms=2, strata=30)
     with warns("leave-one-out"):
-        given(trial)
-    assert given(trial, design=rc.Simple("site")).warnings == ()
+        given(trial, variance="decomposed")
+    assert given(trial, design=rc.Simple("site"), variance="decomposed").warnings == ()
     assert given(trial, variance="leave-one-out").warnings == ()
 
 

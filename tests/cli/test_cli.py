@@ -52,7 +52,7 @@ def test_gives_rs_answer_with_names_in_the_wrong_case(run):
         f"analyze {DATA / 'trial_3_arms.csv'} --treatment ARM "
         "--formula 'Binary ~ Arm * (I(X1) + `X2` + w)' "
         "--family binomial --design permuted-block --strata SITE sex "
-        "--calibrate joint --contrast log-ratio",
+        "--calibrate joint --contrast log-ratio --variance decomposed",
     )
     assert list(table) == ["estimate", "se", "lower", "upper", "statistic", "p_value"]
     np.testing.assert_allclose(table.estimate, ANSWERS["3-arms/log_ratio"]["estimate"], rtol=1e-8)

@@ -257,7 +257,7 @@ def test_size_takes_a_direction_a_test_and_rates(run):
 
 def test_a_report_claims_no_design_and_shows_every_sign(trial):
     data = {"arm": [0] * 49 + [1] * 50, "y": [1] * 95 + [0] * 4}
-    result = rc.unadjusted(data, outcome="y", treatment="arm")
+    result = rc.unadjusted(data, outcome="y", treatment="arm", variance="decomposed")
     assert "-0.004)" in result.contrast().plot().axes[0].texts[0].get_text()
     others = [rc.survival_curves(trial, **TIMES), rc.compare({"one": result})]
     rc.report([result, *others], "r.html")

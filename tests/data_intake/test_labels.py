@@ -145,9 +145,11 @@ def test_no_events_in_one_arm(trial, formula):
         assert means.estimate[0] == pytest.approx(0, abs=1e-9)
         assert means.se[0] == pytest.approx(0, abs=1e-9)
         np.testing.assert_allclose(means.contrast().se, means.se[1:], rtol=1e-6)
-        for kind in ("ratio", "log_ratio", "odds_ratio"):
-            with refuses("Arm 0 has no events.*zero denominator"):
-                means.contrast(kind)
+        with refuses("Arm 0 has no events.*zero denominator"):
+            means.contrast("odds_ratio")
+        for kind in ("ratio", "log_ratio"):
+            with refuses('Arm 0 has no events.*zero denominator.*test="score"'):
+                means.contrast(kind).table()
     shuffled = fit(trial.sample(frac=1, random_state=0), formula, family="binomial")
     assert_same(shuffled.calibrate().contrast(), result.calibrate().contrast(), 1e-6)
 

@@ -86,7 +86,7 @@ def test_an_arm_without_events(trial):
     with warns("fewer than 5 events in arm 1"):
         result = rc.rate(trial, covariates="x1", **COLUMNS)
     with refuses("Arm 1 has no events"):
-        result.contrast("ratio")
+        result.contrast("ratio").table()
 
 
 def test_quasi_families_and_the_offsets_warning(trial):

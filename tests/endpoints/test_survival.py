@@ -29,8 +29,8 @@ def statistic(analysis, data, **options):
 
 def assert_like_twin(data, expected, **options):
     test, ratio = (
-        rc.logrank(data, **COLUMNS, **options),
-        rc.hazard_ratio(data, log=True, **COLUMNS, **options),
+        rc.logrank(data, variance="published", **COLUMNS, **options),
+        rc.hazard_ratio(data, log=True, variance="published", ties="breslow", **COLUMNS, **options),
     )
     found = test.statistic, ratio.estimate.iloc[0], ratio.se.iloc[0]
     assert found == pytest.approx((expected[0], *expected[2:]), abs=1e-10)
@@ -126,7 +126,8 @@ def test_strata_with_one_patient_one_arm_or_no_events(trial):
     assert test.influence.iloc[400:].eq(0).all()
     for analysis in ANALYSES:
         with warns("Their patients stay in"):
-            assert statistic(analysis, data) == pytest.approx(statistic(analysis, trial), abs=0.5)
+            with_odd = statistic(analysis, data, variance="published")
+        assert with_odd == pytest.approx(statistic(analysis, trial), abs=0.5)
 
 
 @pytest.mark.parametrize("arm", [0, 1])
@@ -210,7 +211,7 @@ def test_bad_data(trial, analysis, change, message):
 
 def test_bad_arguments(trial):
     with refuses("minimization. Use logrank"):
-        statistic(rc.cox_score, trial, design=rc.Minimization("site"))
+        statistic(rc.cox_score, trial, design=rc.Minimization("site"), variance="published")
     with refuses("needs strata"):
         rc.logrank(trial, stratified=True, **COLUMNS)
     with refuses("different columns"):

@@ -129,4 +129,4 @@ def test_an_arm_without_events_has_no_ratio():
     y = np.where(rng.random(200) < 0.9, (rng.random(200) < 0.3) & (arm == 0), np.nan)
     options = {"treatment": "arm", "family": "binomial", "missing": "weight"}
     with refuses("Arm 1 has no events"):
-        rc.glm({"arm": arm, "x": x, "y": y}, "y ~ arm + x", **options).contrast("ratio")
+        rc.glm({"arm": arm, "x": x, "y": y}, "y ~ arm + x", **options).contrast("ratio").table()

@@ -22,6 +22,8 @@ DESIGNS = {
 }
 LOGISTIC = "response ~ arm * (age + ns(bmi, 2)) + insulin + poly(hba1c, 2)"
 TIMES = {"time": "days", "event": "rescue"}
+# The defaults of those releases, for trials that now count as small.
+PAPER, PUBLISHED = {"variance": "decomposed"}, {"variance": "published"}
 
 
 def trial():
@@ -63,30 +65,30 @@ def _from_each_source():
     designs = [*DESIGNS.values(), DESIGNS["minimization"], DESIGNS["blocks"]]
     for (source, data), design in zip(sources().items(), designs, strict=True):
         shared = {"treatment": "arm", "design": design}
-        cautious = {"variance": "leave-one-out", **shared}
+        cautious, large = {"variance": "leave-one-out", **shared}, PAPER | shared
         fit = rc.glm(data, LOGISTIC, family="binomial", **cautious)
         made = {
             "logistic": fit,
             "calibrated": fit.calibrate("linear", ["near_age", "dose"]).calibrate("joint"),
             "odds ratio": fit.calibrate("joint").contrast("odds_ratio"),
-            "flag": rc.unadjusted(data, outcome="flag", event_value="Y", **shared),
+            "flag": rc.unadjusted(data, outcome="flag", event_value="Y", **large),
             "given": rc.aipw(
                 data, outcome="change", predictions={"placebo": "guess", "drug": "bmi"}, **cautious
             ),
             "dropped": rc.linear(
-                data, outcome="change", covariates="weight", missing="drop", **shared
+                data, outcome="change", covariates="weight", missing="drop", **large
             ),
-            "filled": rc.glm(data, "change ~ arm * weight + age", missing="indicator", **shared),
+            "filled": rc.glm(data, "change ~ arm * weight + age", missing="indicator", **large),
             "mantel-haenszel": rc.mantel_haenszel(data, outcome="response", **shared),
             "other strata": rc.mantel_haenszel(data, outcome="response", strata="dose", **shared),
             "cmh": rc.cmh_test(data, outcome="response", **shared),
         }
         if source in ("pandas", "polars", "arrow", "dict"):
-            times = {**TIMES, "covariates": ["hba1c", "dose"], **shared}
+            times = {**TIMES, "covariates": ["hba1c", "dose"], **PUBLISHED, **shared}
             made["logrank"] = rc.logrank(data, **times)
             made["hazard ratio"] = rc.hazard_ratio(data, stratified=source == "polars", **times)
             made["crossfit"] = rc.crossfit(
-                data, "linear", outcome="change", covariates="hba1c", seed=1, repeats=3, **shared
+                data, "linear", outcome="change", covariates="hba1c", seed=1, repeats=3, **large
             )
         yield from ((f"{source}: {name}", result) for name, result in made.items())
 
@@ -114,7 +116,7 @@ def _of_each_model():
         fit = rc.glm(data, "response ~ dose + age", family="binomial", variance=variance, **shared)
         yield variance, fit.contrast("ratio")
 
-    fit = rc.linear(data, outcome="change", covariates="age", method="ancova", **shared)
+    fit = rc.linear(data, outcome="change", covariates="age", method="ancova", **PAPER, **shared)
     yield "sharpened", fit.calibrate("joint", "near_age")
     yield "all pairs", fit.contrast(pairs="all")
     yield "weights", fit.contrast({"none": -1, "low": 0.5, "high": 0.5})

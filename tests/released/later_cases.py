@@ -13,7 +13,7 @@ import robincar as rc
 from robincar._cli.main import main
 
 from . import cases
-from .cases import DESIGNS, TIMES
+from .cases import DESIGNS, PAPER, PUBLISHED, TIMES
 
 PLAN = Path(__file__).resolve().parent / "4b2b624.toml"
 BLOCKS = {"treatment": "arm", "design": DESIGNS["blocks"]}
@@ -53,7 +53,8 @@ def _of_each_endpoint(data, shared):
     yield "curves", curves
     yield "calibrated curves", curves.calibrate("joint", "age")
     yield "survival", curves.at(200)
-    yield "hazard ratio", rc.hazard_ratio(data, **TIMES, **adjusted)
+    earlier = PUBLISHED if shared is BLOCKS else {}
+    yield "hazard ratio", rc.hazard_ratio(data, **TIMES, **earlier, **adjusted)
     yield "plain logrank", rc.logrank(data, **TIMES, stratified=True, **shared)
     yield "cox score", rc.cox_score(data, **TIMES, variance="leave-one-out", **adjusted)
     for scale in ("probability", "win_odds", "net_benefit"):
@@ -91,10 +92,10 @@ def _with_weights(data, shared):
 
 def _of_each_tool(data):
     def adjusted(rows):
-        return rc.linear(rows, outcome="age", covariates="bmi", **BLOCKS).contrast()
+        return rc.linear(rows, outcome="age", covariates="bmi", **PAPER, **BLOCKS).contrast()
 
     def hazards(rows):
-        return rc.hazard_ratio(rows, **TIMES, covariates="bmi", **BLOCKS)
+        return rc.hazard_ratio(rows, **TIMES, covariates="bmi", **PUBLISHED, **BLOCKS)
 
     yield "subgroups", rc.subgroups(data, adjusted, by=["region", "rare"])
     yield "hazards by subgroup", rc.subgroups(data, hazards, by="dose")
@@ -103,7 +104,9 @@ def _of_each_tool(data):
         yield name, analysis(data).randomization_test(replicates=19, seed=2**40 + 1)
     yield "rate of a file", rc.rate("trial.parquet", events="episodes", exposure="days", **BLOCKS)
     yield "logarithms", rc.glm(data, "log(positive) ~ arm", **BLOCKS).contrast("geometric_ratio")
-    dropped = rc.linear(data, outcome="change", covariates="weight", missing="drop", **BLOCKS)
+    dropped = rc.linear(
+        data, outcome="change", covariates="weight", missing="drop", **PAPER, **BLOCKS
+    )
     yield "unadjusted of the same patients", dropped.unadjusted
     conditional = rc.linear(
         data, outcome="change", covariates="age", variance="conditional", **BLOCKS

@@ -99,6 +99,7 @@ NEEDS = {
     ("link", "inverse_square"): {"family": "inverse_gaussian"},
     ("link", "1/mu^2"): {"family": "inverse_gaussian"},
     ("contrast", "geometric_ratio"): {"formula": "log(y) ~ arm * (x + z)"},
+    "estimand": {"variance": "mgr"},
     ("variance", "gr"): {"estimand": "mh"},
     ("variance", "sato"): {"estimand": "mh"},
     ("missing", "drop"): _ADJUSTED,

@@ -24,7 +24,7 @@ class NoWayError(Exception):
 
 # Where the function is not named after the method.
 _FUNCTIONS = {
-    **{name: partial(rc.linear, method=name) for name in ("anhecova", "ancova", "anova")},
+    **{name: partial(rc.linear, method=name) for name in ("anhecova", "ancova", "anova", "ridge")},
     "survival": rc.survival_curves,
     "cmh": rc.cmh_test,
 }

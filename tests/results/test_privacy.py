@@ -45,7 +45,9 @@ BLOCKS, TIMES = rc.PermutedBlock("who"), {"time": "time", "event": "event", "tre
 ANALYSES = {
     "dot": lambda: rc.glm(trial(120, rows=2), "y ~ .", treatment="arm", variance="influence"),
     "by arm": lambda: rc.linear(partly_named(), covariates="who", **PLAIN).contrast(),
-    "slopes": lambda: rc.glm(trial(60), "y ~ arm + x1:who", treatment="arm"),
+    "slopes": lambda: rc.glm(
+        trial(60), "y ~ arm + x1:who", treatment="arm", variance="leave-one-out"
+    ),
     "separated": lambda: rc.glm(
         partly_named(), "event ~ arm + who", treatment="arm", family="binomial"
     ),

@@ -37,7 +37,8 @@ def test_the_t_test_needs_a_linear_model(trial):
 def test_the_score_test_of_equal_arms_is_pearsons():
     table = two_arms((12, 50), (23, 50)).contrast().table(test="score")
     pearson = stats.chi2_contingency([[12, 38], [23, 27]], correction=False)
-    assert table.p_value.iloc[0] == pytest.approx(pearson.pvalue, rel=1e-10)
+    # Miettinen and Nurminen divide by one less than the patients.
+    assert table.statistic.iloc[0] ** 2 == pytest.approx(pearson.statistic * 99 / 100, rel=1e-10)
 
 
 @pytest.mark.parametrize("kind", ["difference", "ratio", "log_ratio"])

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,7 +95,15 @@ def test_failures_are_counted_and_explained():
 
 
 def test_warnings_are_counted_and_progress_shown(capsys):
-    assert run({"small": adjusted}, n=30, progress=True).table().warned.tolist() == [40, 40]
+    paper = partial(
+        rc.linear,
+        outcome="y",
+        covariates="x",
+        treatment="arm",
+        design=DESIGN,
+        variance="decomposed",
+    )
+    assert run({"small": paper}, n=30, progress=True).table().warned.tolist() == [40, 40]
     assert "Replicates" in capsys.readouterr().err
 
 
