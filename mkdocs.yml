@@ -30,7 +30,7 @@ nav:
   - Start: [tutorial.md, adam.md, concepts.md, familiar.md]
   - Analyses: [choosing.md, endpoints.md, missing.md, planning.md]
   - Data and output: [data.md, plans.md, saving.md]
-  - Look up: [api.md, reference.md, command-line.md, methods.md]
+  - Look up: [api.md, reference.md, command-line.md, methods.md, upgrading.md]
   - Other languages: [from-r.md, differences-from-r.md, embedding.md]
   - Evidence: [validation.md, performance.md]
   - contributing.md
