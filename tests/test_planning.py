@@ -101,7 +101,7 @@ def test_an_effect_beyond_the_margin_needs_a_direction(plan, reachable, hopeless
     with pytest.warns(rc.RobinCarWarning, match=f'alternative="{reachable}"'):
         size = rc.sample_size(**plan)
     with pytest.warns(rc.RobinCarWarning, match="beyond the margin"):
-        rc.power(n=100, **plan)
+        rc.power(n=100, **plan, alternative="two-sided")
     assert size.to_dict()["warnings"][0]["code"] == "effect_beyond_margin"
     for copy in (rc.load(size.to_dict()), pickle.loads(pickle.dumps(size))):
         assert repr(copy) == repr(size) and copy.unadjusted.warnings == size.warnings

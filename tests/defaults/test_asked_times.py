@@ -111,3 +111,11 @@ def test_saved_means_and_reports_keep_the_limits(tmp_path):
         "quantity == 'arm mean' and adjusted == True"
     )
     close(rows.pivot(index="group", columns="statistic", values="value")[LIMITS], expected)
+
+
+def test_a_time_that_the_data_hold_is_not_taken_for_its_single_precision_neighbour():
+    time = 2.0**24 + 1
+    trial = pd.DataFrame({"t": np.repeat([time - 1, time, 2 * time], 20), "e": 1})
+    curves = rc.survival_curves(trial.assign(arm=np.arange(60) % 2), **TIMES)
+    close(curves.at(time).estimate, [1 / 3, 1 / 3])
+    close(curves.table(times=[time]).estimate, [1 / 3, 1 / 3])

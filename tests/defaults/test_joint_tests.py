@@ -136,11 +136,27 @@ def test_unadjusted_tests_are_rs(analysis, options, expected, tmp_path):
         close(each.joint_test(), [expected, 2, stats.chi2.sf(expected, 2)])
 
 
-@pytest.mark.parametrize("sizes", [(12, 20, 15), (60, 70, 90, 55)])
-def test_ranks_have_kruskal_and_walliss_test(sizes):
-    trial = sized(*sizes).assign(y=lambda d: d.y.round())
-    statistic, p = stats.kruskal(*(y for _, y in trial.groupby("arm").y))
-    close(rc.mann_whitney(trial, **Y).joint_test(), [statistic, len(sizes) - 1, p])
+def robust_test_of_ranks(trial):
+    """Wald's test of the arms' centred rank sums, with the covariance of their projections."""
+    y, n, arms = trial.y.to_numpy(), len(trial), pd.get_dummies(trial.arm).to_numpy(float)
+    wins = (np.sign(y[:, None] - y) + 1) / 2
+    moves = pd.DataFrame(arms * wins.mean(1)[:, None] - wins @ arms / n)
+    covariance = sum(len(rows) * rows.cov() for _, rows in moves.groupby(trial.arm)).to_numpy()
+    totals = (wins.mean(1) - 0.5) @ arms
+    return totals[1:] @ np.linalg.solve(covariance[1:, 1:], totals[1:])
+
+
+def test_ranks_have_the_milder_of_kruskal_and_walliss_test_and_the_robust_one():
+    is_robust = set()
+    for sizes in [(12, 20, 15), (60, 70, 90, 55), (90, 40, 15), (15, 40, 90)]:
+        trial = sized(*sizes).assign(y=lambda d: (d.y * (1 + d.arm) - 2 * d.arm).round())
+        classical = stats.kruskal(*(y for _, y in trial.groupby("arm").y)).statistic
+        statistic, df = min(classical, robust_test_of_ranks(trial)), len(sizes) - 1
+        close(
+            rc.mann_whitney(trial, **Y).joint_test(), [statistic, df, stats.chi2.sf(statistic, df)]
+        )
+        is_robust.add(statistic < classical)
+    assert is_robust == {False, True}
 
 
 def test_the_joint_score_test_is_pearsons_with_n_less_1():

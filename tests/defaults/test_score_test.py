@@ -1,5 +1,6 @@
 """The score tests of proportions, rates and ranks."""
 
+import json
 from functools import partial
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from scipy import stats
 
 import robincar as rc
+from robincar._cli.main import main
 
 from ..support import quiet, refuses
 from . import naive
@@ -109,12 +111,15 @@ def test_a_difference_with_no_events_at_all(sizes):
 
 def test_adjustment_scales_the_variance_under_the_null():
     trial = sized(200, 260).assign(y=lambda d: d.event)
-    contrast = rc.glm(trial, "y ~ arm * x1", treatment="arm", family="binomial")
-    means, contrast, sizes = contrast.estimate.to_numpy(), contrast.contrast(), np.array([200, 260])
+    contrast = rc.glm(trial, "y ~ arm * x1", treatment="arm", family="binomial").contrast()
     factor = contrast.se.iloc[0] ** 2 / (trial.groupby("arm").y.sem() ** 2).sum()
-    (x0, x1), row = means * sizes, contrast.table(test="score").iloc[0]
-    close(row.statistic, naive.score_of_difference(x0, 200, x1, 260, 0) / factor**0.5)
-    close(naive.score_of_difference(x0, 200, x1, 260, row.lower) / factor**0.5, Z, 1e-6)
+    (x0, x1), row = trial.groupby("arm").y.sum(), contrast.table(test="score").iloc[0]
+
+    def score(null):
+        plain = naive.score_of_difference(x0, 200, x1, 260, null) / (x1 / 260 - x0 / 200 - null)
+        return (row.estimate - null) * plain / factor**0.5
+
+    close([score(0), score(row.lower), score(row.upper)], [row.statistic, Z, -Z], 1e-6)
 
 
 @pytest.mark.parametrize("counts", [(12, 4000, 0, 3000), (0, 4000, 9, 3000)])
@@ -225,3 +230,66 @@ def test_the_interval_of_ranks_excludes_no_effect_exactly_when_it_rejects(scale,
             row = result.table(1 - alpha).iloc[0]
             assert row.lower < row.estimate < row.upper
             assert (row.lower > null or row.upper < null) == (p < alpha)
+
+
+def test_a_shared_slope_cannot_make_one_event_certain():
+    """The slope takes the adjusted risk of the arm without events below 0."""
+    trial = counted(0, 40, 1, 20).assign(x=lambda d: 8.0 * d.y + (d.arm == 0) * np.arange(60) / 20)
+    means = rc.linear(trial, covariates=["x"], method="ancova", **Y)
+    row = means.contrast().table(test="score").iloc[0]
+    assert means.estimate.iloc[0] < 0
+    assert np.isfinite(row.statistic)
+    assert row.lower < row.estimate < row.upper
+
+
+def test_weighting_counts_the_patients_with_an_outcome():
+    """With nothing to weight by, it is the test of those patients."""
+    lost = pd.DataFrame({"arm": np.repeat([0, 1], [30, 10]), "y": np.nan})
+    seen = counted(9, 120, 8, 50)
+    contrast = rc.unadjusted(pd.concat([seen, lost]), missing="weight", **Y).contrast()
+    expected = naive.score_of_difference(9, 120, 8, 50, 0)
+    close(contrast.table(test="score").statistic, [expected])
+    close(contrast.table().statistic, [expected])
+
+
+def test_strata_that_are_allocated_differently_do_not_confound_it():
+    parts = [counted(18, 180, 2, 20).assign(site=0), counted(12, 20, 108, 180).assign(site=1)]
+    common = rc.mantel_haenszel(pd.concat(parts), strata="site", **Y)
+    score, wald = (common.table(test=test).iloc[0] for test in ("score", "wald"))
+    close(score.statistic, 0)
+    close(score.upper - score.lower, wald.upper - wald.lower, 0.05)
+
+
+def test_comparisons_that_share_no_arm_add_their_squares():
+    trial = sized(40, 55, 70, 45).assign(y=lambda d: d.event)
+    contrast = rc.unadjusted(trial, **Y).contrast(pairs=[(1, 0), (3, 2)])
+    for null in (0, -0.1):
+        squares = (contrast.table(test="score", null=null).statistic ** 2).sum()
+        close(contrast.joint_test(test="score", null=null).statistic, squares)
+
+
+def test_subgroups_have_the_whole_trials_test():
+    parts = [counted(60, 400, 30, 200).assign(part="a"), counted(6, 60, 1, 20).assign(part="b")]
+    groups = rc.subgroups(pd.concat(parts), partial(rc.unadjusted, **Y), by="part")
+    alone = compared((6, 60, 1, 20))
+    assert "score test" in said(alone)
+    close(groups.table()[LIMITS].iloc[-1], alone.table(test="wald")[LIMITS].iloc[0])
+    assert "With the small-sample variance, by the default's rule" in said(groups)
+
+
+def test_a_ratio_without_events_in_other_places(tmp_path, capsys):
+    trial = counted(18, 150, 0, 150)
+    contrast = rc.unadjusted(trial, **Y).contrast("ratio").with_hypothesis(test="score")
+    assert rc.compare({"plain": contrast}).table().variance_saved.isna().all()
+    with refuses("no events or a mean of 0"):
+        rc.sample_size(pilot=contrast, effect=0.5, control=0.1)
+    trial.to_csv(tmp_path / "trial.csv", index=False)
+    options = "--treatment arm --outcome y --contrast ratio --test score --format json"
+    assert main(["analyze", str(tmp_path / "trial.csv"), *options.split()]) == 0
+    (row,) = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert (row["estimate"], row["se"]) == (0, None)
+
+
+def test_a_report_of_ranks_takes_a_half_as_no_effect(tmp_path):
+    table = long_table_of(rc.mann_whitney(sized(30, 30), **Y), tmp_path)
+    assert table.query("statistic == 'null_value'").value.tolist() == [0.5]

@@ -11,7 +11,7 @@
 namespace robincar {
 
 enum class SurvivalVariance {
-  /// `leave_one_out` where the analysis uses strata and they are small; otherwise `published`.
+  /// `leave_one_out` in small trials or strata, or with a high leverage; otherwise `published`.
   automatic,
   /// That of Ye, Shao and Yi, or for the Cox score test of Ye and Shao.
   published,
@@ -31,7 +31,8 @@ struct SurvivalOptions {
 /// Their `joint_test` is Wald's. For the classical test of three or more arms, use `analyze`.
 Effects logrank(const TrialData& trial, const SurvivalOptions& options = {});
 
-/// The marginal hazard ratio, or if stratified the one within strata.
+/// The marginal hazard ratio, or if stratified the one within strata. Heavy ties are Efron's,
+/// unless the variance is `published`. To choose, use `analyze`.
 Effects hazard_ratio(const TrialData& trial, const SurvivalOptions& options = {});
 
 /// The robust Cox score test. It cannot be stratified, and under minimization it has only the
@@ -39,7 +40,7 @@ Effects hazard_ratio(const TrialData& trial, const SurvivalOptions& options = {}
 Effects cox_score(const TrialData& trial, const SurvivalOptions& options = {});
 
 enum class RiskVariance {
-  /// `leave_one_out` where strata are small; otherwise `average_effect`.
+  /// `leave_one_out` in small trials or strata; otherwise `average_effect`.
   automatic,
   /// For the average effect in the population: `modified`, plus what random strata sizes add.
   average_effect,

@@ -74,7 +74,8 @@ void use_leave_one_out(const TableSource& source, AdjustedMeans& adjusted) {
 }
 
 void use_small_sample(const TableSource& source, AdjustedMeans& adjusted) {
-  const auto variance = small_sample(adjusted.adjustment, adjusted.rule.scheme, source);
+  const auto variance =
+      small_sample(adjusted.adjustment, adjusted.rule.scheme, adjusted.rule.needs_freedom, source);
   if (!variance) {
     adjusted.reason += adjusted.reason.empty() ? "" : ", and ";
     adjusted.reason += no_small_sample_reason;

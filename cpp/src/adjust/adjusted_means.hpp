@@ -17,6 +17,8 @@ struct VarianceRule {
   // Each stratum's level of each of the design's factors. Without them, small strata are calibrated
   // on their joint levels like any others.
   std::shared_ptr<const Matrix> levels = {};
+  // A replicate of a re-randomization test needs only its statistic.
+  bool needs_freedom = true;
 };
 
 struct AdjustedMeans {

@@ -74,17 +74,49 @@ std::optional<LinearFit> fit_of_calibration(const Step& step, bool uses_cells) {
   return fit;
 }
 
+bool moves(const AffineMap& directions, std::size_t coordinate) {
+  const double* row = directions.slopes.row(coordinate);
+  return std::any_of(row, row + directions.slopes.cols(), [](double x) { return x != 0; });
+}
+
+std::optional<LinearFit> marked_if_apart(std::optional<LinearFit> fit) {
+  if (!fit) return fit;
+  fit->are_apart = true;
+  for (std::size_t j = 0; j < fit->coordinates(); ++j) {
+    const auto has_it = [j](const AffineMap& of_arm) { return moves(of_arm, j); };
+    if (std::count_if(fit->directions.begin(), fit->directions.end(), has_it) > 1)
+      fit->are_apart = false;
+  }
+  return fit;
+}
+
 }  // namespace
+
+Matrix LinearFit::slopes_within(std::size_t arm) const {
+  const Matrix& slopes = directions[arm].slopes;
+  if (!are_apart) return slopes;
+  std::size_t most = 0;
+  for (const AffineMap& of_arm : directions) {
+    std::size_t count = 0;
+    for (std::size_t j = 0; j < coordinates(); ++j) count += moves(of_arm, j);
+    most = std::max(most, count);
+  }
+  Matrix within(most, slopes.cols());
+  for (std::size_t j = 0, next = 0; j < coordinates(); ++j) {
+    if (moves(directions[arm], j)) std::copy_n(slopes.row(j), slopes.cols(), within.row(next++));
+  }
+  return within;
+}
 
 std::optional<LinearFit> as_one_fit(const Adjustment& adjustment, bool uses_cells,
                                     const TableSource& source) {
   const std::vector<Step>& steps = adjustment.steps;
   const auto has_slopes = [](const Step& step) { return step.kind != Calibration::strata; };
   const auto regressions = std::count_if(steps.begin(), steps.end(), has_slopes);
-  if (regressions == 0) return fit_of_model(adjustment, uses_cells, source);
+  if (regressions == 0) return marked_if_apart(fit_of_model(adjustment, uses_cells, source));
   const bool has_fitted_model = adjustment.model.parameters > 0 && !adjustment.model.only_means;
   if (has_fitted_model || regressions > 1 || !has_slopes(steps[0])) return {};
-  return fit_of_calibration(steps[0], uses_cells);
+  return marked_if_apart(fit_of_calibration(steps[0], uses_cells));
 }
 
 }  // namespace robincar::detail

@@ -9,6 +9,9 @@ namespace robincar::detail {
 
 struct LinearFit {
   std::size_t coordinates() const { return directions[0].slopes.rows(); }
+  // Those of an arm's directions. If the arms are apart, the other arms' coordinates are left out,
+  // and zeros make up one number of rows for all.
+  Matrix slopes_within(std::size_t arm) const;
 
   // The pass that gives the features of `table`, which the maps below take.
   TablePass pass;
@@ -21,6 +24,8 @@ struct LinearFit {
   bool is_within_cells = false;
   // Whether a penalty shrank them.
   bool is_shrunk = false;
+  // Whether no two arms share a coordinate.
+  bool are_apart = false;
 };
 
 // Nothing if the adjustment is more than one fit, or too large a one.

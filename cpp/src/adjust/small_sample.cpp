@@ -79,13 +79,14 @@ class SmallSampleVariance {
     for (std::size_t a = 0; a < arms_; ++a) pass_.by_arm.push_back(map_of(a, weights, imbalance));
   }
 
-  SmallSample from(const TableSource& source) const {
+  SmallSample from(const TableSource& source, bool needs_freedom) const {
     const CellTable influence = source(asking(pass_));
+    if (!needs_freedom) return {covariance(influence), {}};
     const Matrix weights =
         products_in(influence.without_strata().without_arms(), 0, 0, 1 + arms_, arms_);
     Vector unit_variances;
     for (std::size_t a = 0; a < arms_; ++a) unit_variances.push_back(weights(a, a));
-    return {covariance(influence), {unit_variances, degrees_of_freedom(source)}};
+    return {covariance(influence), Freedom{unit_variances, degrees_of_freedom(source)}};
   }
 
  private:
@@ -151,11 +152,12 @@ class SmallSampleVariance {
 
   AffineMap map_of(std::size_t arm, const Matrix& weights, const Matrix& imbalance) const {
     const AffineMap& directions = fit_.directions[arm];
-    const std::size_t inputs = centre_.size(), outputs = 1 + 2 * arms_ + fit_.coordinates();
+    const Matrix of_arm = fit_.slopes_within(arm);
+    const std::size_t inputs = centre_.size(), outputs = 1 + 2 * arms_ + of_arm.rows();
     AffineMap map{Matrix(outputs, inputs), centre_, Matrix(table_.strata(), outputs)};
     const Matrix through_slopes = product(imbalance, directions.slopes);
     double* next = std::copy_n(fit_.predictions.slopes.row(arm), inputs, map.slopes.data());
-    for (const Matrix* part : {&through_slopes, &fit_.predictions.slopes, &directions.slopes})
+    for (const Matrix* part : {&through_slopes, &fit_.predictions.slopes, &of_arm})
       next = std::copy_n(part->data(), part->size(), next);
 
     const Vector at_centre = slopes_at(directions, directions.centre, all_.mean(0, 0));
@@ -167,7 +169,7 @@ class SmallSampleVariance {
       std::copy_n(product(imbalance, coordinates).data(), arms_, intercepts + 1);
       intercepts[1 + arm] += weights(z, arm);
       std::copy_n(cell_means_.row(z), arms_, intercepts + 1 + arms_);
-      const Vector of_group = slopes_at(directions, centre_, group_mean(z, arm));
+      const Vector of_group = slopes_at({of_arm, {}, {}}, centre_, group_mean(z, arm));
       add_multiple(-1, of_group.data(), of_group.size(), intercepts + 1 + 2 * arms_);
     }
     return map;
@@ -279,9 +281,9 @@ class SmallSampleVariance {
 
   // H is the groups' means, and the products of the coordinates about them.
   double of_pair(const CellTable& weighted, std::size_t pair) const {
-    const std::size_t size = fit_.coordinates();
+    const std::size_t size = weighted.features();
     double trace = 0, squares = 0;
-    Matrix products(size, size);
+    std::vector<Matrix> products(fit_.are_apart ? arms_ : 1, Matrix(size, size));
     for (std::size_t group = 0; group < pass_.groups(); ++group) {
       for (std::size_t a = 0; a < arms_; ++a) {
         const std::size_t row = pair * pass_.groups() + group;
@@ -291,11 +293,13 @@ class SmallSampleVariance {
         trace += total * (1 - 1 / members);
         squares += total * mean[0] + squared(total / members) +
                    2 * squared(total) * dot(mean + 1, mean + 1, size) / members;
-        add_multiple(1, products_in(weighted, row, a, 1, size), products);
+        add_multiple(1, products_in(weighted, row, a, 1, size), products[fit_.are_apart ? a : 0]);
       }
     }
-    trace -= dot(products, identity(size, size));
-    squares += dot(products, products);
+    for (const Matrix& block : products) {
+      trace -= dot(block, identity(size, size));
+      squares += dot(block, block);
+    }
     return squares > 0 ? std::clamp(squared(trace) / squares, 1.0, patients_) : 1;
   }
 
@@ -313,13 +317,13 @@ class SmallSampleVariance {
 }  // namespace
 
 std::optional<SmallSample> small_sample(const Adjustment& adjustment, Scheme scheme,
-                                        const TableSource& source) {
+                                        bool needs_freedom, const TableSource& source) {
   const bool is_calibrated = adjustment.fits_cells();
   const bool uses_cells =
       adjustment.table->strata() > 1 && (is_calibrated || scheme != Scheme::simple);
   const std::optional<LinearFit> fit = as_one_fit(adjustment, uses_cells, source);
   if (!fit) return {};
-  return SmallSampleVariance(*fit, is_calibrated, uses_cells).from(source);
+  return SmallSampleVariance(*fit, is_calibrated, uses_cells).from(source, needs_freedom);
 }
 
 }  // namespace robincar::detail

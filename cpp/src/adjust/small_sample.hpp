@@ -22,11 +22,11 @@ namespace robincar::detail {
 
 struct SmallSample {
   Matrix covariance;
-  Freedom freedom;
+  std::optional<Freedom> freedom;
 };
 
 // Nothing if the adjustment is not one least-squares fit of a moderate size.
 std::optional<SmallSample> small_sample(const Adjustment& adjustment, Scheme scheme,
-                                        const TableSource& source);
+                                        bool needs_freedom, const TableSource& source);
 
 }  // namespace robincar::detail

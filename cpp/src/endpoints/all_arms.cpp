@@ -1,6 +1,7 @@
 #include "endpoints/all_arms.hpp"
 
 #include <numeric>
+#include <utility>
 
 #include "robincar/contrast.hpp"
 #include "rows/columns.hpp"
@@ -72,6 +73,32 @@ PooledScores rank_scores(const Rows& rows, std::size_t arms) {
   const Rows scored{rows.count, scores.data(), {}, rows.arm, {}};
   const Estimate totals = permuted_totals(answer({1, arms, 0}, scored, {}, {1, {}}));
   return {std::move(scores), totals};
+}
+
+Matrix robust_rank_covariance(const Rows& rows, std::size_t arms) {
+  const Sorted outcomes = sorted(rows.outcome, rows.count);
+  const auto arm = all_codes(rows.arm, rows.count, arms, "arm");
+  const auto patients = static_cast<double>(rows.count);
+  CellTable moves(1, arms, arms - 1);
+  const Matrix no_spread(arms, arms);
+  Vector below(arms), tied(arms), move(arms);
+  for (std::size_t begin = 0, end = 0; begin < rows.count; begin = end) {
+    for (; end < rows.count && outcomes.values[end] == outcomes.values[begin]; ++end)
+      ++tied[arm[outcomes.rows[end]]];
+    for (std::size_t b = 0; b < arms; ++b) {
+      if (tied[b] == 0) continue;
+      for (std::size_t a = 0; a < arms; ++a) move[a] = -(below[a] + tied[a] / 2) / patients;
+      move[b] += static_cast<double>(begin + end) / (2 * patients);
+      moves.add(0, b, tied[b], move.data(), no_spread.data());
+    }
+    for (std::size_t a = 0; a < arms; ++a) below[a] += std::exchange(tied[a], 0);
+  }
+  Matrix covariance(arms, arms);
+  for (std::size_t b = 0; b < arms; ++b) {
+    add_multiple(1 / (1 - 1 / moves.count(0, b)), moves.comoment(0, b), covariance.size(),
+                 covariance.data());
+  }
+  return covariance;
 }
 
 Estimate permuted_totals(const CellTable& table) {

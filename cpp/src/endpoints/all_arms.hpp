@@ -22,6 +22,11 @@ PooledScores logrank_scores(const Rows& rows, const Column& event, std::size_t a
 // Kruskal and Wallis's: the centred ranks of the rows' outcome.
 PooledScores rank_scores(const Rows& rows, std::size_t arms);
 
+// The covariance of those totals if the arms may differ in their spread. A patient of arm b moves
+// the total of arm a by [a = b] H - F_a n_a / n, with H and F_a their rank's share among all
+// patients and in that arm.
+Matrix robust_rank_covariance(const Rows& rows, std::size_t arms);
+
 // The arms' totals of an outcome less their shares of each stratum's, with the covariance that
 // permuting it within the strata gives. For events, that is the Cochran-Mantel-Haenszel test.
 Estimate permuted_totals(const CellTable& table);

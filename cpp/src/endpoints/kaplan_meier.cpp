@@ -88,21 +88,22 @@ std::size_t KaplanMeier::smallest_arm() const {
   return smallest;
 }
 
-double tied_to(const Vector& times, double time, double tolerance) {
+std::optional<double> tied_to(const Vector& times, double time, double tolerance) {
+  const auto later = std::upper_bound(times.begin(), times.end(), time + tolerance);
+  if (later != times.begin() && time - later[-1] <= tolerance) return later[-1];
   // Times that were stored in single precision are rounded more coarsely.
   const double single = static_cast<float>(std::min(time, 1e38));
   if (time <= 1e38 && std::binary_search(times.begin(), times.end(), single)) return single;
-  const auto later = std::upper_bound(times.begin(), times.end(), time + tolerance);
-  return later != times.begin() && time - later[-1] <= tolerance ? later[-1] : time;
+  return {};
 }
 
 double KaplanMeier::tied(double time) const {
-  double latest = -HUGE_VAL;
+  Vector candidates;
   for (const Curve& curve : curves_) {
-    const double same = tied_to(curve.follow_up, time, tolerance_);
-    if (same != time) latest = std::max(latest, same);
+    if (const auto same = tied_to(curve.follow_up, time, tolerance_)) candidates.push_back(*same);
   }
-  return std::isinf(latest) ? time : latest;
+  std::sort(candidates.begin(), candidates.end());
+  return tied_to(candidates, time, tolerance_).value_or(time);
 }
 
 void KaplanMeier::survival_values(double time, double* out) const {

@@ -6,14 +6,15 @@
 //     S(t) (1 - n M(t)),  where M(t) sums ([their event] - d / Y) / (Y - d) while they are at risk.
 
 #include <cstdint>
+#include <optional>
 
 #include "robincar/cell_table.hpp"
 #include "rows/dense.hpp"
 
 namespace robincar::detail {
 
-// The one of some ascending times that differs from `time` only by rounding; or else `time`.
-double tied_to(const Vector& times, double time, double tolerance);
+// The one of some ascending times that differs from `time` only by rounding, if any does.
+std::optional<double> tied_to(const Vector& times, double time, double tolerance);
 
 class KaplanMeier {
  public:

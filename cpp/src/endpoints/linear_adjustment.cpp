@@ -32,10 +32,6 @@ AdjustedMeans adjusted_from(const CellTable& table, std::optional<Calibration> c
 
 }  // namespace
 
-Findings adjusted_findings(const Call& call, const Vector& numbers) {
-  return LinearAdjustment(call).findings(numbers);
-}
-
 Findings LinearAdjustment::findings(const Vector& numbers) const {
   require(numbers.size() == call_.patients.whole().count, "each patient needs a number");
   const PatientNumbers held{numbers.data()};

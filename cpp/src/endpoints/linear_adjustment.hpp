@@ -7,9 +7,6 @@
 
 namespace robincar::detail {
 
-// The findings of an endpoint whose patients, all in memory, have these numbers.
-Findings adjusted_findings(const Call& call, const Vector& numbers);
-
 // The patients' numbers: held in memory, or else made by each part for itself.
 struct PatientNumbers {
   const double* held = nullptr;
@@ -35,6 +32,7 @@ class LinearAdjustment {
   // The same for numbers that are made only in that case.
   AdjustedMeans means(const std::function<Vector()>& make, const CellTable& table) const;
 
+  // For patients who are all in memory, and have these numbers.
   Findings findings(const Vector& numbers) const;
   Findings findings(const PatientNumbers& numbers, const AdjustedMeans& adjusted) const;
   Matrix by_patient(const PatientNumbers& numbers, const AdjustedMeans& adjusted,

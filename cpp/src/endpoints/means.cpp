@@ -120,7 +120,10 @@ class MeansRun {
     if (work.gaps) {
       Matrix influence =
           values_by_patient(reported, predictor_->rows(median.place), true, execution);
-      add_details(findings, work.gaps->details);
+      Details of_gaps = work.gaps->details;
+      if (of_gaps.count("_of_proportions"))
+        add_default_test(call_.request.text("variance"), of_gaps);
+      add_details(findings, of_gaps);
       if (call_.request.text("variance") == "small-sample")
         add_details(findings, {{"variance_reason", no_small_sample_reason}});
       if (call_.patients.contents().missing_model)
@@ -139,7 +142,9 @@ class MeansRun {
     if (predictor_->work().gaps && (form == Variance::automatic || form == Variance::small_sample))
       form = Variance::leave_one_out;
     if (state_->is_unadjusted && is_conditional(form)) form = Variance::decomposed;
-    return variance_rule(call_.patients, form);
+    VarianceRule asked = variance_rule(call_.patients, form);
+    asked.needs_freedom = !call_.is_replicate;
+    return asked;
   }
 
   // The columns that a calibration adds. Without any, the rows need not be opened to know that.

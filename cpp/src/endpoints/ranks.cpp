@@ -93,17 +93,28 @@ double on_log_odds(double chance, double error) {
   return 4 * error * (lead == 0 ? 1 : std::atanh(lead) / lead);
 }
 
-// Without adjustment it is Kruskal and Wallis's.
+// Kruskal and Wallis's test fails where the arms differ in spread, and the robust one in small
+// trials and at a ceiling. So both must reject.
 JointTest test_of_all_ranks(const Call& call, const LinearAdjustment& adjustment,
                             const Vector& sizes) {
   const Part& part = call.patients.whole();
-  const PooledScores pooled =
-      rank_scores({part.count, part.outcomes[0], {}, part.arm, {}}, call.patients.arms);
+  const Rows rows{part.count, part.outcomes[0], {}, part.arm, {}};
+  const PooledScores pooled = rank_scores(rows, sizes.size());
   const PatientNumbers numbers{pooled.scores.data()};
   const CellTable table = adjustment.table(numbers);
   const AdjustedMeans adjusted = adjustment.means(numbers, table);
-  return adjusted_test(pooled.totals, sizes, plain_means(table, adjusted.variance),
-                       adjusted.estimate);
+  const auto with_covariance = [&](const Matrix& covariance) {
+    return adjusted_test({pooled.totals.value, covariance}, sizes,
+                         plain_means(table, adjusted.variance), adjusted.estimate);
+  };
+  const JointTest permuted = with_covariance(pooled.totals.covariance);
+  try {
+    const JointTest robust = with_covariance(robust_rank_covariance(rows, sizes.size()));
+    return robust.df == permuted.df && robust.p_value > permuted.p_value ? robust : permuted;
+  } catch (const Error&) {
+    // Arms without any spread leave the robust covariance singular.
+    return permuted;
+  }
 }
 
 void put_on_scale(const std::string& scale, const Estimate& chances, Findings& findings) {

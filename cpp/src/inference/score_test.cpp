@@ -62,9 +62,11 @@ class TwoArms {
       // A model puts the mean of an arm without events near 0, but not at it.
       means_[k] = is_ratio_ && observed == 0 ? 0 : means.value[arms[k]];
       if (is_ratio_) means_[k] = std::max(means_[k], 0.0);
+      // Strata that are allocated differently confound the observed proportions.
+      observed_[k] = counts.means ? observed : std::clamp(means_[k], 0.0, 1.0);
       adjusted_[k] = means.covariance(arms[k], arms[k]);
       unadjusted_[k] =
-          outcome_variance(observed, are_rates_) / (are_rates_ ? sizes_[k] : sizes_[k] - 1);
+          outcome_variance(observed_[k], are_rates_) / (are_rates_ ? sizes_[k] : sizes_[k] - 1);
       is_plain_ = is_plain_ && std::abs(means.value[arms[k]] - observed) <= 1e-12;
     }
     is_plain_ = is_plain_ && std::abs(between_) <= 1e-12 * (adjusted_[0] + adjusted_[1]);
@@ -81,16 +83,22 @@ class TwoArms {
     return at(ratio) > 0 ? at(ratio) : 1;
   }
 
-  // A null ratio is given by its logarithm.
+  // What each arm adds to the variance under a null. A null ratio is given by its logarithm.
+  Two variances(double null) const {
+    const double ratio = is_ratio_ ? std::exp(null) : 1;
+    const Two likeliest =
+        means_under_null(observed_, sizes_, are_rates_, ratio, is_ratio_ ? 0 : null);
+    const double scale = factor(ratio) * (are_rates_ ? 1 : 1 + 1 / (sizes_[0] + sizes_[1] - 1));
+    return {scale * squared(ratio) * outcome_variance(likeliest[0], are_rates_) / sizes_[0],
+            scale * outcome_variance(likeliest[1], are_rates_) / sizes_[1]};
+  }
+
   double statistic(double null) const {
-    const double ratio = is_ratio_ ? std::exp(null) : 1, difference = is_ratio_ ? 0 : null;
-    const double excess = means_[1] - ratio * means_[0] - difference;
-    if (excess == 0) return 0;
-    const Two likeliest = means_under_null(means_, sizes_, are_rates_, ratio, difference);
-    double variance = outcome_variance(likeliest[1], are_rates_) / sizes_[1] +
-                      squared(ratio) * outcome_variance(likeliest[0], are_rates_) / sizes_[0];
-    if (!are_rates_) variance *= 1 + 1 / (sizes_[0] + sizes_[1] - 1);
-    return excess / std::sqrt(variance * factor(ratio));
+    const double excess = means_[1] - (is_ratio_ ? std::exp(null) * means_[0] : means_[0] + null);
+    const Two parts = variances(null);
+    // Arms with no events at all can differ only by what a shared slope gave them.
+    if (excess == 0 || (null == 0 && parts[0] + parts[1] == 0)) return 0;
+    return excess / std::sqrt(parts[0] + parts[1]);
   }
 
   // On that scale: the lower limit for a `side` of -1, and the upper for 1.
@@ -114,11 +122,43 @@ class TwoArms {
   bool are_rates_, is_ratio_;
   // Whether the means are the observed proportions, with no credit for a design.
   bool is_plain_;
-  Two means_, sizes_;
+  Two means_, observed_, sizes_;
   // The variances of the means.
   Two adjusted_, unadjusted_;
   double between_;
 };
+
+// Arms that the comparisons link share one mean. Every pair of them counts alike in the factor, so
+// that it does not depend on the reference.
+JointTest test_of_no_effect(Estimate means, const EventCounts& counts) {
+  const std::size_t arms = counts.sizes.size();
+  std::vector<std::size_t> group(arms);
+  std::iota(group.begin(), group.end(), 0);
+  for (const auto& [arm, reference] : counts.comparisons)
+    std::replace(group.begin(), group.end(), std::size_t{group[arm]},
+                 std::size_t{group[reference]});
+
+  Vector events(arms), sizes(arms), factors(arms), pairs(arms);
+  for (std::size_t a = 0; a < arms; ++a) {
+    events[group[a]] += counts.events[a];
+    sizes[group[a]] += counts.sizes[a];
+    for (std::size_t b = 0; b < a; ++b) {
+      if (group[b] != group[a]) continue;
+      factors[group[a]] += TwoArms(means, counts, {a, b}).factor(1);
+      ++pairs[group[a]];
+    }
+  }
+  means.covariance = Matrix(arms, arms);
+  for (std::size_t a = 0; a < arms; ++a) {
+    const std::size_t g = group[a];
+    if (counts.kind != Contrast::difference && counts.events[a] == 0) means.value[a] = 0;
+    if (pairs[g] == 0) continue;
+    means.covariance(a, a) = outcome_variance(events[g] / sizes[g], counts.are_rates) * factors[g] /
+                             pairs[g] * (counts.are_rates ? 1 : sizes[g] / (sizes[g] - 1)) /
+                             counts.sizes[a];
+  }
+  return Effects{contrast(means, Contrast::difference, counts.comparisons)}.joint_test();
+}
 
 }  // namespace
 
@@ -179,29 +219,24 @@ std::string score_test_reason(const Vector& events, const Vector& sizes, bool ar
          (are_rare ? "events" : "patients without an event");
 }
 
-JointTest joint_score_test(const Estimate& effects, const EventCounts& counts) {
+JointTest joint_score_test(const Estimate& effects, const EventCounts& counts, const Vector& null) {
   Estimate means = means_of(effects, counts);
-  std::vector<std::size_t> arms;
-  for (const auto& [arm, reference] : counts.comparisons) arms.insert(arms.end(), {arm, reference});
-  std::sort(arms.begin(), arms.end());
-  arms.erase(std::unique(arms.begin(), arms.end()), arms.end());
-
-  // Every pair counts alike in the factor, so that it does not depend on the reference.
-  double total = 0, size = 0, factors = 0, pairs = 0;
-  for (const std::size_t a : arms) {
-    if (counts.kind != Contrast::difference && counts.events[a] == 0) means.value[a] = 0;
-    total += counts.sizes[a] * means.value[a];
-    size += counts.sizes[a];
-    for (const std::size_t b : arms) {
-      if (b < a) factors += TwoArms(means, counts, {a, b}).factor(1);
-      pairs += b < a;
-    }
+  const std::size_t size = effects.value.size();
+  const Vector nulls = nulls_as_tested(null, size, counts.kind == Contrast::ratio);
+  if (std::count(nulls.begin(), nulls.end(), 0.0) == static_cast<std::ptrdiff_t>(size))
+    return test_of_no_effect(std::move(means), counts);
+  // The comparisons' own statistics, which are correlated through the arms that they share.
+  Vector statistics;
+  Matrix loadings(size, counts.sizes.size());
+  for (std::size_t i = 0; i < size; ++i) {
+    const TwoArms arms(means, counts, counts.comparisons[i]);
+    const auto [of_reference, of_arm] = arms.variances(nulls[i]);
+    const double share = of_arm + of_reference > 0 ? of_arm / (of_arm + of_reference) : 0.5;
+    loadings(i, counts.comparisons[i].arm) = std::sqrt(share);
+    loadings(i, counts.comparisons[i].reference) = -std::sqrt(1 - share);
+    statistics.push_back(arms.statistic(nulls[i]));
   }
-  const double variance = outcome_variance(total / size, counts.are_rates) * factors / pairs *
-                          (counts.are_rates ? 1 : size / (size - 1));
-  means.covariance = Matrix(counts.sizes.size(), counts.sizes.size());
-  for (const std::size_t a : arms) means.covariance(a, a) = variance / counts.sizes[a];
-  return Effects{contrast(means, Contrast::difference, counts.comparisons)}.joint_test();
+  return Effects{{statistics, product(loadings, transposed(loadings))}}.joint_test();
 }
 
 }  // namespace robincar::detail

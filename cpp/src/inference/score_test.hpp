@@ -18,7 +18,7 @@ namespace robincar::detail {
 
 // The events behind comparisons of proportions or rates.
 struct EventCounts {
-  // By arm. `sizes` are the patients, or for rates the exposure.
+  // By arm. `sizes` are the patients with an outcome, or for rates the exposure.
   Vector events, sizes;
   bool are_rates;
   Contrast kind;
@@ -41,7 +41,7 @@ std::vector<Inference> score_table(const Estimate& effects, const EventCounts& c
 // Wald's can reject 15% of true nulls. It reads only the sizes and the pooled events.
 std::string score_test_reason(const Vector& events, const Vector& sizes, bool are_rates);
 
-// That the arms which are compared do not differ. Unadjusted, it is Pearson's test with N - 1.
-JointTest joint_score_test(const Estimate& effects, const EventCounts& counts);
+// Of all the comparisons at once. Unadjusted and of no effect, it is Pearson's test with N - 1.
+JointTest joint_score_test(const Estimate& effects, const EventCounts& counts, const Vector& null);
 
 }  // namespace robincar::detail

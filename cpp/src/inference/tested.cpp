@@ -86,8 +86,9 @@ FTest Tested::joint_test(const Vector& null, Test test) const {
     const Inference row = table({0.95, null}, test)[0];
     return {squared(row.statistic), 1, HUGE_VAL, row.p_value};
   }
-  if (test == Test::score && is_of_no_effect)
-    return classical_f(joint_score_test(effects.estimate, counts_for_score_test(counts)), HUGE_VAL);
+  if (test == Test::score && errors_under_null.empty())
+    return classical_f(joint_score_test(effects.estimate, counts_for_score_test(counts), null),
+                       HUGE_VAL);
   const JointTest wald = chi_squared_test(tested, nulls);
   if (df.each.empty()) return classical_f(wald, classical_df(*this, test));
   return welch_f(wald, df.joint);

@@ -17,12 +17,17 @@ Vector df_of_means(const Findings& findings) {
   return df;
 }
 
+const Vector& denominators(const Details& details) {
+  for (const char* name : {"exposure", "observed"}) {
+    if (details.count(name)) return std::get<Vector>(details.at(name));
+  }
+  return std::get<Vector>(details.at("patients"));
+}
+
 void add_default_test(const std::string& variance, Details& details) {
   if (variance != "auto") return;
-  const bool are_rates = details.count("_of_rates") > 0;
-  const std::string reason = score_test_reason(
-      std::get<Vector>(details.at("events")),
-      std::get<Vector>(details.at(are_rates ? "exposure" : "patients")), are_rates);
+  const std::string reason = score_test_reason(std::get<Vector>(details.at("events")),
+                                               denominators(details), details.count("_of_rates"));
   if (!reason.empty()) details["score_test_reason"] = reason;
 }
 

@@ -61,7 +61,9 @@ Vector arm_sizes(const CellTable& table);
 // Each arm mean's degrees of freedom: infinite unless the variance is the small-sample one.
 Vector df_of_means(const Findings& findings);
 
-// For proportions or rates. It adds "score_test_reason" if their counts call for that test, and the
+// For proportions or rates: each arm's patients with an outcome, or its exposure.
+const Vector& denominators(const Details& details);
+// For the same. It adds "score_test_reason" if their counts call for that test, and the
 // variance that was asked for is the default.
 void add_default_test(const std::string& variance, Details& details);
 

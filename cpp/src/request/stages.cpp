@@ -65,7 +65,7 @@ Tested ready_to_test(const Fields& request, const Findings& findings, const Deta
     tested.residual_df = std::get<double>(df->second);
   const bool are_rates = details.count("_of_rates") > 0;
   if ((are_rates || details.count("_of_proportions")) && !request.has("contrast_weights")) {
-    const Vector& sizes = std::get<Vector>(details.at(are_rates ? "exposure" : "patients"));
+    const Vector& sizes = denominators(details);
     tested.counts = {std::get<Vector>(details.at("events")), sizes, are_rates, contrast_of(request),
                      comparisons_of(request, sizes.size())};
     if (findings.constants) tested.counts->means = findings.effects.estimate;

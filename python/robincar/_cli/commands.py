@@ -172,8 +172,8 @@ def _formatted(result: Any, form: str) -> str:
         table = result.table().reset_index().rename(columns={"index": "group"})
         if form == "csv":
             return as_csv(table)
-        # JSON has no infinity, which a one-sided interval has.
-        finite = table.astype(object).where(~table.isin([math.inf, -math.inf]), None)
+        # JSON has no infinity, which a one-sided interval has, and no NaN.
+        finite = table.astype(object).mask(table.isin([math.inf, -math.inf]) | table.isna(), None)
         return json.dumps(finite.to_dict("records"), indent=2) + "\n"
     parts = []
     for role, part in {"main": result, **result.further}.items():

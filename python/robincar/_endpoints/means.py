@@ -158,11 +158,11 @@ def glm(
     variance
         ``"auto"`` is ``"decomposed"``, the paper's, in a large trial. Where the smallest arm has
         under 100 patients (50 for two plain means), or under 15 for each parameter and stratum, it
-        is ``"small-sample"``, whose intervals and tests have degrees of freedom. In small strata, and where that variance
-        does not apply, it is ``"leave-one-out"``. The result says which was used, and why. The
-        others are ``"residual"``, ``"within-arm"`` and ``"influence"``; and, for `glm` and `linear`
-        alone, ``"conditional"``, ``"conditional-hc0"``, ``"conditional-hc1"`` and
-        ``"conditional-hc3"``.
+        is ``"small-sample"``, whose intervals and tests have degrees of freedom. In small strata,
+        and where that variance does not apply, it is ``"leave-one-out"``. The result says which was
+        used, and why. The others are ``"residual"``, ``"within-arm"`` and ``"influence"``; and, for
+        `glm` and `linear` alone, ``"conditional"``, ``"conditional-hc0"``, ``"conditional-hc1"``
+        and ``"conditional-hc3"``.
     missing
         ``"raise"`` an error, ``"drop"`` incomplete patients, or fill missing covariates and add
         an ``"indicator"`` for each. ``"weight"`` does that too, and keeps patients who have no

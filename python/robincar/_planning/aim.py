@@ -98,7 +98,7 @@ class Aim(NamedTuple):
     def notes(self) -> list[Note]:
         """An effect beyond the margin is either superiority by a margin, or a hopeless trial."""
         no_effect = 0 if self.scale == "difference" else 1
-        if self.alternative is not None or self.sign * (self.null - no_effect) <= 0:
+        if self.alternative in ("greater", "less") or self.sign * (self.null - no_effect) <= 0:
             return []
         direction = argument("alternative", "greater" if self.sign > 0 else "less")
         message = (

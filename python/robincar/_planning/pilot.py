@@ -99,6 +99,11 @@ class MeansPilot:
         parts, planned_slopes = self._components(), slopes(scale, control, effect)
         if self.kind in ("risk", "measurement"):
             # The share that adjustment saves is taken at the pilot's own means.
+            if scale != "difference" and not self._estimates.all():
+                raise InputError(
+                    "An arm of the pilot has no events or a mean of 0, so it cannot show the "
+                    "variance of a ratio. Plan without the pilot."
+                )
             at_pilot = np.ones(2) if scale == "difference" else 1 / self._estimates
             explained = self._explained(parts, shares, at_pilot)
         else:

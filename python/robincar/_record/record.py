@@ -120,6 +120,12 @@ class Record(NamedTuple):
         return self.is_of_risks or (is_of_counts and self.method["name"] == "rate")
 
     @property
+    def with_outcome(self) -> list[int]:
+        """Each arm's patients who have one."""
+        assert self.counts is not None
+        return list(self.method.get("observed", self.counts.analysed))
+
+    @property
     def compared_arms(self) -> list[tuple[int, ...]]:
         """The positions of each named comparison's arm and reference."""
         if "pairs" in self.method:

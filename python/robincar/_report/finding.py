@@ -79,7 +79,8 @@ class Finding:
         self.scale = 100 if self.in_points else 1
         self.effect = (_OF_RISKS if record.is_of_risks else {}).get(record.title, record.title)
         self.measure = self.effect + (", percentage points" if self.in_points else "")
-        nulls = list(map(float, np.ravel(record.is_ratio if asked.null is None else asked.null)))
+        no_effect = self.result._no_effect if isinstance(self.result, Contrast) else 0
+        nulls = list(map(float, np.ravel(no_effect if asked.null is None else asked.null)))
         # One value for all the contrasts, or one for each.
         self.nulls = nulls if len(set(nulls)) > 1 else nulls[:1]
         # The line that a figure draws, if the contrasts share one.

@@ -41,7 +41,10 @@ def _entries(finding: Finding) -> Entries:
         yield from _hypothesis(finding)
     if (subgroups := finding.subgroups) is not None:
         yield from _melted(subgroups.table(), ["variable", "level", "group"], quantity="subgroup")
-        yield from _melted(subgroups.interaction(), ["variable"], quantity="interaction")
+        tests = subgroups.interaction()
+        below = (subgroups._equal_effects(variable)[3] for variable in tests.index)
+        tests["denominator_df"] = [df if math.isfinite(df) else math.nan for df in below]
+        yield from _melted(tests, ["variable"], quantity="interaction")
     for other in finding.others:
         table = other.table()
         keys = (", ".join(map(str, key)) if isinstance(key, tuple) else key for key in table.index)

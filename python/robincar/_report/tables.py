@@ -81,7 +81,7 @@ def _under_arms(finding: Finding, counts: Counts, statistic: _Statistic) -> list
 
 def _observed(finding: Finding, counts: Counts) -> Lines:
     method, summary = finding.record.method, finding.summary
-    sizes = method.get("observed", counts.analysed)
+    sizes = finding.record.with_outcome
     yield _counted("Patients analysed, N", counts.analysed)
     if "observed" in method:
         yield _counted("With an outcome, n", sizes)

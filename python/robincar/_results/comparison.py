@@ -116,8 +116,8 @@ class Comparison(Result):
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, remarks = super()._shown()
         shown = table.drop(columns="naive_p_value").assign(
-            variance_saved=table["variance_saved"].map(lambda share: f"{round(share, 3) + 0:.1%}"),
-            extra_patients=table["extra_patients"].map(lambda count: f"{round(count):,}"),
+            variance_saved=table["variance_saved"].map("{:z.1%}".format, "ignore"),
+            extra_patients=table["extra_patients"].map("{:z,.0f}".format, "ignore"),
         )
         return shown.set_axis(plots.row_labels(table.index)), remarks
 
@@ -130,7 +130,8 @@ def _rows(contrast: Contrast, level: float) -> pd.DataFrame:
         naive = None
     for column in ("se", "p_value"):
         table[f"naive_{column}"] = np.nan if naive is None else naive.table()[column]
-    saved = contrast.variance_saved
+    # A ratio without events has no variance to compare.
+    saved = contrast.variance_saved if table["se"].notna().all() else np.nan
     patients = contrast._record.method["patients"]
     return table.assign(variance_saved=saved, extra_patients=patients * saved / (1 - saved))
 

@@ -259,7 +259,8 @@ class SurvivalCurves(Linked):
     def _tied(self, time: float) -> float:
         """The stored time, or end of follow-up, that it differs from only by rounding."""
         known = np.union1d(self._points.time, self._ends).tolist()
-        return _core.tied_to(known, time, self._tolerance)
+        same = _core.tied_to(known, time, self._tolerance)
+        return time if same is None else same
 
     def _is_followed(self, times: Floats, end: float) -> list[bool]:
         return [time <= end or _core.tied_to([end], time, self._tolerance) == end for time in times]

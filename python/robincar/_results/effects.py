@@ -131,8 +131,12 @@ class Contrast(Estimates, Tested):
 
         Parameters
         ----------
-        null, test
+        null
             As in `table`.
+        test
+            As in `table`. For three or more arms' hazard ratios, ranks or Mantel-Haenszel
+            estimates, naming ``"wald"`` here gives Wald's test of them, which does depend on the
+            reference.
 
         Returns
         -------

@@ -1,9 +1,9 @@
 """What each subgroup brings to the test of interaction.
 
 The levels are independent, and each later level's contrasts are compared with their first. The
-statistic is Wald's, d' V^-1 d for those differences d with covariance V. The test leans on whichever
-level looks most precise, so it must allow for the noise in small levels' variances. It does so by
-Welch's F test, with each level's degrees of freedom.
+statistic is Wald's, d' V^-1 d for those differences d with covariance V. The test leans on
+whichever level looks most precise, so it must allow for the noise in small levels' variances. It
+does so by Welch's F test, with each level's degrees of freedom.
 """
 
 from __future__ import annotations
@@ -49,7 +49,7 @@ def _for_overfitting(record: Record) -> float:
     """The paper's variances do not count what an arm's slopes cost in a small level."""
     if record.counts is None or record.variance not in _FOR_LARGE_TRIALS:
         return 1
-    sizes = record.counts.analysed
+    sizes = record.with_outcome
     slopes = record.method.get("parameters", len(sizes)) / len(sizes) - 1
     if min(sizes) >= _ENOUGH_PATIENTS:
         return 1
@@ -63,7 +63,7 @@ def _for_few_events(record: Record) -> Floats | float:
     if not record.is_of_risks or not is_difference:
         return 0.0
     assert counts is not None and counts.events is not None
-    events, sizes = np.array(counts.events), np.array(counts.analysed)
+    events, sizes = np.array(counts.events), np.array(record.with_outcome)
     risks, eased = events / sizes, (events + 1) / (sizes + 2)
     added = (eased * (1 - eased) - risks * (1 - risks)) / sizes
     added[np.minimum(events, sizes - events) >= _ENOUGH_EVENTS] = 0
@@ -73,10 +73,10 @@ def _for_few_events(record: Record) -> Floats | float:
 
 
 def _freedom_from_counts(record: Record) -> float:
-    """Satterthwaite's for the two smallest arms, for differences. Ratios hold their level without."""
+    """Satterthwaite's for the two smallest arms' difference. Ratios hold their level without."""
     if record.counts is None or record.method.get("contrast") != "difference":
         return math.inf
-    sizes = np.sort(record.counts.analysed)[:2]
+    sizes = np.sort(record.with_outcome)[:2]
     if sizes[0] >= _ENOUGH_PATIENTS:
         return math.inf
     df = (1 / sizes).sum() ** 2 / (1 / (sizes**2 * np.maximum(sizes - 1, 1))).sum()

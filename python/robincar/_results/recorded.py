@@ -152,8 +152,9 @@ class Recorded(Linked, Inference):
         arm = record.counts.arms[record.compared_arms[place][is_denominator]]
         return InputError(
             f"Arm {arm!r} has no events, so the ratio has a zero "
-            f"{'denominator' if is_denominator else 'numerator'} and no Wald interval. Use "
-            f"{argument('test', 'score')}, which gives its limit, or the difference."
+            f"{'denominator' if is_denominator else 'numerator'} and no standard error. "
+            f"{argument('test', 'score')} gives its limit and p-value, but max-t, re-randomization "
+            "and the variance saved need the difference."
         )
 
     def _state(self, *, whole: bool) -> State:

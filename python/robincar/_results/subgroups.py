@@ -126,8 +126,8 @@ class Subgroups(Inference):
         """Return for each variable the statistic, df and p_value of the test of equal effects.
 
         Ratios are compared on the log scale. With fewer than two levels to compare, it is NaN. The
-        statistic is Wald's. Where levels are small, the p-value is that of Welch's F test. A
-        warning names any level that is left out.
+        statistic is Wald's. Where levels are small, it allows for their noisy variances, and the
+        p-value is that of Welch's F test. A warning names any level that is left out.
 
         Returns
         -------
@@ -253,12 +253,25 @@ class Subgroups(Inference):
     def _remarks(self) -> list[str]:
         failed = [group for group in self._levels if isinstance(group.result, str)]
         remarks = [f"{group}: {group.result}" for group in failed]
+        remarks += self._other_methods()
         if self._unbalanced:
             remarks.append(
                 f"The design did not balance the arms within {', '.join(self._unbalanced)}, so "
                 "standard errors there take no credit for it."
             )
         return remarks
+
+    def _other_methods(self) -> list[str]:
+        """A small level's default can differ from the whole trial's."""
+        levels_by_method: dict[str, list[str]] = {}
+        for group in self._levels:
+            methods = [] if isinstance(group.result, str) else _methods(group.result)
+            for method in (each for each in methods if each not in _methods(self.overall)):
+                levels_by_method.setdefault(method, []).append(str(group))
+        return [
+            f"With {method}, by the default's rule: {first_few(names, 12, quote=False)}."
+            for method, names in levels_by_method.items()
+        ]
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
         table, warnings = super()._shown()
@@ -300,6 +313,12 @@ def anonymous_levels(levels: Sequence[Subgroup]) -> list[Subgroup]:
         labels = anonymous([variable], [group.label for group in groups], sizes)
         shown += [group._replace(label=label) for group, label in zip(groups, labels, strict=True)]
     return shown
+
+
+def _methods(contrast: Contrast) -> list[str]:
+    record = contrast._record
+    ties = [f"{record.method['ties'].title()}'s ties"] if "ties" in record.method else []
+    return [f"the {record.variance} variance", *ties]
 
 
 def _events(level: Subgroup) -> int | None:

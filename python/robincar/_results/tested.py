@@ -144,7 +144,9 @@ class Tested(Recorded):
 
     def _joint_test(self, null: object, test: str | None = None) -> JointTest:
         hypothesis = self._checked({"null": null, "test": test})
-        tested, nulls = self._in_core(hypothesis.test), self._nulls(hypothesis)
+        method = dict(self._record.method) | ({"joint_test": None} if test == "wald" else {})
+        tested = self._with(_record=self._record._replace(method=method))._in_core(hypothesis.test)
+        nulls = self._nulls(hypothesis)
         return JointTest._of(*self._from_core(tested.joint_test, nulls, hypothesis.test))
 
     def _on_test_scale(self) -> tuple[Floats, Floats]:
@@ -167,7 +169,7 @@ class Tested(Recorded):
         record, counts, method = self._record, self._record.counts, self._record.method
         if counts is None or counts.events is None or not record.is_of_events:
             return None
-        observed = counts.events, method.get("exposure", counts.analysed), "exposure" in method
+        observed = counts.events, method.get("exposure", record.with_outcome), "exposure" in method
         if method["name"] == "mantel_haenszel" and not record.is_ratio:
             return _core.EventCounts(*observed, "difference", record.compared_arms, None)
         if "pairs" not in method:
