@@ -92,7 +92,7 @@ def test_urn(trial):
     assert (fit(trial, design=rc.Urn("site")).se > se_of(theirs)).all()
 
 
-def test_negative_variance_is_an_error():
+def test_a_negative_variance_is_avoided_or_an_error():
     x = np.array([-3.0, -1, 1, 3] * 2)
     trial = pd.DataFrame(
         {"arm": [0] * 4 + [1] * 4, "x1": x, "y": x + np.tile([0.1, -0.1, -0.1, 0.1], 2)}
@@ -100,7 +100,8 @@ def test_negative_variance_is_an_error():
     theirs = in_r(trial, "y ~ arm * x1", (), "simple", contrast_h="diff")
     assert np.isnan(se_of(theirs.rx2("contrast"))).all()
     with pytest.raises(rc.InputError, match="negative"):
-        fit(trial, "y ~ arm * x1", design=rc.Simple()).contrast()
+        fit(trial, "y ~ arm * x1", design=rc.Simple(), variance="decomposed").contrast()
+    assert fit(trial, "y ~ arm * x1", design=rc.Simple()).contrast().se.iloc[0] > 0
 
 
 def test_a_level_that_an_arm_lacks(trial):
@@ -159,4 +160,11 @@ def test_small_strata():
     trial = make_trial(n=240, arms=2).assign(site=lambda d: d.groupby("arm").cumcount() // 4)
     theirs = in_r(trial)
     assert differs(fit(trial), theirs, 0.05)
+    assert_same(fit(trial, variance="decomposed"), estimates_of(theirs), 1e-8)
+
+
+def test_a_small_trial():
+    trial = make_trial(n=48, arms=2).assign(site=lambda d: d.groupby("arm").cumcount() % 2)
+    theirs, ours = in_r(trial), fit(trial)
+    assert differs(ours, theirs, 0.05) and np.isfinite(ours.contrast().df).all()
     assert_same(fit(trial, variance="decomposed"), estimates_of(theirs), 1e-8)

@@ -86,20 +86,21 @@ def test_mantel_haenszel(name, estimand, variance, sparse):
 @pytest.mark.r_only
 @pytest.mark.parametrize("name", TRIALS)
 @pytest.mark.parametrize("stratified", [False, True])
-def test_unadjusted_results_are_rs_own(name, stratified):
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_unadjusted_results_are_rs_own(name, stratified, ties):
     data = TRIALS[name]()[0]
     data = data.assign(time=data.time * (1 + 1e-13 * (np.arange(len(data)) % 3)))
     chi_squared, log_ratio, se, cmh = r_objects().r(f"""function(d) {{
         strata <- survival::strata
         d$arm <- factor(d$arm)
         model <- survival::Surv(time, event) ~ arm {"+ strata(site)" * stratified}
-        cox <- survival::coxph(model, d, ties = "breslow", eps = 1e-11)
+        cox <- survival::coxph(model, d, ties = "{ties}", eps = 1e-11)
         cmh <- mantelhaen.test(table(d$arm, d$event, d$site), correct = FALSE)
         c(survival::survdiff(model, d)$chisq, coef(cox), sqrt(vcov(cox)), cmh$statistic)
     }}""")(to_r(data))
     options = COLUMNS | {"design": rc.Simple("site"), "stratified": stratified}
     assert rc.logrank(data, **options).statistic ** 2 == pytest.approx(chi_squared, rel=1e-10)
-    ratio = rc.hazard_ratio(data, log=True, **options)
+    ratio = rc.hazard_ratio(data, log=True, ties=ties, **options)
     assert (ratio.estimate.iloc[0], ratio.se.iloc[0]) == pytest.approx((log_ratio, se), abs=1e-10)
     test = rc.cmh_test(data, outcome="event", treatment="arm", strata="site")
     assert test.statistic**2 == pytest.approx(cmh, rel=1e-10)
@@ -209,6 +210,16 @@ def test_robincars_hazard_ratio_stops_early():
     ]
     assert 1e-6 < max(check.largest_difference for check in loose) < 1e-2
     assert "1e-4" in loose[0].known_differences[0]
+
+
+def test_heavy_ties_are_efrons_unless_rs_variance_is_named():
+    data = survival_trial().assign(time=lambda d: np.ceil(d.time / d.time.median()))
+    named = rc.hazard_ratio(data, **COLUMNS, variance="published")
+    check = rc.check_against_r(rc.hazard_ratio, data, **COLUMNS)
+    assert check.agrees(1e-9), check
+    assert check.ours.estimate.iloc[0] == pytest.approx(named.estimate.iloc[0])
+    default = rc.hazard_ratio(data, **COLUMNS)
+    assert abs(np.log(default.estimate.iloc[0])) > 1.05 * abs(np.log(named.estimate.iloc[0]))
 
 
 def test_a_stratum_with_one_arm_takes_nothing_from_the_stratified_variance():
