@@ -118,16 +118,17 @@ void contrasts_follow_from_the_means() {
 void the_hypothesis_is_the_requests() {
   Request request("unadjusted");
   request.set("null", 20).set("alternative", "greater").set("level", 0.9);
-  const Results wald = analyze(times, request);
+  const Results wald = analyze(times, request.set("variance", "decomposed"));
   CHECK(starts_with(wald.array("se"), {10.6565559121}));
   CHECK(starts_with(wald.array("lower"), {32.8430740875}) && std::isinf(wald.array("upper")(0, 0)));
   CHECK(starts_with(wald.array("p_value"), {0.00644612153648}));
   CHECK(gives(times, Request(request).set("test", "t"), "p_value", {0.00740085087256}));
   CHECK(gives(times, request.set("adjust", "bonferroni"), "p_value", {2 * 0.00644612153648}));
 
-  const double difference = 11.0 / 30, variance = (10.0 * 20 + 21.0 * 9) / (900 * 29);
+  // Pearson's, with N - 1.
+  const double pooled = 31.0 / 60, variance = pooled * (1 - pooled) * (2.0 / 30) * (60.0 / 59);
   CHECK(gives(risks, Request("unadjusted").set("test", "score"), "statistic",
-              {difference / std::sqrt(variance + difference * difference / 60)}));
+              {11.0 / 30 / std::sqrt(variance)}));
 }
 
 // np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(replicate,))).integers(2**63)

@@ -125,8 +125,9 @@ def test_strata_with_one_patient_one_arm_or_no_events(trial):
         )
     assert test.influence.iloc[400:].eq(0).all()
     for analysis in ANALYSES:
+        ties = {"ties": "breslow"} if analysis is rc.hazard_ratio else {}
         with warns("Their patients stay in"):
-            with_odd = statistic(analysis, data, variance="published")
+            with_odd = statistic(analysis, data, variance="published", **ties)
         assert with_odd == pytest.approx(statistic(analysis, trial), abs=0.5)
 
 

@@ -29,7 +29,7 @@ def independent_means(effects):
     spread = np.tile([-1.0, 1.0], 25) * 7
     arms = np.repeat(np.arange(len(effects)), 50)
     data = {"arm": arms, "y": np.tile(spread, len(effects)) + np.array(effects)[arms]}
-    return rc.unadjusted(data, outcome="y", treatment="arm")
+    return rc.unadjusted(data, outcome="y", treatment="arm", variance="decomposed")
 
 
 @pytest.mark.parametrize("kind", FUNCTIONS)
