@@ -169,3 +169,15 @@ def test_high_leverage(analysis, leverage):
 @pytest.mark.parametrize("analysis", [rc.logrank, rc.hazard_ratio])
 def test_small_unadjusted_trials_keep_the_classical_variance(analysis):
     assert variance_of(analysis(sized(20, 25), **TIMES)) == "published"
+
+
+def test_the_cox_score_of_a_small_trial_is_no_bolder_than_the_log_rank_test():
+    """Only two censored twins have the covariate, with opposite signs, so its slope is 0."""
+    twins = pd.DataFrame({"arm": 0, "t": 1.0, "e": 0, "x": [1.0, -1.0]})
+    shares = []
+    for seed in range(20):
+        trial = pd.concat([sized(13, 15, seed=seed).assign(x=0.0), twins])
+        plain = rc.logrank(trial, variance="leave-one-out", **TIMES).statistic
+        bound = plain / np.sqrt(1 + 1 / trial.e.sum())
+        shares.append(rc.cox_score(trial, covariates="x", **TIMES).statistic / bound)
+    close(max(shares), 1)

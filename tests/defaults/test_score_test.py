@@ -293,3 +293,13 @@ def test_a_ratio_without_events_in_other_places(tmp_path, capsys):
 def test_a_report_of_ranks_takes_a_half_as_no_effect(tmp_path):
     table = long_table_of(rc.mann_whitney(sized(30, 30), **Y), tmp_path)
     assert table.query("statistic == 'null_value'").value.tolist() == [0.5]
+
+
+@pytest.mark.parametrize(("events", "is_score"), [((4, 9, 16), True), ((4, 9, 17), False)])
+def test_three_equal_arms_with_few_events_have_it_by_default(events, is_score):
+    y = np.concatenate([np.arange(150) < count for count in events]) * 1
+    trial = pd.DataFrame({"arm": np.repeat([0, 1, 2], 150), "y": y})
+    contrast = rc.unadjusted(trial, **Y).contrast()
+    pearson = stats.chi2_contingency(pd.crosstab(trial.arm, trial.y)).statistic
+    assert np.isclose(contrast.joint_test().statistic, pearson * 449 / 450) == is_score
+    assert ("since there are three or more arms" in said(contrast)) == is_score

@@ -163,6 +163,18 @@ double robust_variance(const CellTable& cells, double omega, double share) {
   return variance;
 }
 
+constexpr double enough_events = 50;
+
+// With fewer events the shares' spread understates a score's variance. Without covariates the
+// log-rank variance shows by what factor.
+double shortfall_of_spread(const ArmPair& pair, const RiskSets& sets, const Execution& execution) {
+  Vector shares(sets.size());
+  sets.residuals(0, nullptr, shares.data());
+  const double known =
+      adjust_leaving_out(pair, shares, false, sets.logrank_variance(), execution).variance;
+  return std::max(1.0, known / adjust_leaving_out(pair, shares, false, 0, execution).variance);
+}
+
 }  // namespace
 
 AdjustedShares::AdjustedShares(Rows shares, std::size_t strata, std::size_t arms, bool stratified,
@@ -238,6 +250,8 @@ Scored robust_cox_score(const ArmPair& pair, Scheme scheme, std::size_t arms,
     Scored adjusted = adjust_leaving_out(pair, std::move(shares), false, known, execution);
     const auto events = static_cast<double>(std::count(pair.event.begin(), pair.event.end(), 1));
     adjusted.variance *= 1 + static_cast<double>(pair.covariates.size()) / events;
+    if (!log_risks.empty() && events < enough_events)
+      adjusted.variance *= shortfall_of_spread(pair, sets, execution);
     adjusted.value = score - adjusted.value;
     return adjusted;
   }

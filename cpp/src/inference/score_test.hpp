@@ -37,8 +37,9 @@ Two means_under_null(const Two& observed, const Two& sizes, bool are_rates, doub
 std::vector<Inference> score_table(const Estimate& effects, const EventCounts& counts,
                                    const Hypothesis& hypothesis);
 
-// Why the score test is the default of a difference, if it is. With unequal arms and few events,
-// Wald's can reject 15% of true nulls. It reads only the sizes and the pooled events.
+// Why the score test is the default of a difference, if it is. With few events, Wald's can reject
+// 15% of true nulls between unequal arms, and 8% in a joint test of equal ones. It reads only the
+// sizes and the pooled events.
 std::string score_test_reason(const Vector& events, const Vector& sizes, bool are_rates);
 
 // Of all the comparisons at once. Unadjusted and of no effect, it is Pearson's test with N - 1.
