@@ -82,7 +82,8 @@ class Reml {
     constexpr double step = 0.25;
     // With more columns than patients, a smaller penalty would leave the residuals no digits.
     const double least = std::log(std::max(1e-4, 1e-6 * sums_.residual_df));
-    const double most = std::log(1e9 * std::max(sums_.residual_df, 1.0));
+    // A larger one would leave a calibration of the predictions little but their rounding.
+    const double most = std::log(1e6 * std::max(sums_.residual_df, 1.0));
     double best = most;
     if (!(sums_.outcome_squares > 0)) return std::exp(best);
     for (double at = most - step; at >= least; at -= step) {
