@@ -1,10 +1,11 @@
-"""Level, coverage and precision of rates, survival, ranks, common odds ratios and subgroups.
+"""Level, coverage and power of rates, survival, ranks and common odds ratios under the designs.
 
-Run `python -m validation.other_endpoints` from the repository's root. The trials are those of
-`validation.level`. It prints a Markdown table, and marks each miss.
+Run `python -m validation.other_endpoints` from the repository's root. The trials are among those of
+`validation.level`. It prints a Markdown table, and then each miss. There are a third as many trials
+with an effect as without.
 """
 
-import argparse
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -16,144 +17,125 @@ import robincar as rc
 from robincar._endpoints.catalog import ENDPOINTS
 from robincar._engine.run import analyse
 
-from .level import cell
-from .level_trials import SCENARIOS, Scenario
+from . import standard, study
+from .level_trials import Scenario
+from .standard import TIMES
+from .study import Analysis, Trial, percent
 
-OUTCOMES = ("count", "years", "time", "event", "grade")
-TIMES: dict[str, Any] = {"time": "time", "event": "event"}
+OUTCOMES = ("count", "years", "time", "event", "grade", "b")
 HORIZON = 1.0
+POPULATION = 1_000_000
+SCENARIOS = [
+    Scenario("simple", 30, (1, 1), 2),
+    Scenario("blocks", 30, (1, 1), 3),
+    Scenario("blocks", 60, (1, 2), 4),
+    Scenario("minimization", 150, (1, 2), 2, 1),
+    Scenario("minimization", 300, (1, 1), 20, 4),
+]
 
 
-def patients(scenario: Scenario, effect: float, rng: np.random.Generator, n: int) -> dict[str, Any]:
+def patients(scenario: Scenario, effect: float, rng: np.random.Generator, n: int) -> Trial:
     """Treatment changes the exposure too, and censoring differs by arm."""
-    trial = scenario.patients(rng, n)
+    trial = scenario.patients(rng, n, effect)
     risk = trial["y_0"] / 2 + trial["x"] / 3
-    for arm, own in enumerate((0, effect)):
-        years = rng.uniform(0.2, 2, n) * np.exp(-0.3 * risk + own / 2)
-        due = rng.exponential(size=n) * np.exp(own - risk + 0.3)
-        censored = rng.uniform(0.3, 3 + arm, n)
+    for arm, shift in enumerate((0, effect)):
+        years = rng.uniform(0.2, 2, n) * np.exp(-0.3 * risk + shift / 2)
+        due = rng.exponential(size=n) * np.exp(shift - risk + 0.3)
+        censored, latent = rng.uniform(0.3, 3 + arm, n), risk + shift + rng.logistic(size=n) / 2
         trial |= {
-            f"years{arm}": years,
-            f"count{arm}": rng.poisson(years * np.exp(0.7 * risk - own)),
-            f"due{arm}": due,
-            f"time{arm}": np.minimum(due, censored),
-            f"event{arm}": due <= censored,
-            f"grade{arm}": np.digitize(risk + own + rng.logistic(size=n) / 2, [-1, 0, 0.5, 1.5]),
+            f"years_{arm}": years,
+            f"count_{arm}": rng.poisson(years * np.exp(0.7 * risk - shift)),
+            f"due_{arm}": due,
+            f"time_{arm}": np.minimum(due, censored),
+            f"event_{arm}": due <= censored,
+            f"grade_{arm}": np.digitize(latent, [-1, 0, 0.5, 1.5]),
         }
     return trial
 
 
-def survival_at(data: Any, **shared: Any) -> rc.Contrast:
+def draw(scenario: Scenario, effect: float, rng: np.random.Generator) -> Trial:
+    return scenario.assigned(patients(scenario, effect, rng, scenario.n), OUTCOMES, rng)
+
+
+def rate_ratio(trial: Trial, **shared: Any) -> rc.Contrast:
+    return rc.rate(trial, events="count", exposure="years", **shared).contrast("ratio")
+
+
+def restricted_mean(trial: Trial, **shared: Any) -> rc.Contrast:
+    return rc.restricted_mean(trial, horizon=HORIZON, **TIMES, **shared).contrast()
+
+
+def survival_at(trial: Trial, **shared: Any) -> rc.Contrast:
     """What `survival_curves(...).at(HORIZON)` gives, without the rest of the curve."""
-    return analyse(ENDPOINTS["survival"], data, at=HORIZON, **TIMES, **shared).contrast()
+    return analyse(ENDPOINTS["survival"], trial, at=HORIZON, **TIMES, **shared).contrast()
 
 
-ANALYSES: dict[str, Callable[..., Any]] = {
-    "Rate ratio": lambda d, **k: rc.rate(d, events="count", exposure="years", **k).contrast(
-        "ratio"
+def odds_ratio(trial: Trial, *, treatment: str, design: rc.Design, **_: Any) -> rc.Contrast:
+    shared: Trial = {"treatment": treatment, "design": design}
+    return rc.mantel_haenszel(trial, outcome="b", scale="odds_ratio", **shared)
+
+
+KAPLAN_MEIER: Trial = {"treatment": "arm", "variance": "influence"}
+# Ours, and the standard method.
+ANALYSES: dict[str, tuple[Callable[..., Any], Analysis]] = {
+    "Rate ratio": (rate_ratio, standard.quasi_poisson),
+    "Restricted mean": (restricted_mean, partial(restricted_mean, **KAPLAN_MEIER)),
+    "Survival": (survival_at, partial(survival_at, **KAPLAN_MEIER)),
+    "Mann-Whitney": (
+        partial(rc.mann_whitney, outcome="grade"),
+        partial(standard.wilcoxon, outcome="grade"),
     ),
-    "Restricted mean": lambda d, **k: rc.restricted_mean(
-        d, horizon=HORIZON, **TIMES, **k
-    ).contrast(),
-    "Survival": survival_at,
-    "Mann-Whitney": partial(rc.mann_whitney, outcome="grade"),
+    "Odds ratio": (odds_ratio, partial(standard.miettinen_nurminen, outcome="b")),
 }
 
 
-def truths(scenario: Scenario, effect: float) -> dict[str, float]:
-    big = patients(scenario, effect, np.random.default_rng(0), 2_000_000)
-    rates = [big[f"count{a}"].sum() / big[f"years{a}"].sum() for a in (0, 1)]
-    base, own = (np.bincount(big[f"grade{a}"]) / 2_000_000 for a in (0, 1))
+def truths(scenario: Scenario) -> dict[str, float]:
+    """The strata share no odds ratio, so it has none."""
+    many = patients(scenario, scenario.effect, np.random.default_rng(0), POPULATION)
+    rates = [many[f"count_{arm}"].sum() / many[f"years_{arm}"].sum() for arm in (0, 1)]
+    control, treated = (np.bincount(many[f"grade_{arm}"]) / POPULATION for arm in (0, 1))
     values = (
         rates[1] / rates[0],
-        np.mean(np.minimum(big["due1"], HORIZON) - np.minimum(big["due0"], HORIZON)),
-        np.mean(big["due1"] > HORIZON) - np.mean(big["due0"] > HORIZON),
-        own @ (np.cumsum(base) - base / 2),
+        np.mean(np.minimum(many["due_1"], HORIZON) - np.minimum(many["due_0"], HORIZON)),
+        np.mean(many["due_1"] > HORIZON) - np.mean(many["due_0"] > HORIZON),
+        treated @ (np.cumsum(control) - control / 2),
+        math.nan,
     )
     return dict(zip(ANALYSES, values, strict=True))
 
 
-def simulated(
-    scenario: Scenario, effect: float, count: int, jobs: int, covariates: Any = "x"
-) -> pd.DataFrame:
-    shared = {"treatment": "arm", "design": scenario.design, "covariates": covariates}
-    simulation = rc.simulate(
-        partial(patients, scenario, effect),
-        scenario.design,
-        {name: partial(analysis, **shared) for name, analysis in ANALYSES.items()},
-        n=scenario.n,
-        outcomes={
-            a: [f"{name}{min(a, 1)}" for name in OUTCOMES] for a in range(len(scenario.ratios))
-        },
-        outcome=OUTCOMES,
-        truth=truths(scenario, effect) if effect else None,
-        replicates=count,
-        seed=scenario.n + scenario.sites,
-        n_jobs=jobs,
-    )
-    return simulation.table().groupby(level=0, sort=False).last()
-
-
-def other_tests(scenario: Scenario, count: int) -> list[float]:
-    """How often these reject: interaction with a variable that the design ignores, the common odds
-    ratio, and the log-rank test of all arms."""
-    rng, found = np.random.default_rng(scenario.n), []
-    shared: dict[str, Any] = {"treatment": "arm", "design": scenario.design}
-    tests = (
-        lambda d: (
-            rc.subgroups(d, partial(rc.mann_whitney, outcome="y_0", **shared), by="half")
-            .interaction()
-            .p_value.iloc[0]
-        ),
-        lambda d: (
-            rc.mantel_haenszel(d, outcome="b_0", scale="odds_ratio", **shared)
-            .table()
-            .p_value.iloc[-1]
-        ),
-        lambda d: (
-            rc.logrank(d, time="time_0", event="event_0", variance="leave-one-out", **shared)
-            .joint_test()
-            .p_value
-        ),
-    )
-    for _ in range(count):
-        trial = scenario.patients(rng, scenario.n)
-        trial |= {"arm": scenario.design.assign(trial, seed=rng), "half": trial["x"] > 0}
-        found.append([_p_value(test, trial) for test in tests])
-    return list((np.array(found) < 0.05).sum(axis=0) / np.isfinite(found).sum(axis=0))
-
-
-def _p_value(test: Callable[[Any], float], trial: Any) -> float:
-    try:
-        return test(trial)
-    except rc.InputError:
-        return np.nan
+def simulated(scenario: Scenario, effect: float, count: int, jobs: int) -> dict[str, pd.DataFrame]:
+    shared = {"treatment": "arm", "design": scenario.design, "covariates": "x"}
+    analyses = {}
+    for name, (ours, usual) in ANALYSES.items():
+        analyses |= {name: partial(ours, **shared), f"{name}, standard": usual}
+    return study.answers(partial(draw, scenario, effect), analyses, count, scenario.seed, jobs)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replicates", type=int, default=5000)
-    parser.add_argument("--jobs", type=int, default=-1)
-    options = parser.parse_args()
-    count, fewer = options.replicates, 2 * options.replicates // 5
-    columns = [*ANALYSES, "SD ratio", "Interaction", "Odds ratio", "All arms"]
-    print(f"| Trial | {' | '.join(columns)} |\n{'|---' * (len(columns) + 1)}|")
+    options = study.parser_for(__doc__, 3000).parse_args()
+    study.print_header("Trial", "Method", *ANALYSES)
+    remarks = study.Remarks()
     for scenario in SCENARIOS:
-        null, other = (
-            simulated(scenario, 0, count, options.jobs),
-            simulated(scenario, 0.4, fewer, options.jobs),
-        )
-        adjusted, plain = (
-            simulated(scenario, 0.4, count // 25, options.jobs, own) for own in ("x", ())
-        )
-        cells = []
-        for name in ANALYSES:
-            covered = 100 * other.coverage[name]
-            mark = "" if 94 <= round(covered, 1) <= 97.5 else "**"
-            cells.append(f"{cell(null.loc[name], count)}, {mark}{covered:.1f}{mark}")
-        cells.append(f"{(adjusted.sd / plain.sd).mean():.2f}")
-        cells += [f"{100 * rate:.1f}" for rate in other_tests(scenario, count // 5)]
-        print(f"| {scenario.name} | {' | '.join(cells)} |", flush=True)
+        null = simulated(scenario, 0, options.replicates, options.jobs)
+        other = simulated(scenario, scenario.effect, options.replicates // 3, options.jobs)
+        ours, usual = [], []
+        for name, truth in truths(scenario).items():
+            pair, title = (name, f"{name}, standard"), f"{name}; {scenario.name}"
+            levels = [study.rates(null[key]) for key in pair]
+            effects = [study.rates(other[key], truth) for key in pair]
+            misses = remarks.check_level(title, *levels), remarks.check_coverage(title, *effects)
+            ours.append(cell(levels[0], effects[0], *misses))
+            usual.append(cell(levels[1], effects[1]))
+        study.print_row(scenario.name, "ours", *ours)
+        study.print_row("", "*standard*", *usual)
+    remarks.print()
+
+
+def cell(null: pd.Series, other: pd.Series, liberal: bool = False, short: bool = False) -> str:
+    level, coverage = percent(null.power), percent(other.coverage)
+    parts = study.bold(level, liberal), study.bold(coverage, short), percent(other.power, 0)
+    return ", ".join(filter(None, parts))
 
 
 if __name__ == "__main__":

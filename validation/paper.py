@@ -103,9 +103,9 @@ def table_rows(replicates: int, forest_replicates: int, n_jobs: int) -> Iterator
                 )
                 if len(simulation.failures):
                     raise SystemExit(str(simulation))
-                found = dict((100 * simulation.table().droplevel("contrast")).iterrows())
+                by_method = dict((100 * simulation.table().droplevel("contrast")).iterrows())
                 for method in PAPER[name][scheme]:
-                    pair = found.get(method), found.get(f"{method} naive")
+                    pair = by_method.get(method), by_method.get(f"{method} naive")
                     if any(row is not None for row in pair):
                         yield Row(name, scheme, method, count, *pair)
 
@@ -119,7 +119,13 @@ def count_estimates(replicates: int) -> pd.DataFrame:
         trial["arm"] = design.assign(trial, rng)
         trial["y"] = np.where(trial["arm"] == 1, trial["y1"], trial["y2"])
         with warnings.catch_warnings(action="ignore", category=rc.RobinCarWarning):
-            fit = rc.glm(trial, "y ~ arm * (xc + xb)", treatment="arm", family="negative_binomial")
+            fit = rc.glm(
+                trial,
+                "y ~ arm * (xc + xb)",
+                treatment="arm",
+                family="negative_binomial",
+                variance="decomposed",
+            )
         rows.append([means[2] - means[1] for means in (fit.g_computation, fit.estimate)])
     return pd.DataFrame(rows, columns=["g-computation", "AIPW"])
 
