@@ -128,7 +128,7 @@ def _analysed(analysis: Callable[[], Any], overall: Contrast, unbalanced: bool) 
     """A subgroup's contrast, or the reason why it has none."""
     try:
         contrast = as_contrast(quietly(analysis), _NO_CONTRAST)
-        if any("score_test_reason" in each._record.method for each in (contrast, overall)):
+        if "score" in (contrast._hypothesis.test, overall._hypothesis.test):
             # The default test is settled once, on the whole trial.
             contrast = contrast._under({"test": overall._hypothesis.test})
         if unbalanced:

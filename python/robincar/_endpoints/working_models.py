@@ -206,9 +206,10 @@ class Means(Endpoint):
             return summarize(run, outcome.node.columns(), outcome.with_gaps, columns)
 
         def unadjusted() -> Any:
-            """With the form of variance that this came to, or by the rule if this is small."""
+            """By the rule, which its subgroups then follow, unless that gives an unlike form."""
             details = run.details
-            by_rule = "variance_reason" in details and set(details["_strata_fits"]) <= {"cells"}
+            is_small = "variance_reason" in details and set(details["_strata_fits"]) <= {"cells"}
+            by_rule = is_small or details["variance"] == "decomposed"
             form = run.request["variance"] if by_rule else details["variance"]
             variance = "decomposed" if form.startswith("conditional") else form
             return run.without_adjustment(variance=variance).result()
