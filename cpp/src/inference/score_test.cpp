@@ -208,14 +208,14 @@ std::vector<Inference> score_table(const Estimate& effects, const EventCounts& c
 }
 
 std::string score_test_reason(const Vector& events, const Vector& sizes, bool are_rates) {
-  constexpr double unequal = 1.4, enough_events = 10;
+  constexpr double unequal = 1.4, ample_events = 10;
   const auto [least, most] = std::minmax_element(sizes.begin(), sizes.end());
   const double mean = std::accumulate(events.begin(), events.end(), 0.0) /
                       std::accumulate(sizes.begin(), sizes.end(), 0.0);
   const bool are_rare = are_rates || mean <= 0.5;
   const bool are_unequal = *most > unequal * *least;
   if (!are_unequal && sizes.size() == 2) return {};
-  if (*least * (are_rare ? mean : 1 - mean) >= enough_events - 1e-9) return {};
+  if (*least * (are_rare ? mean : 1 - mean) >= ample_events - 1e-9) return {};
   return std::string(are_unequal ? "the arms are unequal" : "there are three or more arms") +
          ", and the smallest expects under 10 " +
          (are_rare ? "events" : "patients without an event");
