@@ -1,6 +1,7 @@
 """Arm means by AIPW, from the predictions of a working model: none, a GLM, or the user's own."""
 
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._engine.inputs import Given, Inputs, numbers_in
 from .._engine.options import Option
 from .._engine.run import Run
 from .._engine.summaries import summarize
-from .._errors import InputError, Note, Refusal
+from .._errors import InputError, Note, Refusal, RobinCarError
 from .._formula.terms import Formula, Product, linear_formula, read_covariates, read_formula
 from .._formula.transforms import fit_transforms
 from .._messages import argument, first_few
@@ -206,10 +207,15 @@ class Means(Endpoint):
             return summarize(run, outcome.node.columns(), outcome.with_gaps, columns)
 
         def unadjusted() -> Any:
-            """By the rule, which its subgroups then follow, unless that gives an unlike form."""
+            """With the form of variance that this came to, or by the rule if this is small."""
             details = run.details
-            is_small = "variance_reason" in details and set(details["_strata_fits"]) <= {"cells"}
-            by_rule = is_small or details["variance"] == "decomposed"
+            if details["variance"] == "decomposed":
+                # Its request leaves the form to the rule, for its subgroups' sake. But a pickle of
+                # release 0.1 may be small by today's rule, and have lost its rows.
+                with suppress(RobinCarError, OSError):
+                    if (plain := run.without_adjustment()).details["variance"] == "decomposed":
+                        return plain.result()
+            by_rule = "variance_reason" in details and set(details["_strata_fits"]) <= {"cells"}
             form = run.request["variance"] if by_rule else details["variance"]
             variance = "decomposed" if form.startswith("conditional") else form
             return run.without_adjustment(variance=variance).result()
