@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 
-from . import beyond_memory, cluster, endpoints, files, in_memory, paths, small, survival
+from . import beyond_memory, cluster, endpoints, files, in_memory, paths, small, survival, visits
 from .measure import HEADER
 from .released import FOLDER
 
@@ -28,7 +28,8 @@ GROUPS = {
     "minimization": small.minimization,
     "survival": survival.hazard_ratio,
     "endpoints": endpoints.one_outcome,
-    "repeated": endpoints.repeated,
+    "repeated": visits.beside_linear,
+    "mmrm": visits.beside_mmrm_and_rbmi,
 }
 
 

@@ -138,7 +138,7 @@ class Remarks:
         if is_miss := rejects_too_often(ours):
             both = f"{with_tails(ours)}; the standard method {with_tails(standard)}"
             self.lines.append(f"Miss: {name}: level {both}")
-        self._check_refusals(f"{name}, with no effect", ours)
+        self.check_refusals(f"{name}, with no effect", ours)
         return is_miss
 
     def check_coverage(self, name: str, ours: pd.Series, standard: pd.Series) -> bool:
@@ -146,10 +146,10 @@ class Remarks:
             theirs = percent(standard.coverage) or "has no interval"
             both = f"{percent(ours.coverage)}; the standard method {theirs}"
             self.lines.append(f"Miss: {name}: coverage {both}")
-        self._check_refusals(f"{name}, with an effect", ours)
+        self.check_refusals(f"{name}, with an effect", ours)
         return is_miss
 
-    def _check_refusals(self, name: str, row: pd.Series) -> None:
+    def check_refusals(self, name: str, row: pd.Series) -> None:
         if row.failed:
             self.lines.append(f"Refused: {name}: {percent(row.failed, 2)}%")
 

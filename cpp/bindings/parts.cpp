@@ -63,7 +63,8 @@ Contents contents_from(const py::tuple& fields) {
           fields[5].is_none() ? Summary() : fields[5].cast<Summary>(),
           fields[6].cast<std::size_t>(),
           fields[7].cast<std::size_t>(),
-          working_model_from(fields[8].cast<ModelTraits>())};
+          working_model_from(fields[8].cast<ModelTraits>()),
+          fields[9].cast<std::vector<std::size_t>>()};
 }
 
 // Rows that cannot be read are an error that the core can catch, where it only wanted to advise.

@@ -23,6 +23,7 @@ from ._endpoints.means import aipw as aipw
 from ._endpoints.means import glm as glm
 from ._endpoints.means import linear as linear
 from ._endpoints.means import unadjusted as unadjusted
+from ._endpoints.mmrm import mmrm as mmrm
 from ._endpoints.rate import rate as rate
 from ._endpoints.repeated import repeated as repeated
 from ._endpoints.subgroups import subgroups as subgroups

@@ -69,6 +69,10 @@ class Request(dict[str, Any]):
     def hypothesis(self) -> Hypothesis:
         return Hypothesis(**self.only(Hypothesis._fields))
 
+    @property
+    def is_of_visits(self) -> bool:
+        return "visit" in self or "outcomes" in self
+
     @cached_property
     def added_covariates(self) -> tuple[str, ...]:
         """Those of all its calibrations."""
@@ -105,7 +109,14 @@ class Request(dict[str, Any]):
 
 _MAY_BE_CODE = ("learner", "contrast", "jacobian")
 
-_OF_ARMS = {"allocation", "reference", "pairs", "contrast_weights", "predictions"}
+_OF_ARMS = {
+    "allocation",
+    "reference",
+    "dropout_reference",
+    "pairs",
+    "contrast_weights",
+    "predictions",
+}
 
 
 def _renamed(value: Any, names: Mapping[Any, str]) -> Any:

@@ -94,6 +94,18 @@ void refuse_as_covariate(const Fields& request, const char* name, std::size_t co
   }
 }
 
+void read_visits(const TrialRows& trial, const Fields& request, Roles& roles) {
+  roles.visits = numbers_in(trial, request, "visits");
+  roles.observed_at_visits = covariates_in(trial, request, "observed");
+  require(!request.has("observed") || roles.observed_at_visits.size() == roles.visits.size(),
+          "observed takes a covariate for each of visits");
+  for (const std::size_t c : roles.visits) refuse_as_covariate(request, "visits", c);
+  for (const std::size_t c : roles.observed_at_visits) refuse_as_covariate(request, "observed", c);
+  for (const char* field : {"intercurrent", "baseline"}) {
+    if (request.has(field)) roles.after_visits.push_back(covariates_in(trial, request, field).at(0));
+  }
+}
+
 }  // namespace
 
 Roles::Roles(const TrialRows& trial, const Fields& request) {
@@ -116,7 +128,9 @@ Roles::Roles(const TrialRows& trial, const Fields& request) {
   if (request.has("fold")) fold = fold_in(trial, request);
 
   const auto terms = missing_terms(trial, request, model.value_or(std::vector<ModelTerm>()));
-  if (request.has("observed")) {
+  if (request.has("visits")) {
+    read_visits(trial, request, *this);
+  } else if (request.has("observed")) {
     observed = covariates_in(trial, request, "observed").at(0);
     // An empty list of terms is the arm alone.
     if (request.has("missing_model") || !terms.empty()) missing_model = terms;
@@ -158,6 +172,8 @@ Positions Roles::used_covariates() const {
     if (!*terms) continue;
     for (const ModelTerm& term : **terms) use(term.covariate);
   }
+  for (const Positions* columns : {&visits, &observed_at_visits, &after_visits})
+    std::for_each(columns->begin(), columns->end(), use);
   if (fold) use(*fold);
   if (observed) use(*observed);
   for (const Positions& added : calibrated_on) std::for_each(added.begin(), added.end(), use);

@@ -37,6 +37,9 @@ struct Roles {
   std::optional<std::size_t> fold, observed;
   // With `observed`. Without it, the model's terms are the design's factors.
   std::optional<std::vector<ModelTerm>> missing_model;
+  // For repeated visits: each one's outcome, and if any is missed, whether each was observed. Then
+  // the further columns that follow those in a part.
+  Positions visits, observed_at_visits, after_visits;
   bool needs_memory;
 };
 

@@ -89,12 +89,15 @@ Supply TrialSupply::open() {
   whole_ = &all_patients();
   supply.whole = part_of(*whole_, true, store_);
   if (roles_.observed) add_weighting(*whole_, supply);
+  add_visits(*whole_, *supply.whole);
   return supply;
 }
 
 Contents TrialSupply::contents() const {
   Contents contents;
   std::size_t width = contents.covariates = expanded_width(trial_, roles_.adjusted_for);
+  for (const std::size_t c : roles_.adjusted_for)
+    contents.widths.push_back(expanded_width(trial_, {c}));
   for (const Positions& covariates : roles_.calibrated_on)
     width += contents.added.emplace_back(expanded_width(trial_, covariates));
   // A table that would be too large is refused here, before any dummy is built.
@@ -228,6 +231,21 @@ Part TrialSupply::part_of(const Chunk& chunk, bool with_covariates, ColumnStore&
     }
   }
   return part;
+}
+
+void TrialSupply::add_visits(const Chunk& chunk, Part& part) {
+  for (std::size_t v = 0; v < roles_.visits.size(); ++v) {
+    Vector outcomes = all_values(chunk.covariates[roles_.visits[v]], chunk.count);
+    if (!roles_.observed_at_visits.empty()) {
+      const Column& observed = chunk.covariates[roles_.observed_at_visits[v]];
+      require_zero_or_one(observed, chunk.count, "observed");
+      for_each_row(observed, observed, chunk.count, [&](std::size_t i, double flag, double) {
+        if (flag == 0) outcomes[i] = NAN;
+      });
+    }
+    part.outcomes.push_back(store_.keep(std::move(outcomes)));
+  }
+  for (const std::size_t c : roles_.after_visits) part.outcomes.push_back(chunk.covariates[c]);
 }
 
 void TrialSupply::add_weighting(const Chunk& chunk, Supply& supply) {

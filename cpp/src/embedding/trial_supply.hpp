@@ -51,6 +51,7 @@ class TrialSupply {
   void add_fingerprints(const Chunk& chunk, ColumnFingerprints& fingerprints) const;
   const Chunk& all_patients();
   Part part_of(const Chunk& chunk, bool with_covariates, ColumnStore& store) const;
+  void add_visits(const Chunk& chunk, Part& part);
   void add_weighting(const Chunk& chunk, Supply& supply);
   std::vector<Factor> factors_of(const Chunk& chunk);
   CellTable streamed_table(const FeaturePass& pass);

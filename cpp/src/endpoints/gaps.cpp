@@ -87,4 +87,30 @@ Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence
           {"missing_covariance_with_means", row_products(influence, on_share)}};
 }
 
+Details range_details(const Vector& totals, Bounds range) {
+  return {{"_observed_totals", totals}, {"_outcome_range", Vector{range.lowest, range.highest}}};
+}
+
+void keep_in_range(Findings& findings) {
+  const Details details = findings.details();
+  const auto detail = [&](const char* name) { return std::get<Vector>(details.at(name)); };
+  const Vector range = detail("_outcome_range");
+  for (std::size_t a = 0; a < findings.sizes.size(); ++a) {
+    double& mean = findings.effects.estimate.value[a];
+    const double end = std::clamp(mean, range[0], range[1]);
+    if (std::abs(mean - end) > 1e-9) {
+      const double allowed =
+          detail("_observed_totals")[a] / findings.sizes[a] + end * detail("missing_share")[a];
+      findings.effects.warnings.push_back(
+          {"out_of_range", "The estimate of arm " + arms_named({a}) + " was " + number_text(mean, 3) +
+                               ", which the outcome cannot be. It is given as " +
+                               number_text(allowed, 3) + ", as if all its missing outcomes were " +
+                               number_text(end) + ". Consider fewer covariates."});
+      mean = allowed;
+    } else {
+      mean = end;
+    }
+  }
+}
+
 }  // namespace robincar::detail

@@ -26,7 +26,7 @@ struct Gaps {
   std::vector<Warning> warnings = {};
 };
 
-// For a model whose host has worked out each patient's influence.
+// For a model that was fitted elsewhere, and came with each patient's influence.
 Gaps gaps_from_host(const Patients& patients);
 
 // Each arm's outcome if all its observed ones are the same, and otherwise NaN. The stand-ins of
@@ -37,5 +37,12 @@ Vector constant_observed_outcomes(const Part& part, std::size_t arms);
 // covariance, and returns what a tipping point needs: each arm's missing share, with covariances.
 Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,
                    Matrix& covariance);
+
+// What a tipping point needs to stay within the outcome's range, which may have no end. `totals` has
+// each arm's sum of the observed outcomes.
+Details range_details(const Vector& totals, Bounds range);
+// Large weights or far predictions can take a mean out of that range. It then becomes the nearest
+// that the observed outcomes allow, with a warning. The findings have all the details above.
+void keep_in_range(Findings& findings);
 
 }  // namespace robincar::detail

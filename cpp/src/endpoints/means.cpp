@@ -131,6 +131,7 @@ class MeansRun {
             constant_observed_outcomes(call_.patients.whole(), call_.patients.arms);
       add_details(findings, count_gaps(call_.patients.whole(), work.gaps->repeats[median.place],
                                        std::move(influence), findings.effects.estimate.covariance));
+      if (call_.patients.contents().missing_model) keep_in_range(findings);
     }
     findings.memory = state_;
     return findings;

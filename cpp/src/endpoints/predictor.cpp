@@ -22,6 +22,12 @@ Problem problem_from(const Fields& request, const Layout& layout, const Summary&
                     request.number("theta"), outcome);
 }
 
+Bounds range_of_family(const Fields& request) {
+  const auto family = request.choice("family", Distribution::gaussian);
+  if (family == Distribution::gaussian) return {-HUGE_VAL, HUGE_VAL};
+  return {0, family == Distribution::binomial ? 1 : HUGE_VAL};
+}
+
 FittedGlm fit_model(const Call& call, const ModelSource& source, const Summary& outcome) {
   const Patients& patients = call.patients;
   const Problem problem = problem_from(call.request, *patients.contents().model, outcome);
@@ -76,7 +82,7 @@ void Predictor::fit() {
   if (is_weighted) {
     std::optional<ObservedFit> working;
     if (observed) working.emplace(ObservedFit{*observed, *work_.glm});
-    work_.gaps = std::make_shared<Gaps>(weighted_gaps(patients, part_with_predictions(), working));
+    work_.gaps = std::make_shared<Gaps>(weighted_gaps(patients, part_with_predictions(), working, range_of_family(call_.request)));
   } else if (has_gaps(patients)) {
     work_.gaps = std::make_shared<Gaps>(gaps_from_host(patients));
   }

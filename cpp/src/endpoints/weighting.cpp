@@ -74,7 +74,7 @@ Vector leverage_of(const ObservedFit& fit, const std::vector<std::uint32_t>& arm
 }
 
 Details observed_details(const ChanceModel& model, const Vector& outcome,
-                         const std::vector<std::uint32_t>& arm, std::size_t arms) {
+                         const std::vector<std::uint32_t>& arm, std::size_t arms, Bounds range) {
   Vector smallest(arms, 1), observed(arms), totals(arms);
   double count = 0, mean = 0, squares = 0;
   bool is_binary = true;
@@ -92,6 +92,7 @@ Details observed_details(const ChanceModel& model, const Vector& outcome,
                   {"smallest_probability", smallest},
                   {"observed_sd", std::sqrt(squares / count)}};
   if (is_binary) details.insert({{"events", totals}, {"_of_proportions", 1.0}});
+  details.merge(range_details(totals, is_binary ? Bounds{0, 1} : range));
   return details;
 }
 
@@ -156,14 +157,15 @@ void require_outcomes_in_each_arm(const Patients& patients) {
                   {arm});
 }
 
-Gaps weighted_gaps(const Patients& patients, const Part& part, std::optional<ObservedFit> fit) {
+Gaps weighted_gaps(const Patients& patients, const Part& part, std::optional<ObservedFit> fit,
+                   Bounds range) {
   const Execution& execution = patients.execution;
   const auto arm = all_codes(part.arm, part.count, patients.arms, "arm");
   const Vector sizes = code_counts(arm, patients.arms);
   const Vector outcome = all_values(part.outcomes[0], part.count);
   const ChanceModel model(patients, arm);
 
-  Gaps gaps{{}, {}, observed_details(model, outcome, arm, patients.arms), weight_warnings(model)};
+  Gaps gaps{{}, {}, observed_details(model, outcome, arm, patients.arms, range), weight_warnings(model)};
   for (const GivenPredictions& given : part.given) {
     Vector weighted = under_assigned_arm(given.by_arm, arm);
     // The derivatives of an arm's estimate by each patient's chance, and by their prediction.

@@ -34,8 +34,10 @@ struct ObservedFit {
 
 void require_outcomes_in_each_arm(const Patients& patients);
 
-// The part's given predictions are the working model's, whether or not it was fitted here.
-Gaps weighted_gaps(const Patients& patients, const Part& part, std::optional<ObservedFit> fit);
+// The part's given predictions are the working model's, whether or not it was fitted here. `range`
+// is what the model's family allows the outcome.
+Gaps weighted_gaps(const Patients& patients, const Part& part, std::optional<ObservedFit> fit,
+                   Bounds range);
 
 // By default, having an outcome is modelled on the arm and the design's factors. This says whether
 // the arms are large enough for each to have its own effects of those.

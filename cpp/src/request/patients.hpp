@@ -62,6 +62,8 @@ struct Contents {
   // Of given predictions.
   std::size_t repeats = 0, folds = 0;
   WorkingModel traits = {};
+  // The columns that each of the covariates to adjust for has.
+  std::vector<std::size_t> widths = {};
 };
 
 // Makes numbers from a part's outcomes. Those that it computes are kept in `scratch`.

@@ -68,6 +68,14 @@ Vector product(const Matrix& a, const Vector& x) {
   return result;
 }
 
+Matrix sandwich_of(const Matrix& middle, const Matrix& a) {
+  Matrix result = product(product(a, middle), transposed(a));
+  for (std::size_t i = 0; i < result.rows(); ++i) {
+    for (std::size_t j = 0; j < i; ++j) result(j, i) = result(i, j);
+  }
+  return result;
+}
+
 Eigensystem eigensystem(const Matrix& symmetric) {
   if (symmetric.size() == 0) return {};
   // The solver's test of convergence expects entries of at most 1.

@@ -36,6 +36,8 @@ Matrix from_rows(const std::vector<Vector>& rows, std::size_t cols);
 Matrix transposed(const Matrix& a);
 Matrix product(const Matrix& a, const Matrix& b);
 Vector product(const Matrix& a, const Vector& x);
+// A M A' for a symmetric M, and exactly symmetric itself.
+Matrix sandwich_of(const Matrix& middle, const Matrix& a);
 
 struct Eigensystem {
   // In ascending order.

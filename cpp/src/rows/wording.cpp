@@ -27,6 +27,7 @@ std::string filled_with_codes(const std::string& content, const Matrix& levels) 
   if (words.size() < 2) return "{" + content + "}";
   const std::string& kind = words[0];
   if (kind == "column") return "'" + words[1] + "'";
+  if (kind == "visit") return "visit " + words[1];
   // A program sets a flag to 1.
   if (kind == "option" && words.back() == "True") return words[1] + "=1";
   if (kind == "option") return words[1] + (words.size() > 2 ? "=\"" + words[2] + "\"" : "");
@@ -54,6 +55,8 @@ std::string these_arms(const std::vector<std::size_t>& arms) {
 std::string strata_named(const std::vector<std::size_t>& strata) {
   return placeholder("strata", strata);
 }
+
+std::string visit_named(std::size_t visit) { return placeholder("visit", {visit}); }
 
 std::string comparison_named(std::size_t arm, std::size_t reference, const char* sign) {
   return "{comparison " + std::to_string(arm) + " " + std::to_string(reference) + " " + sign + "}";

@@ -14,6 +14,8 @@ std::string arms_named(const std::vector<std::size_t>& arms);
 // "arm 0", or "arms 0, 2".
 std::string these_arms(const std::vector<std::size_t>& arms);
 std::string strata_named(const std::vector<std::size_t>& strata);
+// Such as "week 24", by its place among the visits.
+std::string visit_named(std::size_t visit);
 // Such as 'drug - placebo', with this sign between the arms.
 std::string comparison_named(std::size_t arm, std::size_t reference, const char* sign);
 // The column that the request gives for this role.

@@ -81,12 +81,13 @@ class Form(NamedTuple):
 FORMS = {
     **dict.fromkeys(NAMES_A_COLUMN, Form("COLUMN", kind=str)),
     **dict.fromkeys(("number", "positive_number"), Form("NUMBER", kind=float)),
-    **dict.fromkeys(("choice", "flag", "design", "function"), Form()),
+    **dict.fromkeys(("choice", "flag", "yes_or_no", "design", "function"), Form()),
     "columns": Form("COLUMN", "+", str),
     "terms": Form("TERM", "+"),
     "columns_by_arm": Form("ARM=COLUMN", "+"),
     "model": Form("FORMULA", kind=str),
     "choices": Form(words="?"),
+    "choices_in_turn": Form(words="+"),
     "numbers": Form("NUMBER", "+", float),
     "whole_number": Form("N", kind=int),
     "whole_numbers": Form("N", "+", int),
@@ -137,7 +138,9 @@ def _read(option: Option, value: Any) -> Any:
     flag = option.label
     if isinstance(value, bool) and option.takes in ("flag", "choices", "shifts"):
         return ([option.choices[0]] if option.choices else True) if value else None
-    if option.takes == "flag":
+    if isinstance(value, bool) and option.takes == "yes_or_no":
+        return value
+    if option.takes in ("flag", "yes_or_no"):
         raise InputError(f"{flag} must be true or false; got {value!r}.")
     if option.takes.endswith("_by_arm") and isinstance(items_of(value)[0], Mapping):
         return value
@@ -151,7 +154,7 @@ def _read(option: Option, value: Any) -> Any:
 
 
 def _item(option: Option, item: Any) -> Any:
-    if option.takes in ("choice", "choices") and isinstance(item, str):
+    if option.takes in ("choice", "choices", "choices_in_turn") and isinstance(item, str):
         # Capitals do not matter, and a hyphen is as good as an underscore.
         plain = item.lower().replace("-", "_")
         spelled = {known.replace("-", "_"): known for known in option.choices}

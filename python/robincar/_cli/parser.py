@@ -129,6 +129,8 @@ def _flag(option: Option) -> dict[str, Any]:
     settings: dict[str, Any] = {"help": text, "default": None}
     if option.takes == "flag":
         return settings | {"action": "store_true"}
+    if option.takes == "yes_or_no":
+        return settings | {"action": argparse.BooleanOptionalAction}
     settings |= {"metavar": form.metavar, "required": option.is_required}
     if option.name in _ONE_WORD:
         return settings | {"action": "append" if option is _REPORT else "store"}

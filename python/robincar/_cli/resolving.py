@@ -14,6 +14,7 @@ from .._errors import InputError, announce
 from .._formula.syntax import rename_columns
 from .._formula.terms import read_covariates, read_formula
 from .._messages import argument, first_few, on_command_line
+from .._models.mixed_formula import WIDE_VISIT, refuse_covariance_terms
 from .._types import State
 from .inputs import column_of, design_of, listed_values, required_value, term_of, value_of
 from .keys import COMMON, DECLARED, FORMS, is_given, items_of, read_values
@@ -24,6 +25,7 @@ _IMPLIED = {
     "exposure": "rate",
     "events": "rate",
     "visit": "repeated",
+    "outcomes": "repeated",
     "horizon": "restricted-mean",
     "at": "survival",
     "learner": "crossfit",
@@ -38,7 +40,8 @@ _IMPLIED = {
 def method_of(given: Mapping[str, Any]) -> str | None:
     if given.get("method"):
         return str(given["method"]).lower().replace("_", "-")
-    return next((method for key, method in _IMPLIED.items() if is_given(given.get(key))), None)
+    implied = next((method for key, method in _IMPLIED.items() if is_given(given.get(key))), None)
+    return "mmrm" if implied == "repeated" and is_given(given.get("formula")) else implied
 
 
 def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> tuple[Population, State]:
@@ -76,6 +79,7 @@ def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> tuple[P
     has_further = "subgroups" in fields or "rerandomize" in fields
     needs_all_rows = has_further or fields.get("missing") == "weight" or blind_seed is not None
     read = [*(name for columns in used.values() for name in columns), *design.strata]
+    read += endpoint.columns_beside(fields, names)
     named = responses[:1] if "event_value" in fields else []
     population.load(treatment, read, named, can_stream=endpoint.streams and not needs_all_rows)
     if blind_seed is not None:
@@ -89,6 +93,8 @@ def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> tuple[P
 def _in_columns(option: Option, fields: State, population: Population) -> tuple[Any, list[str]]:
     """The option's value with its columns spelled as in the data, and those columns."""
     value, names = fields[option.name], population.names
+    if option.name == "visit" and "outcomes" in fields:
+        return value, []
     if FORMS[option.takes].metavar == "COLUMN":
         columns = [column_of(names, name) for name in items_of(value)]
         return columns if option.takes == "columns" else columns[0], columns
@@ -124,11 +130,19 @@ def _model(option: Option, fields: State, names: Collection[str]) -> tuple[str, 
         terms = rename_columns(fields[option.name].rpartition("~")[2], respelled)
         formula = read_formula(f"`(observed)` ~ {terms}", treatment, names)
         return terms, list(formula.covariate_columns)
-    text = rename_columns(fields["formula"], respelled)
+    text, of_formula = fields["formula"], []
+    if fields["method"] == "mmrm":
+        refuse_covariance_terms(text)
+    if "outcomes" in fields:
+        # With a column for each visit, the outcome and the visit are only words of the formula.
+        of_formula = [*read_formula(text, treatment, names).outcome.columns()]
+        of_formula.append(fields.get("visit", WIDE_VISIT))
+        respelled = partial(column_of, list(dict.fromkeys([*names, treatment, *of_formula])))
+    text = rename_columns(text, respelled)
     formula = read_formula(text, treatment, names)
     if "event_value" in fields and formula.outcome.kind != "name":
         raise InputError(f"--event-value is for a column, not for {formula.outcome.text}.")
-    return text, list(formula.columns)
+    return text, [name for name in formula.columns if name not in of_formula]
 
 
 def _pairs(items: list[Any]) -> str | list[tuple[Any, ...]]:
@@ -155,9 +169,11 @@ def _in_values(option: Option, fields: State, population: Population, responses:
         return [{arm(name): row[name] for name in row} for row in items_of(value)]
     if option.name == "event_value":
         return _event_value(rows[responses[0]], value)
+    if option.name == "at" and "outcomes" in fields:
+        return [column_of(fields["outcomes"], str(name)) for name in value]
     if option.takes == "values":
         # A level may be one that no patient has. The analysis decides whether that will do.
-        column = rows[fields["visit"] if option.name == "at" else responses[0]]
+        column = rows[fields["visit"] if option.name in ("at", "visits") else responses[0]]
         held = [value_of(column, given) for given in value]
         return [given if it is None else it for given, it in zip(value, held, strict=True)]
     return value

@@ -141,7 +141,7 @@ def _analysed(analysis: Callable[[], Any], overall: Contrast, unbalanced: bool) 
     if strange := [label for label in contrast._labels if label not in overall._labels]:
         return f"It lacks the reference arm, and can only give {first_few(strange)}."
     visit, of_all = contrast._request.get("at"), overall._request.get("at")
-    if "visit" in contrast._request and visit != of_all:
+    if contrast._request.is_of_visits and visit != of_all:
         return f"It was analysed at the visit {visit!r}, and all patients at {of_all!r}."
     return contrast
 

@@ -31,6 +31,12 @@ _STRATA_FITS = {
     "main_effects": " on the factors' main effects",
     "left_to_design": " (small strata are left to the design)",
 }
+_OF_MIXED_MODELS = {
+    "kenward-roger": "Standard errors and degrees of freedom were Kenward and Roger's.",
+    "satterthwaite": "Standard errors were the model's, with Satterthwaite's degrees of freedom.",
+    "sandwich": "Standard errors used a sandwich, which inflates each residual for its leverage, "
+    "accounts for the randomization scheme, and has degrees of freedom.",
+}
 
 
 class Wording(NamedTuple):
@@ -166,9 +172,12 @@ def with_gaps(
 ) -> Record:
     """For means over patients of whom some have no outcome. `spread` is that of the others'."""
     names = ("share", "covariance", "covariance_with_means")
-    missing = {name: np.array(run.details[f"missing_{name}"]) for name in names}
+    missing: State = {name: np.array(run.details[f"missing_{name}"]) for name in names}
+    missing["spread"] = spread
+    if np.isfinite(ends := run.details.get("_outcome_range", np.inf)).any():
+        missing |= {"range": ends, "totals": run.details["_observed_totals"]}
     return record._replace(
-        method={**record.method, "missing": missing | {"spread": spread}},
+        method={**record.method, "missing": missing},
         facts=record.facts | facts,
         description=(*sentences, *record.description[1:]),
     )
@@ -210,6 +219,8 @@ def _sentences(model: str, steps: Sequence[Mapping[str, Any]], variance: str) ->
 
 
 def variance_sentence(variance: str) -> str:
+    if variance in _OF_MIXED_MODELS:
+        return _OF_MIXED_MODELS[variance]
     if variance == "small-sample":
         return (
             "Standard errors used the small-sample form of the robust variance, which inflates "

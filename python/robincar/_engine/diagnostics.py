@@ -22,7 +22,7 @@ from .guards import dropout_notes
 if TYPE_CHECKING:
     from .run import Run
 
-_PLACEHOLDER = re.compile(r"\{(arms|strata|comparison|column|option) ([^{}]*)\}")
+_PLACEHOLDER = re.compile(r"\{(arms|strata|visit|comparison|column|option) ([^{}]*)\}")
 
 
 def add_count_notes(run: Run, notes: list[Note]) -> None:
@@ -87,6 +87,8 @@ def worded(pattern: str, run: Run, strata: Sequence[Label] | None = None) -> str
         kind, words = placeholder[1], placeholder[2].split()
         if kind == "strata":
             return first_few(((strata or run.trial.strata)[int(code)] for code in words), 3)
+        if kind == "visit":
+            return run.endpoint.visit_name(run, int(words[0]))
         if kind == "column":
             return repr(run.request.get(words[0], words[0]))
         if kind == "option":

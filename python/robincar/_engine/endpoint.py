@@ -130,6 +130,10 @@ class Endpoint(ABC):
             for name in request.only(("seed", "jobs")):
                 raise InputError(f"{argument(name)} is for a learner or {argument('rerandomize')}.")
 
+    def columns_beside(self, fields: Mapping[str, Any], names: Collection[str]) -> list[str]:
+        """Those that it reads if the data have them, though no option names them."""
+        return []
+
     # ---- Its patients ----
 
     def strata(self, request: Request) -> tuple[str, ...]:
@@ -211,6 +215,10 @@ class Endpoint(ABC):
     def notes(self, run: Run) -> list[Note]:
         """The core's warnings, in the data's labels."""
         return [note_of(code, text, run) for code, text, _ in run.findings.warnings]
+
+    def visit_name(self, run: Run, place: int) -> str:
+        """For the core's messages."""
+        raise NotImplementedError
 
     def refusal(self, run: Run, refusal: Refusal) -> InputError:
         return InputError(worded(refusal.pattern, run))

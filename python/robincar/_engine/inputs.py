@@ -47,7 +47,7 @@ class Inputs(NamedTuple):
     def contents(self) -> tuple[Any, ...]:
         """The fields of the core's `Contents`, in order."""
         return (
-            self.covariates.width,
+            width := self.covariates.width,
             [covariates.width for covariates in self.added],
             self.model and self.model.layout.for_core,
             self.missing_model and self.missing_model.layout.for_core,
@@ -56,6 +56,7 @@ class Inputs(NamedTuple):
             len(self.given),
             self.folds,
             self.traits,
+            [1] * width,
         )
 
     def part(self, patients: Patients) -> _core.Part:

@@ -106,6 +106,9 @@ _CHECKS: dict[str, Callable[[Option, Any], Any]] = {
     "choice": lambda option, value: choice(option.label, value, option.choices),
     "choices": _choices,
     "flag": lambda option, value: flag(option.label, value) or None,
+    "choices_in_turn": _choices,
+    # A flag for which False is not the default.
+    "yes_or_no": lambda option, value: flag(option.label, value),
     "number": _number,
     "positive_number": lambda option, value: number_between(option.label, value, 0, math.inf),
     "numbers": _one_or_several,

@@ -45,14 +45,9 @@ class Covariates(NamedTuple):
         variables: list[Variable | Interaction] = []
         for term in terms.products:
             factors = tuple(made[text] for text in made if text in term)
-            size = math.prod(len(factor.names()) for factor in factors)
             whole = tuple(term - {factor.text} not in terms.products for factor in factors)
             variables.append(Interaction(factors, whole) if len(factors) > 1 else factors[0])
-            if size > _MAX_COLUMNS:
-                raise InputError(
-                    f"The covariate {variables[-1].text} has {size:,} levels, more than the "
-                    f"limit of {_MAX_COLUMNS:,} here. Is it an identifier?"
-                )
+            require_few_columns(variables[-1].text, factors)
         gapped = (v.incomplete for v in made.values() if isinstance(v, Numeric) and v.incomplete)
         return cls((*variables, *map(Indicator, dict.fromkeys(gapped))), terms.columns)
 
@@ -66,6 +61,14 @@ class Covariates(NamedTuple):
 
     def columns(self, batch: Batch, *, first_level: bool) -> list[Array]:
         return [column for term in self.variables for column in _columns(term, batch, first_level)]
+
+
+def require_few_columns(text: str, factors: Sequence[Variable]) -> None:
+    if (size := math.prod(len(factor.names()) for factor in factors)) > _MAX_COLUMNS:
+        raise InputError(
+            f"The covariate {text} has {size:,} levels, more than the limit of {_MAX_COLUMNS:,} "
+            "here. Is it an identifier?"
+        )
 
 
 def _names(variable: Variable | Interaction, first_level: bool) -> list[str]:

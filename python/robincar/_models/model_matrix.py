@@ -45,7 +45,7 @@ class ModelMatrix:
         arms: int,
     ) -> None:
         self.offsets, self._transforms = offsets, transforms
-        self._variables, products = _with_indicators(variables, products)
+        self._variables, products = with_indicators(variables, products)
         self._numeric: dict[str, Numeric | Indicator] = {}
         self.factors: dict[str, Categorical] = {}
         shapes = []
@@ -159,7 +159,7 @@ def _regressors(term: Term, values: Mapping[str, list[tuple[Array, float]]]) -> 
         ]
 
 
-def _with_indicators(
+def with_indicators(
     variables: Mapping[str, Variable], products: Mapping[Product, bool]
 ) -> tuple[Mapping[str, Variable], Mapping[Product, bool]]:
     """Each term of a filled variable gets a twin with its indicator, so any fill will do."""

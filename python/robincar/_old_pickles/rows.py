@@ -186,7 +186,7 @@ def _of_endpoint(state: Mapping[str, Any]) -> State:
     if state["kind"] == "repeated_means":
         kept["outcomes"], kept["visits"], (outcome, visit), shared = made["given"]
         request |= {"method": "repeated", "outcome": outcome, "visit": visit}
-        request |= {"subject": adjuster["trial"]["frame"].index.name, "shared": shared or None}
+        request |= {"subject": adjuster["trial"]["frame"].index.name, "shared": bool(shared)}
     elif made["kind"] == "rate":
         request |= {"method": "rate", **settings}
     else:

@@ -249,6 +249,7 @@ def visits_table(finding: Finding, visits: Any) -> TextTable:
     notes = ["Intervals and p-values are two-sided, and each is for its own visit."]
     if finding.hypothesis.null is not None or finding.hypothesis.adjust:
         notes.append("They test no difference, without adjustment for multiplicity.")
+    notes += visits._interaction_remarks()
     return TextTable(f"{outcome} at each visit", ["", *map(str, arms)], lines, notes)
 
 

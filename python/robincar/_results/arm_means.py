@@ -191,7 +191,8 @@ class ArmMeans(Estimates):
             or a matrix with a column for each arm (or a dict of weights by
             arm); or a function that takes the means as an array, in the arms' order.
         reference
-            The arm that each other is compared with. By default the first.
+            The arm that each other is compared with. By default the first, or the one that
+            `mmrm` was given.
         pairs
             Instead of a reference: ``"all"``, or a list of ``(arm, reference)``.
         jacobian
@@ -220,6 +221,8 @@ class ArmMeans(Estimates):
         return contrast
 
     def _compared(self, asked: Mapping[str, Any]) -> Contrast:
+        if isinstance(asked.get("contrast"), str) and asked.get("pairs") is None:
+            asked = {**asked, "reference": self._reference(asked.get("reference"))}
         comparison = dict.fromkeys(COMPARISON) | checked_comparison(self._record, asked)
         request = self._request.edited(**comparison)
         related: dict[str, Related] = {"means": self}
@@ -228,6 +231,11 @@ class ArmMeans(Estimates):
         record = contrast_record(self._record, request)
         request = with_default_test(request, record)
         return self._sharing_rows(Contrast(record, request, related, run=self._run))
+
+    def _reference(self, given: Label | None = None) -> Label:
+        """A mixed model may have been told its reference."""
+        named = (given, *map(self._request.get, ("reference", "dropout_reference")))
+        return next((arm for arm in named if arm is not None), self._labels[0])
 
     def _related_contrast(self, role: str, comparison: Mapping[str, Any]) -> Contrast:
         other: ArmMeans = self._relative(role)
@@ -245,7 +253,8 @@ class ArmMeans(Estimates):
     ) -> TippingPoint:
         """Shift each arm's missing outcomes over a grid, and find where the conclusion changes.
 
-        It is for the results of ``missing="weight"`` and of `repeated`.
+        It is for the results of ``missing="weight"``, `repeated` and `mmrm`. A shift stops where
+        it would take the missing patients' mean out of the outcome's range, as for a risk.
 
         Parameters
         ----------
@@ -383,7 +392,7 @@ class ArmMeans(Estimates):
         return labelled(about.treatment, *self._labels)
 
     def _heading(self) -> tuple[str, dict[str, str]]:
-        facts = with_reference(self._record.facts, self._labels[0]) | self._freedom_facts()
+        facts = with_reference(self._record.facts, self._reference()) | self._freedom_facts()
         if held := self.guarantees._text():
             facts["Guarantees"] = held
         return f"{self._record.title}, with 95% intervals", facts

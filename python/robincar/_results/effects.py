@@ -176,8 +176,8 @@ class Contrast(Estimates, Tested):
         """
         if "missing" not in self._record.method:
             raise InputError(
-                'A tipping point needs missing outcomes, analysed by missing="weight" or by '
-                "repeated."
+                'A tipping point needs missing outcomes, analysed by missing="weight", '
+                "repeated or mmrm."
             )
         return tipping_point(self, shifts)
 

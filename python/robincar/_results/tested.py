@@ -40,8 +40,8 @@ class JointTest(_Test):
     denominator_df: float = math.inf
 
     @classmethod
-    def _of(cls, statistic: float, df: int, p_value: float, denominator_df: float) -> Self:
-        test = cls(statistic, df, p_value)
+    def _of(cls, statistic: float, df: float, p_value: float, denominator_df: float) -> Self:
+        test = cls(statistic, round(df), p_value)
         test.denominator_df = denominator_df
         return test
 
@@ -147,7 +147,15 @@ class Tested(Recorded):
         method = dict(self._record.method) | ({"joint_test": None} if test == "wald" else {})
         tested = self._with(_record=self._record._replace(method=method))._in_core(hypothesis.test)
         nulls = self._nulls(hypothesis)
-        return JointTest._of(*self._from_core(tested.joint_test, nulls, hypothesis.test))
+        joint = JointTest._of(*self._from_core(tested.joint_test, nulls, hypothesis.test))
+        # A mixed model has its own F test of all the arms.
+        of_arms, is_of_differences = (
+            method.get("test_of_arms"),
+            method.get("contrast") == "difference",
+        )
+        if of_arms and is_of_differences and joint.df == of_arms[1] and not any(nulls):
+            return JointTest._of(*of_arms)
+        return joint
 
     def _on_test_scale(self) -> tuple[Floats, Floats]:
         """The estimates and their covariance; for a ratio, those of its logarithm."""
@@ -223,7 +231,7 @@ class Tested(Recorded):
         >>> print(contrast.randomization_test(replicates=999, seed=1).p_value)
         0.001
         """
-        if "visit" in self._request:
+        if self._request.is_of_visits:
             raise InputError("Repeated visits have no such test.")
         if self._run is None or not self._run.can_replay:
             raise InputError(

@@ -1,7 +1,8 @@
 """How far missing outcomes must differ from their predictions to change a conclusion.
 
 A shift d moves an arm's mean by d times its share of missing outcomes. That share is itself an
-estimate, so the delta method takes the joint covariance of the means and the shares.
+estimate, so the delta method takes the joint covariance of the means and the shares. Where the
+outcome has a range, a shift stops when it has taken the missing outcomes' mean to an end of that.
 """
 
 import textwrap
@@ -15,6 +16,7 @@ import pandas as pd
 from .. import _core
 from .._arguments import floats_or_nan
 from .._errors import InputError
+from .._record.record import Record
 from .._saving import frame_from, frame_state
 from .._types import Floats, State
 from . import plots
@@ -39,7 +41,8 @@ class TippingPoint(Result):
     def table(self) -> pd.DataFrame:
         """Return the columns of `Contrast.table`, and whether the conclusion has changed.
 
-        There is a row for each contrast, shift in the reference, and shift in the other arm.
+        There is a row for each contrast, shift in the reference, and shift in the other arm. Where
+        a shift leaves the contrast undefined, ``changed`` is missing.
 
         Returns
         -------
@@ -54,7 +57,10 @@ class TippingPoint(Result):
         >>> len(fit.tipping_point([0, 2, 4]).table())
         9
         """
-        return self._table.set_index(_INDEX)
+        table = self._table.set_index(_INDEX)
+        if not (is_undefined := table["p_value"].isna()).any():
+            return table
+        return table.assign(changed=table["changed"].astype("boolean").mask(is_undefined))
 
     def boundary(self) -> pd.DataFrame:
         """Return the arm's least shift that changes the conclusion, by the reference's shift.
@@ -110,7 +116,10 @@ class TippingPoint(Result):
         return "Tipping points: the arm's least shift that changes the conclusion", self._facts
 
     def _shown(self) -> tuple[pd.DataFrame, list[str]]:
-        return self.boundary().reset_index(), ["A dash means that no shift on the grid changes it."]
+        table, remark = self._table, "A dash means that no shift on the grid changes it"
+        if undefined := int(table["p_value"].isna().sum()):
+            remark += f", among those that give a test: {undefined} of the {len(table)} give none"
+        return self.boundary().reset_index(), [f"{remark}."]
 
     def _state(self, *, whole: bool) -> State:
         return {"kind": self._kind, "facts": self._facts, "table": frame_state(self._table)}
@@ -123,6 +132,8 @@ class TippingPoint(Result):
 def _draw(ax: Any, name: str, grid: pd.DataFrame) -> None:
     changed = grid.pivot(index="reference_shift", columns="arm_shift", values="changed")
     ax.pcolormesh(changed.columns, changed.index, changed.astype(float), **_SHADING)
+    for across, up in grid.loc[grid["p_value"].isna(), _INDEX[:0:-1]].to_numpy():
+        ax.text(across, up, "none" if len(grid) <= 169 else "x", ha="center", va="center", size=8)
     cells = grid[["arm_shift", "reference_shift", "p_value"]].dropna().to_numpy()
     for across, up, p_value in cells if len(grid) <= 169 else ():
         text = "<.001" if p_value < 0.001 else f"{p_value:.3f}"
@@ -144,8 +155,13 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
     cross = np.array(gaps["covariance_with_means"])
     joint = np.block([[means.covariance, cross], [cross.T, np.array(gaps["covariance"])]])
 
+    limits = _limits(means, gaps)
+
     def tests_at(by_arm: Floats) -> Any:
+        by_arm = np.clip(by_arm, *limits)
+        # A risk that is taken to 0 must be 0, and not what rounding leaves.
         estimates = means.estimates + by_arm * gaps["share"]
+        estimates[np.abs(estimates) < 1e-12 * np.abs(means.estimates)] = 0
         covariance = _core.delta_method(joint, np.c_[np.eye(arms), np.diag(by_arm)])
         shifted = means._replace(estimates=estimates, covariance=covariance, means=None)
         try:
@@ -169,7 +185,31 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
     facts = {"Contrast": contrast.title, "Level": level}
     facts |= hypothesis._replace(alternative="two-sided").facts()
     facts |= {name: means.facts[name] for name in ("Missing", "Assumption")}
+    stops = [
+        f"{arm}: {lowest:.3g} to {highest:.3g}"
+        for arm, lowest, highest in zip(means.labels, *limits, strict=True)
+        if lowest > grid[0] or highest < grid[-1]
+    ]
+    if stops:
+        facts["Shifts"] = f"stop at the ends of the outcome's range ({'; '.join(stops)})"
     return TippingPoint(pd.DataFrame(rows, columns=[*_INDEX, *INFERENCE_COLUMNS, "changed"]), facts)
+
+
+def _limits(means: Record, gaps: Mapping[str, Any]) -> tuple[Floats, Floats]:
+    """Each arm's least and greatest shift. Adjustment can leave a mean beyond them, but 0 stays."""
+    assert means.counts is not None
+    # Files of earlier releases have no range, but those of risks have the events.
+    ends = gaps.get("range", (0, 1) if means.is_of_risks else None)
+    share = np.array(gaps["share"])
+    if ends is None:
+        return np.full(len(share), -np.inf), np.full(len(share), np.inf)
+    observed = np.array(gaps.get("totals", means.counts.events)) / means.counts.analysed
+    assumed = (means.estimates - observed) / np.where(share > 0, share, np.nan)
+    lowest, highest = (
+        np.where(share > 0, float(end) - assumed, side * np.inf)
+        for end, side in zip(ends, (-1, 1), strict=True)
+    )
+    return np.minimum(lowest, 0), np.maximum(highest, 0)
 
 
 def _grid(shifts: Iterable[float] | None, spread: float) -> list[float]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
 from .._arguments import find_label
 from .._engine.run import Run
 from .._errors import InputError
+from .._lazy import lazy
 from .._messages import first_few
 from .._saving import as_label, from_state
 from .._types import Label, State
@@ -17,6 +20,7 @@ from . import curve_plot
 from .arm_means import ArmMeans
 from .base import with_level
 from .recorded import Linked
+from .tested import JointTest
 from .tipping import TippingPoint
 
 _STORED: Mapping[str, Any] = {"unadjusted": {"naive": {}}, "naive": {}}
@@ -39,7 +43,7 @@ def visits_at(places: Sequence[int], visits: Sequence[Label]) -> Label:
 
 
 class RepeatedMeans(Linked):
-    """Each arm's mean at each visit, made by `repeated`.
+    """Each arm's mean at each visit, made by `repeated` and `mmrm`.
 
     Attributes
     ----------
@@ -52,6 +56,8 @@ class RepeatedMeans(Linked):
     # The columns of the outcome and the visit.
     _names: Sequence[str]
     _means: _ByPlaces
+    # Of a saved mixed model: the test of arm by visit, or why there is none.
+    _interaction: Sequence[float] | str = "The test of arm by visit is for the results of mmrm."
 
     def __init__(self, visits: Sequence[Label], names: Sequence[str], means: _ByPlaces) -> None:
         vars(self).update(visits=tuple(visits), _names=names, _means=means)
@@ -59,10 +65,12 @@ class RepeatedMeans(Linked):
 
     @classmethod
     def _of(cls, run: Run) -> Self:
-        """Only the last visit is analysed at once."""
-        visits, names = run.cohort.kept["visits"], (run.request["outcome"], run.request["visit"])
-        last: _ByPlaces = {(len(visits) - 1,): run.edited(at=visits[-1]).result()}
-        return cls(visits, names, last)._with(_request=run.request, _run=run)
+        """Only the last visit is analysed at once. The others go on from its fit."""
+        visits = run.cohort.kept["visits"]
+        last = run.edited(at=visits[-1]).result()
+        names = run.endpoint.names(run)  # type: ignore[attr-defined]
+        result = cls(visits, names, {(len(visits) - 1,): last})
+        return result._with(_request=run.request, _run=last._run.edited(at=None))
 
     def at(self, visit: Label | Sequence[Label]) -> ArmMeans:
         """Return the arm means at a visit, to be contrasted like any `ArmMeans`.
@@ -201,6 +209,55 @@ class RepeatedMeans(Linked):
         """
         return self.at(self.visits[-1] if visit is None else visit).tipping_point(**options)
 
+    def interaction(self) -> JointTest:
+        """Return a mixed model's F test that the arms differ by the same amounts at every visit.
+
+        With a sandwich, it takes no credit for the design.
+
+        Returns
+        -------
+        JointTest
+            Its ``statistic``, ``df``, ``p_value`` and ``denominator_df``.
+
+        Examples
+        --------
+        >>> rows = {"id": [*range(8)] * 2, "arm": [0, 1] * 8, "week": [12] * 8 + [24] * 8}
+        >>> rows["y"] = [1, 3, 2, 5, 0, 4, 2, 2, 2, 6, 1, 7, 1, 5, 3, None]
+        >>> fit = rc.mmrm(rows, "y ~ arm * week", visit="week", subject="id", treatment="arm")
+        >>> fit.interaction().df
+        1
+        """
+        if isinstance(test := self._test_of_interaction, str):
+            raise InputError(test)
+        return JointTest._of(*map(float, test))
+
+    @lazy
+    def _test_of_interaction(self) -> Sequence[float] | str:
+        if self._run is None or self._request["method"] != "mmrm":
+            return self._interaction
+        try:
+            return list(self._run.edited(interaction=True).details["interaction"])
+        except InputError as error:
+            return str(error)
+
+    def _interaction_remarks(self) -> list[str]:
+        if isinstance(self._test_of_interaction, str):
+            return []
+        test = self.interaction()
+        statistic = f"F({test.df}, {test.denominator_df:.1f})"
+        if math.isinf(test.denominator_df):
+            statistic = f"chi-squared({test.df})"
+        p_value = "< 0.0001" if test.p_value < 1e-4 else f"= {test.p_value:.4f}"
+        return [f"Arm by visit: {statistic} = {test.statistic:.2f}, p {p_value}."]
+
+    @property
+    def covariance(self) -> pd.DataFrame:
+        """A mixed model's estimate of the covariance of a patient's visits."""
+        if (matrix := self.at(self.visits[-1])._record.method.get("visit_covariance")) is None:
+            raise InputError("The covariance of the visits is for the results of mmrm.")
+        visits = pd.Index(self.visits, name=self._names[1])
+        return pd.DataFrame(np.array(matrix), visits, visits)
+
     @property
     def unadjusted(self) -> RepeatedMeans:
         """The same model without covariates."""
@@ -210,14 +267,21 @@ class RepeatedMeans(Linked):
         request = self._request.edited(unadjusted=True, calibrate=None, calibrate_on=None)
         means = {places: at.unadjusted for places, at in self._means.items()}
         plain = RepeatedMeans(self.visits, self._names, means)
-        return self._sharing_rows(plain._with(_request=request))
+        lost = "This test needs the patients' rows, which a saved result does not hold."
+        return self._sharing_rows(plain._with(_request=request, _interaction=lost))
 
     def _heading(self) -> tuple[str, dict[str, str]]:
         last = self.at(self.visits[-1])
         model = last.model.description.replace(last.model.outcome, " by ".join(self._names), 1)
         facts = last._facts() | {"Model": model}
         del facts["Missing"]
+        # The table shows them.
+        facts.pop("Visits", None)
         return with_level("Arm means by visit", self._hypothesis.level), facts
+
+    def _shown(self) -> tuple[pd.DataFrame, list[str]]:
+        table, remarks = super()._shown()
+        return table, [*self._interaction_remarks(), *remarks]
 
     def _state(self, *, whole: bool) -> State:
         last, by_visit = self.at(self.visits[-1]), []
@@ -230,16 +294,26 @@ class RepeatedMeans(Linked):
             "names": self._names,
             "facts": self._heading()[1],
             "by_visit": by_visit,
+            "interaction": self._test_of_interaction,
             **self._request_state(),
         }
         return state | ({"run": self._run.state()} if whole and self._run else {})
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        if "run" in state:
-            run = Run.from_state(state["run"])
-            return cls._of(run)._restored(state, run.trial.arms)
         visits, names = tuple(map(as_label, state["visits"])), tuple(state["names"])
         places = [*((place,) for place in range(len(visits))), tuple(range(len(visits)))]
         means = dict(zip(places, map(from_state, state["by_visit"]), strict=True))
-        return cls(visits, names, means)._restored(state, means[(0,)]._labels)
+        result = cls(visits, names, means)._restored(state, means[(0,)]._labels)
+        vars(result)["_interaction"] = state.get("interaction", cls._interaction)
+        if "run" not in state:
+            return result
+        # A pickle keeps its numbers, whatever a later release would make of its rows.
+        run = Run.from_state(state["run"])
+        for at, stored in means.items():
+            there = run.edited(at=visits_at(at, visits))
+            related = there.endpoint.related(there) | stored._related
+            means[at] = stored._with(_run=there, _request=there.request, _related=related)
+        return result._with(
+            _run=run, _request=run.request.edited(**result._request.only(["level"]))
+        )
