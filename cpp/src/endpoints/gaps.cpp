@@ -102,7 +102,8 @@ void keep_in_range(Findings& findings) {
       const double allowed =
           detail("_observed_totals")[a] / findings.sizes[a] + end * detail("missing_share")[a];
       findings.effects.warnings.push_back(
-          {"out_of_range", "The estimate of arm " + arms_named({a}) + " was " + number_text(mean, 3) +
+          {"out_of_range", "The estimate of arm " + arms_named({a}) + " was " +
+                               number_text(mean, 3) +
                                ", which the outcome cannot be. It is given as " +
                                number_text(allowed, 3) + ", as if all its missing outcomes were " +
                                number_text(end) + ". Consider fewer covariates."});

@@ -38,8 +38,8 @@ Vector constant_observed_outcomes(const Part& part, std::size_t arms);
 Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,
                    Matrix& covariance);
 
-// What a tipping point needs to stay within the outcome's range, which may have no end. `totals` has
-// each arm's sum of the observed outcomes.
+// What a tipping point needs to stay within the outcome's range, which may have no end. `totals`
+// has each arm's sum of the observed outcomes.
 Details range_details(const Vector& totals, Bounds range);
 // Large weights or far predictions can take a mean out of that range. It then becomes the nearest
 // that the observed outcomes allow, with a warning. The findings have all the details above.

@@ -1,6 +1,6 @@
 // The mixed model for repeated measures: a linear model of the visits with one covariance for all
-// arms, fitted by REML. An arm's mean is its prediction at the mean covariates. With `after_dropout`
-// the model only imputes; see visits/imputation.hpp.
+// arms, fitted by REML. An arm's mean is its prediction at the mean covariates. With
+// `after_dropout` the model only imputes; see visits/imputation.hpp.
 //
 // A part's outcomes are those at the visits, and then any columns `intercurrent` and `baseline`.
 
@@ -27,7 +27,8 @@ struct MixedMemory : Memory {
 // For each column of the covariates, from a field that has one flag for all of them or for each.
 std::vector<bool> column_flags(const Call& call, const char* field, bool by_default) {
   const std::vector<std::size_t>& widths = call.patients.contents().widths;
-  const Vector flags = call.request.has(field) ? call.request.numbers(field) : Vector{1.0 * by_default};
+  const Vector flags =
+      call.request.has(field) ? call.request.numbers(field) : Vector{1.0 * by_default};
   const auto is_flag = [](double flag) { return flag == 0 || flag == 1; };
   const bool fits = flags.size() == 1 || flags.size() == widths.size() || widths.empty();
   if (!fits || !std::all_of(flags.begin(), flags.end(), is_flag))
@@ -58,7 +59,8 @@ void check_dropout_fields(const Fields& request) {
   const bool imputes = request.has("after_dropout");
   for (const char* field : {"dropout_reference", "intercurrent", "baseline"}) {
     if (request.has(field) && !imputes)
-      throw Refusal("unused", option_named(field) + " goes with " + option_named("after_dropout") + ".");
+      throw Refusal("unused",
+                    option_named(field) + " goes with " + option_named("after_dropout") + ".");
   }
   if (!imputes) return;
   require(request.words("after_dropout").size() == 1, "after_dropout takes one strategy");
@@ -73,14 +75,15 @@ void check_dropout_fields(const Fields& request) {
 AfterDropout after_dropout(const Call& call, const VisitRows& rows) {
   const Fields& request = call.request;
   const Part& part = call.patients.whole();
-  AfterDropout dropout{request.choice<Strategy>("after_dropout"),
-                       request.position("dropout_reference"), {}, {}};
+  AfterDropout dropout{
+      request.choice<Strategy>("after_dropout"), request.position("dropout_reference"), {}, {}};
   require(dropout.reference < rows.arms, "dropout_reference is not one of the arms");
   if (request.has("intercurrent")) {
     const Column& column = part.outcomes.at(rows.visits());
     for (const double visit : all_values(column, part.count)) {
-      require(visit >= 0 && visit <= static_cast<double>(rows.visits()) && visit == std::floor(visit),
-              "intercurrent holds a place among the visits, or their number for no event");
+      require(
+          visit >= 0 && visit <= static_cast<double>(rows.visits()) && visit == std::floor(visit),
+          "intercurrent holds a place among the visits, or their number for no event");
       dropout.first_affected.push_back(static_cast<std::size_t>(visit));
     }
   } else {
@@ -122,14 +125,20 @@ std::vector<Warning> unequal_spread_warnings(const Matrix& by_model, const Matri
   constexpr double least_imbalance = 1.25, least_ratio = 1.15;
   for (std::size_t a = 1; a < sizes.size(); ++a) {
     for (std::size_t b = 0; b < a; ++b) {
-      const auto error = [&](const Matrix& x) { return std::sqrt(x(a, a) + x(b, b) - 2 * x(a, b)); };
+      const auto error = [&](const Matrix& x) {
+        return std::sqrt(x(a, a) + x(b, b) - 2 * x(a, b));
+      };
       const auto [fewer, more] = std::minmax(sizes[a], sizes[b]);
-      if (more < least_imbalance * fewer || !(error(sandwich) > least_ratio * error(by_model))) continue;
-      return {{"unequal_spread",
-               "The arms differ in size and in spread, which the model's variance does not allow for. "
-               "For " + comparison_named(a, b, "-") + " its standard error is " +
-                   number_text(error(by_model), 3) + ", and a sandwich's is at least " +
-                   number_text(error(sandwich), 3) + ". Consider " + option_named("variance", "sandwich") + "."}};
+      if (more < least_imbalance * fewer || !(error(sandwich) > least_ratio * error(by_model)))
+        continue;
+      return {
+          {"unequal_spread",
+           "The arms differ in size and in spread, which the model's variance does not allow for. "
+           "For " +
+               comparison_named(a, b, "-") + " its standard error is " +
+               number_text(error(by_model), 3) + ", and a sandwich's is at least " +
+               number_text(error(sandwich), 3) + ". Consider " +
+               option_named("variance", "sandwich") + "."}};
     }
   }
   return {};
@@ -157,11 +166,13 @@ class MixedRun {
     const std::string asked = request.text("variance");
     is_by_model_ = asked == "auto" && !request.has("after_dropout");
     const bool is_sandwich = asked == "auto" || asked == "sandwich";
-    form_ = is_by_model_ ? Variance::influence
-                         : is_sandwich ? Variance::small_sample : named<Variance>(asked);
+    form_ = is_by_model_  ? Variance::influence
+            : is_sandwich ? Variance::small_sample
+                          : named<Variance>(asked);
     if (!is_by_model_ && request.choice<DfMethod>("df") == DfMethod::satterthwaite) {
-      throw Refusal("unused", option_named("df") + " is for the model's own variance. A sandwich, "
-                              "which imputation also uses, has its own degrees of freedom.");
+      throw Refusal("unused", option_named("df") +
+                                  " is for the model's own variance. A sandwich, "
+                                  "which imputation also uses, has its own degrees of freedom.");
     }
     if (is_by_model_ && request.has("calibrate")) {
       throw Refusal("unused", "The model's own variance does not hold after a calibration. Pass " +
@@ -220,8 +231,8 @@ class MixedRun {
     state_->fitted = first_that_converges(model);
     if (model->has_undetermined()) state_->warnings.push_back(undetermined_warning());
     if (is_by_model_) {
-      state_->variance = std::make_shared<const ModelVariance>(*model, state_->fitted->fit,
-                                                               call_.request.choice<DfMethod>("df"));
+      state_->variance = std::make_shared<const ModelVariance>(
+          *model, state_->fitted->fit, call_.request.choice<DfMethod>("df"));
     }
   }
 
@@ -235,15 +246,20 @@ class MixedRun {
         failed.push_back(name);
         continue;
       }
-      if (!failed.empty()) state_->warnings.push_back(fallback_warning(failed, structure, is_by_model_));
-      return std::make_shared<FittedVisits>(model, std::move(*fit), form_, state_->dropout ? EarlierVisits::in_full : EarlierVisits::by_missed_share);
+      if (!failed.empty())
+        state_->warnings.push_back(fallback_warning(failed, structure, is_by_model_));
+      return std::make_shared<FittedVisits>(
+          model, std::move(*fit), form_,
+          state_->dropout ? EarlierVisits::in_full : EarlierVisits::by_missed_share);
     }
-    throw Refusal("not_converged",
-                  "The mixed model did not converge with the " + listed_structures(failed) +
-                      " covariance. Too few patients may have all the visits, or some pair of them. "
-                      "List simpler structures to fall back on in " + option_named("covariance") +
-                      ", such as heterogeneous-toeplitz and then heterogeneous-compound-symmetry; or "
-                      "use fewer terms or visits.");
+    throw Refusal(
+        "not_converged",
+        "The mixed model did not converge with the " + listed_structures(failed) +
+            " covariance. Too few patients may have all the visits, or some pair of them. "
+            "List simpler structures to fall back on in " +
+            option_named("covariance") +
+            ", such as heterogeneous-toeplitz and then heterogeneous-compound-symmetry; or "
+            "use fewer terms or visits.");
   }
 
   VisitTarget target_of(Vector weights) const {
@@ -307,8 +323,9 @@ class MixedRun {
       change[v] = 1;
       const VisitTarget target = target_of(change);
       const VisitMeans means = means_at(target);
-      add_differences(means.estimates(), is_by_model_ ? gradients_at(target) : whole_influence(means),
-                      estimates, contrasts);
+      add_differences(means.estimates(),
+                      is_by_model_ ? gradients_at(target) : whole_influence(means), estimates,
+                      contrasts);
       for (std::size_t a = 1; a < rows.arms; ++a) inverse_df += 1 / means.freedom.df(a, 0);
     }
     const Matrix matrix = from_rows(contrasts, contrasts[0].size());
@@ -327,7 +344,7 @@ class MixedRun {
     Details details{{"covariance_structure", name_of(likelihood.covariance.structure())},
                     {"visit_covariance", likelihood.covariance.matrix()},
                     {"parameters", static_cast<double>(likelihood.parameters.size()) /
-                                                 static_cast<double>(state_->rows->visits())}};
+                                       static_cast<double>(state_->rows->visits())}};
     if (!state_->dropout) return details;
     const VisitRows& rows = *state_->rows;
     Vector affected(rows.arms);

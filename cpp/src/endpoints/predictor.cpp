@@ -82,7 +82,8 @@ void Predictor::fit() {
   if (is_weighted) {
     std::optional<ObservedFit> working;
     if (observed) working.emplace(ObservedFit{*observed, *work_.glm});
-    work_.gaps = std::make_shared<Gaps>(weighted_gaps(patients, part_with_predictions(), working, range_of_family(call_.request)));
+    work_.gaps = std::make_shared<Gaps>(
+        weighted_gaps(patients, part_with_predictions(), working, range_of_family(call_.request)));
   } else if (has_gaps(patients)) {
     work_.gaps = std::make_shared<Gaps>(gaps_from_host(patients));
   }

@@ -1,6 +1,6 @@
 // Each arm's mean at a visit, over all patients, where outcomes are missing at random. The working
-// model has slopes for each visit and an unstructured covariance, and is fitted by maximum likelihood
-// in each arm, or in all together. The variance does not rely on it being right.
+// model has slopes for each visit and an unstructured covariance, and is fitted by maximum
+// likelihood in each arm, or in all together. The variance does not rely on it being right.
 //
 // If no outcome is missing at the visits that are asked for, the others say nothing about them, and
 // the analysis is ANHECOVA, or with shared slopes ANCOVA.
@@ -64,7 +64,9 @@ std::string reason_to_share(const VisitRows& rows) {
   const Matrix counts = rows.counts(rows.seen);
   Vector complete(rows.arms);
   for (std::size_t i = 0; i < rows.count(); ++i) complete[rows.arm[i]] += rows.seen[i] == all;
-  const auto slopes_at = [&](std::size_t v) { return static_cast<double>(rows.covariates.cols() + v); };
+  const auto slopes_at = [&](std::size_t v) {
+    return static_cast<double>(rows.covariates.cols() + v);
+  };
   for (std::size_t a = 0; a < rows.arms; ++a) {
     const std::string has = "arm " + arms_named({a}) + " has ";
     for (std::size_t v = rows.visits(); v-- > 0;) {
@@ -80,13 +82,10 @@ std::string reason_to_share(const VisitRows& rows) {
 
 // Whether each visit has outcomes to spare, after its own coefficients and the earlier visits.
 bool has_spare_outcomes(const MeanModel& model, double least) {
-  const PatternSums& sums = model.sums();
   Vector spare(model.visits());
   for (const MeanModel::Parameter& parameter : model.parameters()) --spare[parameter.visit];
   for (std::size_t v = 0; v < model.visits(); ++v) {
-    double count = 0;
-    for (std::size_t g = 0; g < sums.size(); ++g)
-      count += has_visit(sums.patterns[g], v) ? sums.counts[g] : 0;
+    const double count = model.sums().patients_with(Pattern{1} << v);
     if (count > 0 && count + spare[v] - static_cast<double>(v) < least) return false;
   }
   return true;
@@ -157,7 +156,8 @@ class RepeatedRun {
   }
 
   bool try_fit(const std::shared_ptr<const MeanModel>& model, Structure structure) {
-    auto fit = fit_visits(*model, structure, Criterion::maximum_likelihood, call_.patients.execution);
+    auto fit =
+        fit_visits(*model, structure, Criterion::maximum_likelihood, call_.patients.execution);
     if (fit) state_->fits.push_back(std::make_shared<FittedVisits>(model, std::move(*fit), form_));
     return fit.has_value();
   }
@@ -179,8 +179,9 @@ class RepeatedRun {
       }
       if (is_asked) {
         throw Refusal("no_model_for_each_arm",
-                      "The arms cannot each have a model of the visits, since " + reason + ". Pass " +
-                          option_named("shared", "True") + ", or use fewer covariates or visits.");
+                      "The arms cannot each have a model of the visits, since " + reason +
+                          ". Pass " + option_named("shared", "True") +
+                          ", or use fewer covariates or visits.");
       }
       state_->fits.clear();
       return share_since(reason);
@@ -192,17 +193,20 @@ class RepeatedRun {
     std::vector<Term> terms;
     for (std::size_t j = 0; j < rows.covariates.cols(); ++j)
       add_terms(j, j == 0, true, rows.arms, terms);
-    const auto model = std::make_shared<const MeanModel>(rows, terms, every_patient(rows), rows.seen);
+    const auto model =
+        std::make_shared<const MeanModel>(rows, terms, every_patient(rows), rows.seen);
     if (has_spare_outcomes(*model, least_spare_outcomes) && try_fit(model, Structure::unstructured))
       return;
     for (const Structure simpler :
          {Structure::heterogeneous_toeplitz, Structure::heterogeneous_compound_symmetry}) {
       if (try_fit(model, simpler)) return;
     }
-    throw Refusal("not_converged",
-                  "The model of the visits did not converge: there are too few outcomes for its "
-                  "covariates, or a visit follows exactly from the others. Use fewer covariates, or "
-                  "list fewer visits with " + option_named("visits") + ".");
+    throw Refusal(
+        "not_converged",
+        "The model of the visits did not converge: there are too few outcomes for its "
+        "covariates, or a visit follows exactly from the others. Use fewer covariates, or "
+        "list fewer visits with " +
+            option_named("visits") + ".");
   }
 
   Findings with_gaps(const Vector& weights) const {
@@ -222,9 +226,12 @@ class RepeatedRun {
     const Structure structure = state_->fits[0]->fit.likelihood.covariance.structure();
     if (structure != Structure::unstructured) {
       findings.effects.warnings.push_back(
-          {"covariance_fallback", "The data do not support an unstructured covariance of the visits, "
-                                  "so it is " + name_of(structure) + ". If that is wrong, and dropout "
-                                  "depends on earlier visits, the estimates are biased."});
+          {"covariance_fallback",
+           "The data do not support an unstructured covariance of the visits, "
+           "so it is " +
+               name_of(structure) +
+               ". If that is wrong, and dropout "
+               "depends on earlier visits, the estimates are biased."});
     }
     add_details(findings, {{"covariance_structure", name_of(structure)},
                            {"parameters", parameters / static_cast<double>(weights.size())}});

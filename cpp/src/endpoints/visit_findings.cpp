@@ -14,7 +14,8 @@ std::vector<Option> visit_options(std::vector<Option> others) {
   return adjustment_options(std::move(others));
 }
 
-std::shared_ptr<const VisitRows> visit_rows(const Call& call, const std::vector<Vector>& covariates) {
+std::shared_ptr<const VisitRows> visit_rows(const Call& call,
+                                            const std::vector<Vector>& covariates) {
   const Part& part = call.patients.whole();
   std::vector<Vector> at_visits;
   for (std::size_t v = 0; v < call.request.positions("visits").size(); ++v)
@@ -59,7 +60,8 @@ std::vector<std::size_t> every_patient(const VisitRows& rows) {
 Request means_request(const Call& call, const char* method) {
   Request request(method);
   const auto& fields = call.request.request().fields();
-  for (const char* name : {"calibrate", "calibrate_on", "calibrate_counts", "naive", "by_patient"}) {
+  for (const char* name :
+       {"calibrate", "calibrate_on", "calibrate_counts", "naive", "by_patient"}) {
     if (const auto field = fields.find(name); field != fields.end())
       std::visit([&](const auto& value) { request.set(name, value); }, field->second);
   }

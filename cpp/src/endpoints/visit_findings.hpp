@@ -12,7 +12,8 @@ namespace robincar::detail {
 
 std::vector<Option> visit_options(std::vector<Option> others);
 
-std::shared_ptr<const VisitRows> visit_rows(const Call& call, const std::vector<Vector>& covariates);
+std::shared_ptr<const VisitRows> visit_rows(const Call& call,
+                                            const std::vector<Vector>& covariates);
 // Equal weights on the visits that the request is at.
 Vector visit_weights(const Fields& request);
 // `counts` are by arm and visit.

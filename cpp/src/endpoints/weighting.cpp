@@ -165,7 +165,8 @@ Gaps weighted_gaps(const Patients& patients, const Part& part, std::optional<Obs
   const Vector outcome = all_values(part.outcomes[0], part.count);
   const ChanceModel model(patients, arm);
 
-  Gaps gaps{{}, {}, observed_details(model, outcome, arm, patients.arms, range), weight_warnings(model)};
+  Gaps gaps{
+      {}, {}, observed_details(model, outcome, arm, patients.arms, range), weight_warnings(model)};
   for (const GivenPredictions& given : part.given) {
     Vector weighted = under_assigned_arm(given.by_arm, arm);
     // The derivatives of an arm's estimate by each patient's chance, and by their prediction.

@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numeric>
 
-
 namespace robincar::detail {
 namespace {
 
@@ -77,7 +76,8 @@ Matrix VisitCovariance::derivatives(const Matrix& inverse_lower) const {
   for (std::size_t h = 0; h < parameters_.size(); ++h) {
     for (std::size_t u = 0; u < visits(); ++u) {
       for (std::size_t v = 0; v < visits(); ++v)
-        change(u, v) = h < scales_ ? power_of(h, u, v) * matrix_(u, v) : entry(u, v, 1, h - scales_);
+        change(u, v) =
+            h < scales_ ? power_of(h, u, v) * matrix_(u, v) : entry(u, v, 1, h - scales_);
     }
     std::copy_n(sandwich_of(change, inverse_lower).data(), change.size(), result.row(h));
   }

@@ -21,10 +21,11 @@ class Leverages {
  public:
   Leverages(const PatternSums& sums, const Matrix& table, Pattern visits,
             std::vector<std::size_t> entries)
-      : entries_(std::move(entries)), chosen_(entries_.size()) {
+      : patients(sums.patients_with(visits)),
+        entries_(std::move(entries)),
+        chosen_(entries_.size()) {
     Vector is_counted;
     for (const Pattern pattern : sums.patterns) is_counted.push_back((pattern & visits) != 0);
-    patients = dot(is_counted.data(), sums.counts.data(), sums.size());
     Matrix products(entries_.size(), entries_.size());
     for (std::size_t k = 0; k < products.size(); ++k) {
       const std::size_t entry = entries_[k / products.cols()] * sums.width;
@@ -56,6 +57,16 @@ std::vector<std::size_t> first_entries(std::size_t count) {
   std::vector<std::size_t> entries;
   for (std::size_t j = 0; j < count; ++j) entries.push_back(j);
   return entries;
+}
+
+// With 500 outcomes at each visit for each term and visit, inflating would add under a thousandth
+// to a standard error, and half as much again to the time.
+bool has_small_leverages(const MeanModel& model) {
+  const PatternSums& sums = model.sums();
+  for (std::size_t v = 0; v < model.visits(); ++v) {
+    if (sums.patients_with(Pattern{1} << v) < 500 * static_cast<double>(sums.width)) return false;
+  }
+  return true;
 }
 
 // Terms that the visits share take up only that part of the residuals which is common to them.
@@ -145,7 +156,8 @@ VisitInfluence::VisitInfluence(const MeanModel& model, const VisitFit& fit, Vari
     }
   }
   std::fill_n(inflations_.data(), inflations_.size(), 1.0);
-  if (form != Variance::influence) inflate(form, earlier);
+  const bool is_negligible = form == Variance::small_sample && has_small_leverages(model);
+  if (form != Variance::influence && !is_negligible) inflate(form, earlier);
 }
 
 void VisitInfluence::inflate(Variance form, EarlierVisits earlier) {
@@ -181,17 +193,21 @@ void VisitInfluence::inflate(Variance form, EarlierVisits earlier) {
     write(k, row.data());
     if (by_visit < terms) {
       inflate_common_part(likelihood.roots[model_.pattern_places()[k]],
-                          inflation_for(overall.of(row.data(), by_visit).second, form), news_.row(k));
+                          inflation_for(overall.of(row.data(), by_visit).second, form),
+                          news_.row(k));
     }
     for (std::size_t v = 0; v < visits; ++v) {
       if (!has_visit(sums.patterns[model_.pattern_places()[k]], v)) continue;
       auto [on_terms, on_earlier] = at_visits[v].of(row.data(), by_visit);
       on_earlier *= likelihood.covariance.share_of_correlations();
       if (earlier == EarlierVisits::as_covariates) on_terms += std::exchange(on_earlier, 0);
-      const double missed = earlier == EarlierVisits::in_full ? 1 : 1 - at_visits[v].patients / fitted;
-      double factor = (1 + missed * on_earlier / left_by(on_terms + on_earlier)) / left_by(on_terms);
+      const double missed =
+          earlier == EarlierVisits::in_full ? 1 : 1 - at_visits[v].patients / fitted;
+      double factor =
+          (1 + missed * on_earlier / left_by(on_terms + on_earlier)) / left_by(on_terms);
       // With a model for each arm, the noise of its slopes is in the spread of its predictions too.
-      if (fitted < all || earlier == EarlierVisits::as_covariates) factor *= std::max(1 - (at_visits[v].patients * on_terms - 1) / all, 0.0);
+      if (fitted < all || earlier == EarlierVisits::as_covariates)
+        factor *= std::max(1 - (at_visits[v].patients * on_terms - 1) / all, 0.0);
       inflations_(k, v) = in_form(factor, form);
     }
   }

@@ -1,17 +1,18 @@
 #pragma once
 
-// Each patient's influence on something that is estimated through a model of the visits. It is their
-// score, times the inverse of the observed information of the mean's and the covariance's parameters
-// together: where dropout depends on earlier visits, an error in the covariance moves the means too.
+// Each patient's influence on something that is estimated through a model of the visits. It is
+// their score, times the inverse of the observed information of the mean's and the covariance's
+// parameters together: where dropout depends on earlier visits, an error in the covariance moves
+// the means too.
 //
-// The score is a sum over visits, each given the earlier ones. In small trials each part is inflated
-// for its leverage: h on the covariates, and k on the earlier visits. With s the share of patients who
-// miss the visit, the factor for leaving a patient out is
+// The score is a sum over visits, each given the earlier ones. In small trials each part is
+// inflated for its leverage: h on the covariates, and k on the earlier visits. With s the share of
+// patients who miss the visit, the factor for leaving a patient out is
 //
 //     (1 + s k / (1 - h - k)) / (1 - h),
 //
-// since earlier visits move the estimate only through those patients. The small-sample variance takes
-// its square root, as HC2 does.
+// since earlier visits move the estimate only through those patients. The small-sample variance
+// takes its square root, as HC2 does.
 
 #include "inference/freedom.hpp"
 #include "robincar/estimate.hpp"
@@ -33,8 +34,9 @@ struct VisitGradient {
 // What a residual with this leverage is multiplied by, in this form of the variance.
 double inflation_for(double leverage, Variance form);
 
-// Bell and McCaffrey's degrees of freedom, with the hat matrix taken to link patients of like weight:
-// (sum u)^2 / sum u d, where u is a patient's share of the variance, and d is that share inflated.
+// Bell and McCaffrey's degrees of freedom, with the hat matrix taken to link patients of like
+// weight: (sum u)^2 / sum u d, where u is a patient's share of the variance, and d is that share
+// inflated.
 class FreedomSums {
  public:
   explicit FreedomSums(std::size_t arms) : shares_(arms, arms), products_(arms, arms) {}

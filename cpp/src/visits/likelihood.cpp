@@ -64,14 +64,15 @@ class Objective {
     result.unscaled = normal.inverse();
     Vector with_outcomes;
     for (const auto [term, visit] : model_.parameters()) {
-      with_outcomes.push_back(dot(sums_.products(term, terms_), precisions.row(visit * (visits_ + 1)),
-                                  visits_ * patterns_));
+      with_outcomes.push_back(dot(sums_.products(term, terms_),
+                                  precisions.row(visit * (visits_ + 1)), visits_ * patterns_));
     }
     result.parameters = product(result.unscaled, with_outcomes);
     add_residual_sums(result);
     for (std::size_t u = 0; u < visits_; ++u) {
       result.value += dot(result.squares.row(u * visits_), precisions.row(u * (visits_ + 1)),
-                          visits_ * patterns_) / 2;
+                          visits_ * patterns_) /
+                      2;
     }
     if (is_reml_) result.value += normal.log_determinant() / 2;
     if (!std::isfinite(result.value)) return {};
@@ -229,7 +230,8 @@ class Objective {
       for (std::size_t t = 0; t < size; ++t) {
         Vector right(patterns_);
         for (std::size_t b = 0; b < visits_; ++b) {
-          if (row[b] != 0) add_multiple(row[b], turned.row(t * visits_ + b), patterns_, right.data());
+          if (row[b] != 0)
+            add_multiple(row[b], turned.row(t * visits_ + b), patterns_, right.data());
         }
         for (std::size_t s = 0; s < size; ++s) {
           const double* left = turned.row(s * visits_ + a);
@@ -246,7 +248,8 @@ class Objective {
     const std::size_t count = result.directions.rows();
     if (count * here.unscaled.size() > CellTable::max_size / 4) {
       throw Error("The mixed model is too large: it has " + count_text(here.unscaled.rows()) +
-                  " coefficients, and " + count_text(count) + " parameters of the covariance. Let "
+                  " coefficients, and " + count_text(count) +
+                  " parameters of the covariance. Let "
                   "fewer covariates vary by visit, or choose a covariance with fewer parameters.");
     }
     // With F = R'R, each trace is a sum of the products of the entries of two R P R'.
@@ -289,8 +292,8 @@ std::optional<Likelihood> start_of(const Objective& objective, Structure structu
 
 // The step is halved until the fit improves. A short one is taken on trust, since rounding in the
 // likelihood can hide its gain.
-std::optional<Likelihood> after_step(const Objective& objective, const Likelihood& here, Vector step,
-                                     bool is_short) {
+std::optional<Likelihood> after_step(const Objective& objective, const Likelihood& here,
+                                     Vector step, bool is_short) {
   for (int halving = 0; halving < most_step_halvings; ++halving) {
     auto next = objective.at(here.covariance.moved(step, here.lower));
     if (next && (is_short || next->value < here.value)) return next;

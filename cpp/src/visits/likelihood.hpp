@@ -6,8 +6,8 @@
 //
 //     f = (sum log det S + sum r'Wr) / 2,   and for REML also (log det F^-1) / 2,
 //
-// where b is the weighted least-squares estimate. With D_h a derivative of S, R = r r' (and for REML
-// also X F X'), u_h = sum X'W D_h W r, and P_h = sum X'W D_h W X,
+// where b is the weighted least-squares estimate. With D_h a derivative of S, R = r r' (and for
+// REML also X F X'), u_h = sum X'W D_h W r, and P_h = sum X'W D_h W X,
 //
 //     df / dh = sum tr(D_h (W - W R W)) / 2,
 //     d2f / dh dj = sum tr(D_h W D_j (W R W - W / 2)) - u_h' F u_j - tr(F P_h F P_j) / 2.

@@ -25,6 +25,12 @@ void add_terms(std::size_t covariate, bool by_arm, bool by_visit, std::size_t ar
   for (std::size_t a = 0; by_arm && a < arms; ++a) terms.push_back({covariate, a, by_visit});
 }
 
+double PatternSums::patients_with(Pattern visits) const {
+  double count = 0;
+  for (std::size_t g = 0; g < size(); ++g) count += (patterns[g] & visits) != 0 ? counts[g] : 0;
+  return count;
+}
+
 void put_in_stack(const Matrix& on_visits, std::size_t pattern, Matrix& stack) {
   const std::size_t visits = on_visits.rows(), size = visits + 1;
   double total = 0;
@@ -193,7 +199,8 @@ std::vector<Matrix> MeanModel::coefficients(const Vector& parameters) const {
     for (std::size_t k = 0; k < values.size(); ++k) {
       const Term& term = terms_[with_aliased_[k].term];
       for (std::size_t v = 0; is_in_arm(term, a) && v < visits(); ++v) {
-        if (!term.by_visit || with_aliased_[k].visit == v) by_arm[a](term.covariate, v) += values[k];
+        if (!term.by_visit || with_aliased_[k].visit == v)
+          by_arm[a](term.covariate, v) += values[k];
       }
     }
   }

@@ -3,9 +3,9 @@
 // The mean of a patient's outcomes. Each term is a covariate, in one arm or in all, with a
 // coefficient for each visit or one for them all.
 //
-// Coefficients that the data do not determine, such as a site's at a visit that none of its patients
-// attended, are those that make the predictions vary least between patients. So they depend on no
-// coding, and a constant that is added to one arm moves that arm alone.
+// Coefficients that the data do not determine, such as a site's at a visit that none of its
+// patients attended, are those that make the predictions vary least between patients. So they
+// depend on no coding, and a constant that is added to one arm moves that arm alone.
 
 #include <optional>
 
@@ -27,6 +27,8 @@ void add_terms(std::size_t covariate, bool by_arm, bool by_visit, std::size_t ar
 // all that a fit needs, so its time does not grow with the patients.
 struct PatternSums {
   std::size_t size() const { return patterns.size(); }
+  // Those who have any of these visits.
+  double patients_with(Pattern visits) const;
   // A value for each pattern. The outcomes follow the terms.
   const double* products(std::size_t i, std::size_t j) const { return table.row(i * width + j); }
 

@@ -120,8 +120,8 @@ FTest ModelVariance::kenward_roger_test(const Matrix& contrasts, const JointTest
   const double g = ((rank + 1) * a1 - (rank + 4) * a2) / ((rank + 2) * a2);
   const double share = b / (3 * rank + 2 * (1 - g));
   const double mean = 1 / (1 - a2 / rank);
-  const double variance = 2 / rank * (1 + g * share) /
-                          (squared(1 - (rank - g) * share) * (1 - (rank + 2 - g) * share));
+  const double variance =
+      2 / rank * (1 + g * share) / (squared(1 - (rank - g) * share) * (1 - (rank + 2 - g) * share));
   const double df = 4 + (rank + 2) / (rank * variance / (2 * squared(mean)) - 1);
   const double scale = df / (mean * (df - 2));
   require(df > 0 && scale > 0, "There are too few patients for Kenward and Roger's F test.");

@@ -1,7 +1,7 @@
 #pragma once
 
-// Each arm's mean of a weighted sum of the visits, where outcomes are missing at random: the model's
-// prediction, averaged over the patients of all arms.
+// Each arm's mean of a weighted sum of the visits, where outcomes are missing at random: the
+// model's prediction, averaged over the patients of all arms.
 
 #include <memory>
 

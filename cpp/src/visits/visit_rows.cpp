@@ -93,17 +93,19 @@ void require_distinct_visits(const VisitRows& rows) {
   for (std::size_t v = 0; v < rows.visits(); ++v) {
     for (std::size_t j = 0; j < rows.covariates.cols(); ++j) {
       if (!follows_from(rows, v, j)) continue;
-      throw Refusal("determined_visit",
-                    "The outcome at " + visit_named(v) +
-                        (j == 0 ? " is the same for everyone" : " follows exactly from a covariate") +
-                        ", as at a baseline visit. Give the baseline as a covariate. " + remedy);
+      throw Refusal(
+          "determined_visit",
+          "The outcome at " + visit_named(v) +
+              (j == 0 ? " is the same for everyone" : " follows exactly from a covariate") +
+              ", as at a baseline visit. Give the baseline as a covariate. " + remedy);
     }
     for (std::size_t u = 0; u < v; ++u) {
       if (!are_copies(rows, u, v)) continue;
       throw Refusal("copied_visit",
                     "The outcomes at " + visit_named(u) + " and " + visit_named(v) +
                         " are the same for every patient who has both, as where one repeats each "
-                        "patient's last value. Leave out the copy. " + remedy);
+                        "patient's last value. Leave out the copy. " +
+                        remedy);
     }
   }
 }

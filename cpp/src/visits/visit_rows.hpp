@@ -16,7 +16,8 @@ inline bool has_visit(Pattern pattern, std::size_t visit) { return (pattern >> v
 inline Pattern visits_before(std::size_t visit) { return (Pattern{1} << visit) - 1; }
 
 struct VisitRows {
-  // Each of `columns` is a covariate's values, and each of `at_visits` a visit's, with NaN for gaps.
+  // Each of `columns` is a covariate's values, and each of `at_visits` a visit's, with NaN for
+  // gaps.
   VisitRows(std::size_t arm_count, std::vector<std::uint32_t> arms_of_patients,
             const std::vector<Vector>& columns, const std::vector<Vector>& at_visits);
 

@@ -59,18 +59,18 @@ def from_rows(
             f"{visit!r} is blank there."
         )
     if listed is None:
-        sizes = np.bincount(codes[counts], minlength=len(labels))
+        sizes = np.bincount(codes, counts)[: len(labels)]
         visits = _with_outcomes(labels, sizes, batch, visit, notes)
     else:
         visits = _as_listed(listed, labels, visit)
     require_few_visits(visits, f"Column {visit!r}")
 
     place_of = {label: place for place, label in enumerate(visits)}
-    place = np.array([*(place_of.get(label, -1) for label in labels), -1])[codes]
+    place = np.array([*(place_of.get(label, -1) for label in labels), -1]).take(codes)
     if imputed is not None:
         notes += _imputed_notes(batch, imputed & (place >= 0) & ~np.isnan(outcome))
-    counts &= place >= 0
-    cell = person[counts].astype(np.int64) * len(visits) + place[counts]
+    used = np.flatnonzero(counts & (place >= 0))
+    cell = (person * len(visits) + place).take(used)
     table = np.full((len(subjects), len(visits)), np.nan)
     rows = np.bincount(cell, minlength=table.size)
     if rows.max() > 1:
@@ -80,7 +80,7 @@ def from_rows(
             f"{visits[when]!r}. Keep one row for each visit: those of one parameter, flagged for "
             "analysis."
         )
-    table.ravel()[cell] = outcome[counts]
+    table.ravel()[cell] = outcome.take(used)
     return VisitTable(visits, table)
 
 

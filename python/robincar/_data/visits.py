@@ -20,12 +20,15 @@ class PatientFrame(Frame):
 
     def __init__(self, visits: Batch, subject: str) -> None:
         self._visits, self._subject, self._columns = visits, subject, dict[str, Column]()
-        self.person, subjects = visits.factor(subject)
+        codes, subjects = visits.factor(subject)
         if subjects.missing:
             gaps = counted(subjects.missing, "missing value")
             raise InputError(f"Column {subject!r} has {gaps}.")
         self.subjects = subjects.present
         self.names, self.height = visits.frame.names, len(self.subjects)
+        # Each row's patient, and each patient's last row.
+        self.person, self._last = codes.astype(np.intp), np.empty(self.height, np.intp)
+        self._last[self.person] = np.arange(len(codes))
         self._order = Batch((), visits.frame).fingerprint(subject).value
 
     def column(self, name: str) -> Column:
@@ -54,12 +57,12 @@ class PatientFrame(Frame):
     def _at_baseline(self, name: str) -> Column:
         """A value that only some of a patient's rows give is theirs."""
         column, person = self._visits.column(name), self.person
-        rows, gaps = np.empty(self.height, np.int64), column.missing()
-        rows[person] = np.arange(len(person))
+        rows, gaps = self._last, column.missing()
         if gaps is not None and gaps.any():
+            rows = rows.copy()
             rows[person[~gaps]] = np.flatnonzero(~gaps)
         values = column[0] if isinstance(column, Labels) or column.exact is None else column.exact
-        differs = values[rows][person] != values
+        differs = values[rows].take(person) != values
         if gaps is not None:
             differs &= ~gaps
         if differs.any():

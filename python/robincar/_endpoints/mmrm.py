@@ -274,5 +274,8 @@ def mmrm(
     >>> formula = "y ~ arm * visit + hba1c * visit + region"
     >>> fit = rc.mmrm(trial, formula, outcomes=["early", "change"], treatment="arm")
     >>> fit.at("change").contrast().table()[["estimate", "se"]].round(3)
+                    estimate     se
+    contrast
+    drug - placebo    -0.302  0.041
     """
     return analyse(_MMRM, **locals())

@@ -157,5 +157,8 @@ def repeated(
     >>> trial.loc[::5, "change"] = None
     >>> fit = rc.repeated(trial, outcomes=["early", "change"], covariates="hba1c", treatment="arm")
     >>> fit.at("change").contrast().table()[["estimate", "se"]].round(3)
+                    estimate     se
+    contrast
+    drug - placebo    -0.302  0.042
     """
     return analyse(_REPEATED, **locals())

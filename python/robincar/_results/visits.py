@@ -93,8 +93,8 @@ class RepeatedMeans(Linked):
         >>> fit.at(12).table().round(2)
              estimate    se  lower  upper
         arm
-        0        1.25  0.59   0.09   2.41
-        1        3.50  0.80   1.94   5.06
+        0        1.25  0.48  -0.27   2.77
+        1        3.50  0.65   1.45   5.55
         """
         places = places_of(visit, self.visits)
         if places not in self._means:
@@ -123,8 +123,8 @@ class RepeatedMeans(Linked):
         >>> fit.average([12, 24]).table().round(2)
              estimate    se  lower  upper
         arm
-        0        1.50  0.58   0.37   2.63
-        1        4.62  0.86   2.94   6.31
+        0        1.50  0.44   0.10   2.90
+        1        4.63  0.56   2.81   6.46
         """
         return self.at(self.visits if visits is None else visits)
 
