@@ -1,4 +1,4 @@
-"""rc.mmrm beside the R packages mmrm and rbmi where they are installed, or their recorded answers."""
+"""rc.mmrm beside R's mmrm and rbmi where they are installed, or else their recorded answers."""
 
 import pytest
 

@@ -5,7 +5,7 @@ import pytest
 
 import robincar as rc
 from robincar._rpy2 import r_objects
-from tests.endpoints.test_repeated import COLUMNS, WEEKS, visits
+from tests.visits.test_repeated import COLUMNS, WEEKS, visits
 
 pytestmark = pytest.mark.r_only
 GLS = """

@@ -1,7 +1,7 @@
 """Level, coverage and power of the analyses of repeated visits, in unfriendly trials.
 
-Run `python -m validation.visits` from the repository's root. It prints Markdown tables, and then the
-refusals. There are half as many trials with an effect as without.
+Run `python -m validation.visits` from the repository's root. It prints Markdown tables, and then
+the refusals. There are half as many trials with an effect as without.
 """
 
 import zlib
@@ -23,7 +23,7 @@ STRATEGIES = ("jump-to-reference", "copy-reference", "copy-increments", "return-
 
 
 class Course(NamedTuple):
-    """30% of the controls and 45% of the others drop out, mostly those whose last visit was high."""
+    """30% of the controls and 45% of the others drop out, mostly after a high outcome."""
 
     about: str
     sizes: tuple[int, ...]

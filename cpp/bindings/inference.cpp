@@ -47,6 +47,8 @@ Tested tested_of(const Vector& values, const Matrix& covariance, bool is_ratio,
         method["joint_test"].cast<std::tuple<double, std::size_t, double>>();
     tested.of_all_arms = JointTest{statistic, df, p_value};
   }
+  if (has("test_of_arms") && has("pairs"))
+    tested.of_mixed_model = f_test_from(method["test_of_arms"].cast<Vector>());
   if (has("errors_under_null"))
     tested.errors_under_null = method["errors_under_null"].cast<Vector>();
   if (has("residual_df")) tested.residual_df = method["residual_df"].cast<double>();

@@ -1,5 +1,5 @@
 foreach(name assignment c_api c_requests c_trials cell_table calibration endpoints estimate glm
-             inference parallel requests trials)
+             inference parallel requests trials visits)
   add_executable(test_${name} test_${name}.cpp)
   target_include_directories(test_${name} PRIVATE ../src)
   target_link_libraries(test_${name} PRIVATE robincar::core Threads::Threads)

@@ -187,13 +187,17 @@ Request smallest_request(const detail::Endpoint& endpoint) {
     const std::string name = option.name;
     if (name == "exposure") request.set(name, data.at_exposure);
     if (name == "predictions") request.set(name, {data.at_x, data.at_z, data.at_x});
-    if (name == "horizon" || name == "at") request.set(name, 50);
+    if (name == "visits") request.set(name, data.at_exposure).set("observed", data.at_observed);
+    if (name == "horizon" || (name == "at" && !endpoint.columns.empty())) request.set(name, 50);
+    if (name == "after_dropout") request.set("variance", "sandwich");
   }
   return request;
 }
 
 const std::vector<double>& outcome_for(const detail::Endpoint& endpoint) {
-  return endpoint.columns[0].takes == detail::Takes::events ? data.binary : data.time;
+  const bool is_binary =
+      !endpoint.columns.empty() && endpoint.columns[0].takes == detail::Takes::events;
+  return is_binary ? data.binary : data.time;
 }
 
 void chunks_give_what_memory_gives() {

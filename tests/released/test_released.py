@@ -27,6 +27,7 @@ def read(name):
 QUANTITIES = {"0.1": cases.QUANTITIES, "4b2b624": later_cases.QUANTITIES}
 ANSWERS = {release: json.loads(read(f"{release}.json")) for release in QUANTITIES}
 CASES = [(release, case) for release in ANSWERS for case in ANSWERS[release]["numbers"]]
+OF_VISITS = ("repeated", "last visit", "calibrated average", "visit's tipping")
 SAVED = json.loads(read("4b2b624.saved.json"))
 
 
@@ -52,6 +53,10 @@ def pickled_by(release):
 
 def is_corrected(result, release, case, name, *, is_stored):
     """docs/upgrading.md lists these, and tests/defaults has their right values."""
+    if case.endswith(OF_VISITS):
+        return not is_stored
+    if name == "tipping" and case.endswith("weighted risks"):
+        return True
     if name == "joint test":
         # Those of means never depended on the reference, and a stored one stays as it was.
         saved = getattr(result, "native", result).to_dict()
@@ -95,6 +100,16 @@ def test_a_released_pickle_opens_whole_and_pickles_again(release, case):
         assert_released(copy, release, case, "pickled", is_stored=True)
 
 
+@pytest.mark.parametrize("case", [case for case in SAVED if case.endswith(OF_VISITS)])
+def test_visits_keep_their_estimates_and_nearly_their_errors(computed, case):
+    """A calibration is fitted to each patient's influence, so it moves with the variance."""
+    released, table = rc.load(SAVED[case]).table(), computed[case].table()
+    is_calibrated = "calibrated" in case or "minimization" in case
+    moved = (table.estimate - released.estimate) / released.se
+    np.testing.assert_allclose(moved, 0, atol=0.02 if is_calibrated else 1e-6)
+    np.testing.assert_allclose(table.se, released.se, rtol=0.05)
+
+
 @pytest.mark.parametrize("case", SAVED)
 def test_a_released_file_opens_whole_reports_and_saves_again(computed, case):
     loaded = rc.load(SAVED[case])
@@ -108,7 +123,7 @@ def test_a_released_file_opens_whole_reports_and_saves_again(computed, case):
 def is_corrected_in_plan(place):
     analysis, quantity, *_, statistic = place.split("|")
     # The plan asks for the default variance, and for these the trial is small.
-    if analysis in ("glm", "counts", "logrank", "cox score"):
+    if analysis in ("glm", "counts", "logrank", "cox score", "repeated"):
         return statistic in ("se", "lower", "upper", "statistic", "p_value", "mcse", "score")
     is_survival = quantity == "survival" or (analysis, quantity) == ("survival", "arm mean")
     return is_survival and statistic in ("lower", "upper")

@@ -7,7 +7,7 @@ import robincar as rc
 from ..c_requests import analyze_in_c
 from .cases import numbers_read
 from .routes import keys_of
-from .trial import ALLOCATION, rows_of
+from .trial import ALLOCATION, WEEKS, rows_of
 
 ARMS = list(ALLOCATION)
 _OF_COMPARISONS = ("estimate", "se", "lower", "upper", "statistic", "p_value")
@@ -21,7 +21,7 @@ _OF_DESIGN = ("block_size", "probability")
 
 # They leave the main result as it is, so C is asked for the rest.
 _ONLY_IN_PYTHON = ("treatment", "design", "subgroups", "tipping_point", "jobs")
-_BEYOND_C = ("learner", "visit", "contrast_labels", "jacobian", "pooled")
+_BEYOND_C = ("learner", "margins", "contrast_labels", "jacobian", "pooled")
 _SCHEMES = {
     rc.Simple: "simple",
     rc.PermutedBlock: "permuted_block",
@@ -29,6 +29,8 @@ _SCHEMES = {
 }
 _SYNONYMS = {"quasibinomial": "binomial", "quasipoisson": "poisson", "1/mu^2": "inverse_square"}
 _COVARIATES = ["x", "z", "w", "time", *(f"guess_{arm}" for arm in ARMS), "observed"]
+_AT_VISITS = [f"{kind} {place}" for kind in ("outcome", "observed") for place in range(len(WEEKS))]
+_COVARIATES += [*_AT_VISITS, "stopped", "start"]
 
 
 def c_can_reach(case):
@@ -37,6 +39,7 @@ def c_can_reach(case):
         fields.keys() & _BEYOND_C
         or fields.get("adjust") == "max-t"
         or missing == "indicator"
+        or {"visits", "outcomes"} <= fields.keys()
         # C cannot know whether its outcome is a logarithm, and takes the program's word.
         or (fields.get("contrast") == "geometric_ratio" and not _is_of_logarithms(case))
         # C is given only the patients who are analysed, so it cannot assign the others.
@@ -64,7 +67,7 @@ def in_c(case):
         "arm": rows["arm"],
         "outcome": rows.pop("outcome"),
         "event": rows[fields.pop("event")] if "event" in fields else None,
-        "covariates": [np.nan_to_num(rows[name]) for name in _COVARIATES],
+        "covariates": [np.nan_to_num(rows.get(name, rows["x"])) for name in _COVARIATES],
         "factors": [rows[name] for name in fields.pop("analysis_strata", design.strata)],
         "scheme": _SCHEMES[type(design)],
     }
@@ -81,6 +84,8 @@ def in_c(case):
 
 def _rows_for_c(case, fields):
     """What a C program must do to its own data. The fields that it answers for are taken out."""
+    if case.form.has_visits:
+        return _visits_for_c(case, fields)
     rows, missing = dict(rows_of(case.form)), fields.pop("missing", None)
     if missing == "drop":
         complete = ~np.any([np.isnan(rows[name]) for name in numbers_read(case)], axis=0)
@@ -104,6 +109,30 @@ def _rows_for_c(case, fields):
     return rows | {"outcome": np.nan_to_num(outcome)}
 
 
+def _visits_for_c(case, fields):
+    rows = dict(rows_of(case.form._replace(is_wide=True)))
+    if fields.pop("missing", None) == "drop" and {"covariates", "formula"} & fields.keys():
+        rows = {name: column[~np.isnan(rows["x"])] for name, column in rows.items()}
+    weeks = list(fields.pop("visits", WEEKS))
+    for place, week in enumerate(weeks):
+        rows[f"outcome {place}"] = rows[str(week)]
+        rows[f"observed {place}"] = 1.0 - np.isnan(rows[str(week)])
+    rows["stopped"] = np.where(np.isnan(rows["stopped"]), len(weeks), weeks.index(WEEKS[1]))
+    for name in ("outcome", "outcomes", "visit", "subject"):
+        fields.pop(name, None)
+    if fields.pop("formula", None):
+        fields |= {"covariates": list(map(_COVARIATES.index, "xz")), "by_visit": [1, 0]}
+    if "at" in fields:
+        fields["at"] = [weeks.index(week) for week in np.ravel(fields["at"])]
+    if "intercurrent" in fields:
+        fields["intercurrent"] = _COVARIATES.index(fields["intercurrent"])
+    if "dropout_reference" in fields and not {"pairs", "contrast_weights"} & fields.keys():
+        fields.setdefault("reference", fields["dropout_reference"])
+    places = list(map(_COVARIATES.index, _AT_VISITS))
+    fields |= {"visits": places[: len(weeks)], "observed": places[len(weeks) :]}
+    return rows | {"outcome": rows["x"] * 0}
+
+
 def _for_c(takes, value):
     if takes == "arm":
         return ARMS.index(value)
@@ -120,6 +149,8 @@ def _for_c(takes, value):
         return [_COVARIATES.index(name) if isinstance(name, str) else name for name in value]
     if takes == "model":
         return [_COVARIATES.index(name) for name in value.split() if name in _COVARIATES]
+    if takes == "yes_or_no":
+        return int(value)
     if takes == "amounts":
         return _COVARIATES.index(value)
     return _SYNONYMS.get(value, value) if isinstance(value, str) else value

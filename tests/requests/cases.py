@@ -37,6 +37,12 @@ EXAMPLES_BY_NAME = {
     "treatment": ["arm"],
     "visit": ["week"],
     "subject": ["id"],
+    "visits": [list(reversed(WEEKS))],
+    "outcomes": [list(map(str, WEEKS))],
+    "shared": [True, False],
+    "intercurrent": ["stopped"],
+    "baseline": ["start"],
+    "covariance": ["ar1", ["heterogeneous-toeplitz", "compound-symmetry"]],
     "events": ["episodes"],
     ("outcome", "events"): ["y"],
     "formula": ["y ~ arm * (x + z)"],
@@ -107,6 +113,12 @@ NEEDS = {
     "theta": {"family": "negative_binomial"},
     "missing_model": _WEIGHTED,
     "tipping_point": _WEIGHTED,
+    ("after_dropout", "jump-to-reference"): {"dropout_reference": "A"},
+    ("after_dropout", "copy-reference"): {"dropout_reference": "A"},
+    ("after_dropout", "copy-increments"): {"dropout_reference": "A"},
+    "dropout_reference": {"after_dropout": "jump-to-reference"},
+    "intercurrent": {"after_dropout": "copy-increments"},
+    "baseline": {"after_dropout": "return-to-baseline"},
     "stratified": {"design": BLOCKS},
     "share": {"variance": "published"} | _ADJUSTED,
     "rerandomize": {"seed": 1},
@@ -136,7 +148,7 @@ class Case(NamedTuple):
     @property
     def is_compared(self):
         """Whole curves are not."""
-        return "at" not in self.endpoint.options or "at" in self.fields or "visit" in self.fields
+        return "at" not in self.endpoint.options or "at" in self.fields or self.form.has_visits
 
     def edited(self, **changes):
         """None takes a field away."""
@@ -173,6 +185,8 @@ def case_of(method, tried):
     fields = {"method": method, **tried}
     if "analysis_strata" in options:
         fields.setdefault("design", BLOCKS)
+    if "visits" in options:
+        required |= _of_visits(options, is_wide="outcomes" in tried)
     # Curves are compared at a time.
     if "at" in options and "visit" not in options and tried.keys() - _OF_WHOLE_CURVES:
         fields.setdefault("at", examples_of(options["at"])[0])
@@ -181,6 +195,14 @@ def case_of(method, tried):
     while lacking := _needed_by(fields, options):
         fields |= lacking
     return Case(method, tuple(tried), {"design": SIMPLE} | fields, _form_for(fields, options))
+
+
+def _of_visits(options, *, is_wide):
+    """A mixed model's formula names the visit, even where no column does."""
+    columns = {"visit": "week", "subject": "id"}
+    if "formula" in options:
+        return columns | {"formula": "y ~ arm * week + x * week + z"}
+    return {} if is_wide else columns | {"outcome": "y"}
 
 
 _OF_WHOLE_CURVES = {
@@ -200,6 +222,7 @@ def _needed_by(fields, options):
         name: value
         for name, value in needed.items()
         if name in options and name not in fields and _offers(options[name], value)
+        if name != "formula" or "visits" not in options
     }
 
 
@@ -215,7 +238,9 @@ def _form_for(fields, options):
         outcome = "binary"
     outcomes = ("y", "grade", "time")
     gaps = {"drop": (*outcomes, "x"), "weight": outcomes, "indicator": ("x", "w")}
-    return Form(outcome, gaps.get(fields.get("missing"), ()), "visit" in fields)
+    return Form(
+        outcome, gaps.get(fields.get("missing"), ()), "visits" in options, "outcomes" in fields
+    )
 
 
 def _given(fields):
@@ -238,7 +263,8 @@ def cases_of(method):
 
     Options that the command lacks are for programs, and are only tried alone.
     """
-    optional = [option for option in ENDPOINTS[method].options.values() if not option.is_required]
+    always = case_of(method, {}).fields.keys() - {"design"}
+    optional = [option for name, option in ENDPOINTS[method].options.items() if name not in always]
     settings = [{}]
     settings += [{option.name: value} for option in optional for value in examples_of(option)]
     for one, other in combinations([option for option in optional if option.help], 2):

@@ -9,7 +9,7 @@ import robincar as rc
 from . import disguises
 from .answers import REFUSED, answer_to, attempt, differences, numbers_of, only, result_of
 from .c_route import as_numbers, c_can_reach, in_c
-from .cases import in_turn, numbers_read
+from .cases import examples_of, in_turn, numbers_read
 from .exceptions import is_excepted
 from .routes import NoWayError, by_command, by_plan, in_python, keys_of
 from .trial import rows_of
@@ -30,7 +30,8 @@ def each_option_changes_the_result(case, _):
 
 
 def _another_choice_differs(case, name):
-    choices = set(case.endpoint.options[name].choices) - {case.fields[name]}
+    option = case.endpoint.options[name]
+    choices = set(option.choices or examples_of(option)) - {case.fields[name]}
     others = (answer_to(case.edited(**{name: choice})) for choice in sorted(choices))
     verdicts = (bool(differences(it, answer_to(case))) for it in others if it is not REFUSED)
     return any(verdicts)

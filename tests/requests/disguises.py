@@ -26,7 +26,7 @@ def renamed(case, rows):
     """The first arm is no longer the first, so it is named as the reference."""
     fields = dict(case.fields)
     if case.is_compared and not {"pairs", "contrast_weights"} & fields.keys():
-        fields.setdefault("reference", "A")
+        fields.setdefault("reference", fields.get("dropout_reference", "A"))
     fields = {name: _with_new_names(value) for name, value in fields.items()}
     arms = np.array([NEW_NAMES[arm] for arm in rows["arm"]])
     return case._replace(fields=fields), rows | {"arm": arms}
@@ -59,6 +59,7 @@ def with_other_outcomes(case, rows):
     """What the request says in those units follows. An estimate may follow too: see `restored`."""
     fields = dict(case.fields)
     names = ["time", "grade", "y", *(name for name in rows if name.startswith("guess"))]
+    names = rows.keys() & {*names, "start", *EXAMPLES_BY_NAME["outcomes"][0]}
     scaled = ["horizon", "levels", "tipping_point", "at" if "time" in fields else None]
     for name in fields.keys() & scaled:
         fields[name] = (FACTOR * np.array(fields[name])).tolist()

@@ -57,7 +57,11 @@ def _compared_in_python(endpoint, fields, rows):
     left = dict(fields)
     method = left.pop("method")
     function = _FUNCTIONS.get(method) or getattr(rc, method.replace("-", "_"))
+    compared_with = left.pop("reference", None) if method == "mmrm" else None
+    if "dropout_reference" in left:
+        left["reference"] = left.pop("dropout_reference")
     result = function(rows, **_keywords_of(function, left))
+    left |= {"reference": compared_with} if compared_with else {}
     if left.pop("unadjusted", False):
         result = _attribute(result, "unadjusted")
     if hasattr(result, "visits"):
@@ -127,7 +131,7 @@ def by_command(case, folder):
         frame_of(case.form).to_csv(file, index=False)
     line = ["analyze", str(file), "--format", "json", "--save", str(saved)]
     for name, value in keys.items():
-        line += [f"--{name.replace('_', '-')}", *_words_for(value)]
+        line += [f"--{'no-' * (value is False)}{name.replace('_', '-')}", *_words_for(value)]
     printed, told = io.StringIO(), io.StringIO()
     with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(told):
         status = main(line)
@@ -143,7 +147,7 @@ def by_command(case, folder):
 
 
 def _words_for(value):
-    if value is True:
+    if isinstance(value, bool):
         return []
     if isinstance(value, dict):
         return [f"{arm}={item}" for arm, item in value.items()]

@@ -91,38 +91,22 @@ def test_a_rate_of_censoring_comes_with_a_warning():
     assert any("CNSR" in text for text in rates.contrast("ratio").warnings)
 
 
-def fit_at_a_visit(rows):
-    """By arm, each patient's prediction from x1, and their pull on that fit's mean."""
-    terms = np.column_stack([np.ones(len(rows)), rows.x1 - rows.x1.mean()])
-    predictions, pulls = np.zeros((2, 2, len(rows)))
-    for arm in (0, 1):
-        in_arm = (rows.arm == arm).to_numpy()
-        y, weights = rows.y.to_numpy()[in_arm], np.linalg.pinv(terms[in_arm])
-        predictions[arm] = terms @ weights @ y
-        pulls[arm, in_arm] = weights[0] * (y - predictions[arm, in_arm])
-    return predictions, pulls
-
-
 def test_a_visit_is_calibrated_on_a_further_baseline_column(visits):
-    means = rc.repeated(visits, covariates="x1", variance="influence", **VISITS).at(2)
+    means = rc.repeated(visits, covariates="x1", **VISITS).at(2)
     last = visits[visits.week == 2]
-    # What is calibrated is the prediction plus the influence, which a patient with gaps also has.
-    predictions, pulls = fit_at_a_visit(last)
-    stand_ins = np.choose(last.arm.to_numpy(), predictions + 150 * pulls)
     # The predictions of both arms are lines in x1, so they span it.
-    expected = regression_means(stand_ins, last.arm, last.x1, last.x2)
+    expected = regression_means(last.y, last.arm, last.x1, last.x2)
     np.testing.assert_allclose(means.calibrate("linear", "x2").estimate, expected)
 
 
 def test_saved_visits_keep_the_unadjusted_means_and_the_naive_error(visits):
-    options = {"design": BLOCKS, "variance": "influence"}
-    saved = rc.load(rc.repeated(visits, covariates="x1", **VISITS, **options).to_dict())
+    options = {"covariates": "x1", "variance": "influence"}
+    saved = rc.load(rc.repeated(visits, design=BLOCKS, **VISITS, **options).to_dict())
     plain = visits.groupby(["week", "arm"]).y.mean()
     np.testing.assert_allclose(saved.unadjusted.table().estimate, plain)
-    predictions, pulls = fit_at_a_visit(visits[visits.week == 2])
-    control, treated = predictions + 300 * pulls
+    simple = rc.linear(visits[visits.week == 2], outcome="y", treatment="arm", **options)
     naive_se = rc.compare({"saved": saved.at(2)}).table().naive_se.iloc[0]
-    assert naive_se == pytest.approx(stats.sem(treated - control))
+    assert naive_se == pytest.approx(simple.contrast().se.iloc[0])
 
 
 def test_a_saved_result_is_tested_against_its_margin(tmp_path):

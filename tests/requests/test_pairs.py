@@ -88,7 +88,7 @@ def test_most_requests_are_answered(method):
 def test_most_requests_can_be_made_in_python_and_in_c(method):
     sample = CASES[method][::10]
     assert sum(map(_python_can_reach, sample)) > 0.5 * len(sample)
-    if not {"learner", "visit"} & ENDPOINTS[method].options.keys():
+    if "learner" not in ENDPOINTS[method].options:
         assert sum(map(c_can_reach, CASES[method])) > 0.75 * len(CASES[method])
 
 

@@ -21,6 +21,8 @@ class Form(NamedTuple):
     # The columns that some patients lack.
     gaps: tuple[str, ...] = ()
     has_visits: bool = False
+    # With a column for each visit, named by its week.
+    is_wide: bool = False
 
 
 @cache
@@ -67,6 +69,12 @@ def _at_visits(rows, form, rng):
     if form.outcome == "binary":
         earlier = np.where(rng.random(SIZE) < 0.3, 1 - rows["y"], rows["y"])
     stayed = rng.random(SIZE) > 0.2
+    # A few stop treatment before the last visit, and are measured all the same.
+    rows = rows | {"stopped": np.where(~stayed | (rng.random(SIZE) < 0.1), WEEKS[1], np.nan)}
+    rows["start"] = 4 + rows["w"]
+    if form.is_wide:
+        outcomes = earlier, np.where(stayed, rows.pop("y"), np.nan)
+        return rows | dict(zip(map(str, WEEKS), outcomes, strict=True))
     first = rows | {"week": np.full(SIZE, WEEKS[0]), "y": earlier}
     last = rows | {"week": np.full(SIZE, WEEKS[1])}
     return {name: np.concatenate([first[name], last[name][stayed]]) for name in first}

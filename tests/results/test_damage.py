@@ -31,6 +31,12 @@ def visits(trial):
     return rc.repeated(long, outcome="y", visit="visit", subject="name", covariates="x1", **SHARED)
 
 
+def mixed(trial):
+    wide = trial.assign(later=(trial.y + np.sin(trial.x1)).mask(trial.x1 > 2))
+    wide = wide.rename(columns={"y": "1", "later": "2"})
+    return rc.mmrm(wide, "y ~ arm * visit + x1", outcomes=["1", "2"], treatment="arm")
+
+
 def planned(trial):
     analysis = {"name": "main", "outcome": "y", "covariates": ["x1"], "treatment": "arm"}
     analysis |= {"missing": "weight", "subgroups": ["group"], "tipping_point": [0, 1]}
@@ -40,6 +46,10 @@ def planned(trial):
 
 KINDS = RESULTS | {
     "visits": visits,
+    "mixed": mixed,
+    "weighted risks": lambda d: fit(
+        d.assign(event=d.event.mask(d.x1 > 1)), "event ~ arm", family="binomial", missing="weight"
+    ),
     "planned": planned,
     "score": lambda d: (
         fit(d, "event ~ arm + x1", family="binomial").contrast().with_hypothesis(test="score")
@@ -79,7 +89,7 @@ def uses(result, folder):
         yield lambda name=name: rc.report(result, folder / f"report.{name}")
     for name in ("plot", "joint_test", "interaction", "median", "boundary"):
         yield getattr(result, name, list)
-    for name in ("unadjusted", "variance_saved"):
+    for name in ("unadjusted", "variance_saved", "covariance"):
         yield lambda name=name: repr(getattr(result, name, None))
     if hasattr(result, "contrast"):
         yield lambda: require_possible(result.contrast("ratio").table())

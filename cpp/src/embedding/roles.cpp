@@ -101,6 +101,8 @@ void read_visits(const TrialRows& trial, const Fields& request, Roles& roles) {
           "observed takes a covariate for each of visits");
   for (const std::size_t c : roles.visits) refuse_as_covariate(request, "visits", c);
   for (const std::size_t c : roles.observed_at_visits) refuse_as_covariate(request, "observed", c);
+  for (const std::size_t c : request.positions("intercurrent"))
+    refuse_as_covariate(request, "intercurrent", c);
   for (const char* field : {"intercurrent", "baseline"}) {
     if (request.has(field))
       roles.after_visits.push_back(covariates_in(trial, request, field).at(0));

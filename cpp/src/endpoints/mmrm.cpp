@@ -144,10 +144,6 @@ std::vector<Warning> unequal_spread_warnings(const Matrix& by_model, const Matri
   return {};
 }
 
-Vector as_detail(const FTest& test) {
-  return {test.statistic, static_cast<double>(test.df), test.p_value, test.denominator_df};
-}
-
 // Adds each arm's estimate less the first arm's, and the same of the rows that go with them.
 void add_differences(const Vector& means, const Matrix& rows, Vector& estimates,
                      std::vector<Vector>& contrasts) {
@@ -198,14 +194,14 @@ class MixedRun {
       const Matrix sandwich = std::exchange(covariance, state_->variance->covariance(means));
       findings.freedom = state_->variance->freedom(means);
       if (const auto test = test_of_arms(means, findings.effects.estimate.value))
-        details["test_of_arms"] = as_detail(*test);
+        details["test_of_arms"] = as_numbers(*test);
       findings.effects.warnings = unequal_spread_warnings(covariance, sandwich, findings.sizes);
       details["variance"] = call_.request.text("df");
       details["_guarantees"] = Vector(2);
     } else if (form_ == Variance::small_sample) {
       details["variance"] = std::string("sandwich");
     }
-    if (call_.request.flag("interaction")) details["interaction"] = as_detail(interaction_test());
+    if (call_.request.flag("interaction")) details["interaction"] = as_numbers(interaction_test());
     for (const Warning& warning : state_->warnings) add_warning(warning, findings.effects.warnings);
     add_details(findings, std::move(details));
     findings.memory = state_;
@@ -252,14 +248,14 @@ class MixedRun {
           model, std::move(*fit), form_,
           state_->dropout ? EarlierVisits::in_full : EarlierVisits::by_missed_share);
     }
-    throw Refusal(
-        "not_converged",
-        "The mixed model did not converge with the " + listed_structures(failed) +
-            " covariance. Too few patients may have all the visits, or some pair of them. "
-            "List simpler structures to fall back on in " +
-            option_named("covariance") +
-            ", such as heterogeneous-toeplitz and then heterogeneous-compound-symmetry; or "
-            "use fewer terms or visits.");
+    throw Refusal("not_converged",
+                  "The mixed model did not converge with the " + listed_structures(failed) +
+                      " covariance. Too few patients may have all the visits, or some pair of "
+                      "them; or a visit may follow from the others and the covariates. List "
+                      "simpler structures to fall back on in " +
+                      option_named("covariance") +
+                      ", such as heterogeneous-toeplitz and then heterogeneous-compound-symmetry; "
+                      "or use fewer terms or visits.");
   }
 
   VisitTarget target_of(Vector weights) const {

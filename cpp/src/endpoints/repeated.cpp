@@ -3,7 +3,7 @@
 // likelihood in each arm, or in all together. The variance does not rely on it being right.
 //
 // If no outcome is missing at the visits that are asked for, the others say nothing about them, and
-// the analysis is ANHECOVA, or with shared slopes ANCOVA.
+// the analysis is ANHECOVA, or ANCOVA if shared slopes were asked for.
 
 #include "endpoints/means.hpp"
 #include "endpoints/visit_findings.hpp"
@@ -83,7 +83,7 @@ std::string reason_to_share(const VisitRows& rows) {
 // Whether each visit has outcomes to spare, after its own coefficients and the earlier visits.
 bool has_spare_outcomes(const MeanModel& model, double least) {
   Vector spare(model.visits());
-  for (const MeanModel::Parameter& parameter : model.parameters()) --spare[parameter.visit];
+  for (const MeanParameter& parameter : model.parameters()) --spare[parameter.visit];
   for (std::size_t v = 0; v < model.visits(); ++v) {
     const double count = model.sums().patients_with(Pattern{1} << v);
     if (count > 0 && count + spare[v] - static_cast<double>(v) < least) return false;
@@ -91,22 +91,28 @@ bool has_spare_outcomes(const MeanModel& model, double least) {
   return true;
 }
 
-// A visit at which all of the arm's outcomes are the same is left out, and has that mean.
-std::shared_ptr<const MeanModel> model_of_arm(const VisitRows& rows, std::size_t arm) {
-  Positions patients;
-  Vector first(rows.visits(), NAN);
-  Pattern varying = 0;
+// Each patient's visits, less those at which all of their arm's outcomes are the same.
+std::vector<Pattern> without_constant_visits(const VisitRows& rows) {
+  std::vector<Vector> first(rows.arms, Vector(rows.visits(), NAN));
+  std::vector<Pattern> varying(rows.arms), patterns = rows.seen;
   for (std::size_t i = 0; i < rows.count(); ++i) {
-    if (rows.arm[i] != arm) continue;
-    patients.push_back(i);
     for (std::size_t v = 0; v < rows.visits(); ++v) {
       if (!has_visit(rows.seen[i], v)) continue;
-      if (std::isnan(first[v])) first[v] = rows.outcomes(i, v);
-      varying |= Pattern{rows.outcomes(i, v) != first[v]} << v;
+      double& value = first[rows.arm[i]][v];
+      if (std::isnan(value)) value = rows.outcomes(i, v);
+      varying[rows.arm[i]] |= Pattern{rows.outcomes(i, v) != value} << v;
     }
   }
-  std::vector<Pattern> patterns = rows.seen;
-  for (Pattern& pattern : patterns) pattern &= varying;
+  for (std::size_t i = 0; i < rows.count(); ++i) patterns[i] &= varying[rows.arm[i]];
+  return patterns;
+}
+
+std::shared_ptr<const MeanModel> model_of_arm(const VisitRows& rows, std::size_t arm,
+                                              const std::vector<Pattern>& patterns) {
+  Positions patients;
+  for (std::size_t i = 0; i < rows.count(); ++i) {
+    if (rows.arm[i] == arm) patients.push_back(i);
+  }
   std::vector<Term> terms;
   for (std::size_t j = 0; j < rows.covariates.cols(); ++j) terms.push_back({j, arm, true});
   return std::make_shared<const MeanModel>(rows, terms, patients, patterns);
@@ -129,8 +135,9 @@ class RepeatedRun {
     state_->is_shared = call.request.flag("shared");
     if (are_complete(rows, visits_before(rows.visits()))) return;
     if (!call.request.has("shared")) share_since(reason_to_share(rows));
-    if (!state_->is_shared) fit_each_arm();
-    if (state_->is_shared) fit_together();
+    const auto patterns = call.request.flag("shared") ? rows.seen : without_constant_visits(rows);
+    if (!state_->is_shared) fit_each_arm(patterns);
+    if (state_->is_shared) fit_together(patterns);
   }
 
   Findings findings() const {
@@ -141,8 +148,9 @@ class RepeatedRun {
     const bool has_gaps = !are_complete(rows, asked);
     Findings findings = has_gaps ? with_gaps(weights) : without_gaps(weights);
     Details details = visit_details(rows, weights);
-    details["shared"] = static_cast<double>(state_->is_shared);
-    if (!state_->reason.empty()) details["shared_reason"] = state_->reason;
+    details["shared"] =
+        static_cast<double>(has_gaps ? state_->is_shared : call_.request.flag("shared"));
+    if (has_gaps && !state_->reason.empty()) details["shared_reason"] = state_->reason;
     add_details(findings, std::move(details));
     if (has_gaps) keep_in_range(findings);
     findings.memory = state_;
@@ -162,10 +170,10 @@ class RepeatedRun {
     return fit.has_value();
   }
 
-  void fit_each_arm() {
+  void fit_each_arm(const std::vector<Pattern>& patterns) {
     const bool is_asked = call_.request.has("shared");
     for (std::size_t a = 0; a < call_.patients.arms; ++a) {
-      const auto model = model_of_arm(*state_->rows, a);
+      const auto model = model_of_arm(*state_->rows, a, patterns);
       const std::string arm = "arm " + arms_named({a});
       std::string reason;
       if (model->has_undetermined() && !is_asked) {
@@ -188,13 +196,13 @@ class RepeatedRun {
     }
   }
 
-  void fit_together() {
+  void fit_together(const std::vector<Pattern>& patterns) {
     const VisitRows& rows = *state_->rows;
     std::vector<Term> terms;
     for (std::size_t j = 0; j < rows.covariates.cols(); ++j)
       add_terms(j, j == 0, true, rows.arms, terms);
     const auto model =
-        std::make_shared<const MeanModel>(rows, terms, every_patient(rows), rows.seen);
+        std::make_shared<const MeanModel>(rows, terms, every_patient(rows), patterns);
     if (has_spare_outcomes(*model, least_spare_outcomes) && try_fit(model, Structure::unstructured))
       return;
     for (const Structure simpler :
@@ -219,7 +227,7 @@ class RepeatedRun {
       findings.effects.estimate.value = calibrated_as_released(weights);
     double parameters = 0;
     for (const SharedFit& fitted : state_->fits) {
-      if (fitted->model->has_undetermined() && !state_->is_shared)
+      if (fitted->model->has_undetermined())
         add_warning(undetermined_warning(), findings.effects.warnings);
       parameters += static_cast<double>(fitted->model->parameters().size());
     }
@@ -262,7 +270,7 @@ class RepeatedRun {
       supply.contents.outcome =
           summarize({outcomes.data()}, outcomes.size(), call_.patients.execution)[0];
       for (std::size_t j = 0; j < layout->by_arm.size(); ++j)
-        layout->by_arm[j] = j == layout->intercept || !state_->is_shared;
+        layout->by_arm[j] = j == layout->intercept || !call_.request.flag("shared");
     }
     const Request request = means_request(call_, layout ? "anhecova" : "unadjusted")
                                 .set("variance", call_.request.text("variance"));

@@ -77,6 +77,14 @@ DegreesOfFreedom Freedom::of(const Matrix& jacobian) const {
   return result;
 }
 
+Vector as_numbers(const FTest& test) {
+  return {test.statistic, static_cast<double>(test.df), test.p_value, test.denominator_df};
+}
+
+FTest f_test_from(const Vector& numbers) {
+  return {numbers.at(0), static_cast<std::size_t>(numbers.at(1)), numbers.at(3), numbers.at(2)};
+}
+
 FTest classical_f(const JointTest& wald, double df) {
   if (std::isinf(df)) return {wald.statistic, wald.df, df, wald.p_value};
   const double statistic = wald.statistic / static_cast<double>(wald.df);

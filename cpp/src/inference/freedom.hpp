@@ -46,6 +46,11 @@ struct FTest {
   double p_value;
 };
 
+// As results hold a test: the statistic, its degrees of freedom, the p-value, and the
+// denominator's.
+Vector as_numbers(const FTest& test);
+FTest f_test_from(const Vector& numbers);
+
 // That independent groups share their effects, by Welch's F test in Johansen's form for several
 // effects. The statistic that it gives is Wald's chi-squared.
 FTest equal_effects(const std::vector<GroupEffects>& groups);

@@ -90,6 +90,7 @@ FTest Tested::joint_test(const Vector& null, Test test) const {
     return classical_f(joint_score_test(effects.estimate, counts_for_score_test(counts), null),
                        HUGE_VAL);
   const JointTest wald = chi_squared_test(tested, nulls);
+  if (of_mixed_model && is_of_no_effect && wald.df == of_mixed_model->df) return *of_mixed_model;
   if (df.each.empty()) return classical_f(wald, classical_df(*this, test));
   return welch_f(wald, df.joint);
 }

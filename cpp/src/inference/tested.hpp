@@ -35,6 +35,8 @@ struct Tested {
   std::optional<double> residual_df = {};
   std::optional<EventCounts> counts = {};
   DegreesOfFreedom df = {};
+  // A mixed model's own test that no arm differs. It serves if the estimates link all the arms.
+  std::optional<FTest> of_mixed_model = {};
 };
 
 }  // namespace robincar::detail

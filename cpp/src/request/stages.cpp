@@ -63,6 +63,8 @@ Tested ready_to_test(const Fields& request, const Findings& findings, const Deta
   Tested tested = compared(request, findings);
   if (const auto df = details.find("residual_df"); df != details.end())
     tested.residual_df = std::get<double>(df->second);
+  if (details.count("test_of_arms") && !request.has("contrast_weights"))
+    tested.of_mixed_model = f_test_from(std::get<Vector>(details.at("test_of_arms")));
   const bool are_rates = details.count("_of_rates") > 0;
   if ((are_rates || details.count("_of_proportions")) && !request.has("contrast_weights")) {
     const Vector& sizes = denominators(details);

@@ -49,6 +49,18 @@ double VisitCovariance::share_of_correlations() const {
   return static_cast<double>(2 * correlations()) / static_cast<double>(visits() * (visits() - 1));
 }
 
+bool VisitCovariance::is_identified_by(const Matrix& seen_together) const {
+  std::vector<bool> has_pair(correlations());
+  for (std::size_t u = 0; u < visits(); ++u) {
+    for (std::size_t v = 0; v < u; ++v) {
+      const bool is_seen = seen_together(u, v) != 0;
+      if (structure_ == Structure::unstructured && !is_seen) return false;
+      if (is_seen && !has_pair.empty()) has_pair[is_toeplitz(structure_) ? u - v - 1 : 0] = true;
+    }
+  }
+  return std::count(has_pair.begin(), has_pair.end(), false) == 0;
+}
+
 double VisitCovariance::power_of(std::size_t scale, std::size_t u, std::size_t v) const {
   return scales_ == 1 ? 2 : (u == scale) + (v == scale);
 }

@@ -43,6 +43,8 @@ class VisitCovariance {
   const Matrix& matrix() const { return matrix_; }
   // The share of an unstructured covariance's correlations that this one estimates.
   double share_of_correlations() const;
+  // Whether each parameter has a pair of visits that some patient has both of.
+  bool is_identified_by(const Matrix& seen_together) const;
 
   // Derivatives are taken where the covariance is the identity: with the matrix L L', a change D
   // stands for L D L'. That keeps their digits when visits are nearly collinear.

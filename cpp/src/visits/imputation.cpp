@@ -2,9 +2,6 @@
 
 #include <unordered_map>
 
-#include "glm/solver.hpp"
-#include "rows/cholesky.hpp"
-
 namespace robincar::detail {
 namespace {
 
@@ -40,8 +37,11 @@ class Ancova {
       : model_(model), rows_(model.rows()), terms_(rows_.count(), model.terms().size()) {
     for (std::size_t i = 0; i < rows_.count(); ++i)
       model.write_terms(rows_.covariates.row(i), rows_.arm[i], terms_.row(i));
-    inverse_ = Cholesky(product(transposed(terms_), terms_), aliased_share, 1e-8).inverse();
-    const Matrix solved = product(terms_, inverse_);
+    std::vector<MeanParameter> parameters;
+    for (std::size_t j = 0; j < terms_.cols(); ++j) parameters.push_back({j, 0});
+    const Aliasing aliasing(rows_, model.terms(), parameters, product(transposed(terms_), terms_));
+    inverse_ = product(aliasing.to_chosen, aliasing.inverse);
+    const Matrix solved = product(terms_, transposed(inverse_));
     Matrix at_centre(rows_.arms, terms_.cols());
     for (std::size_t a = 0; a < rows_.arms; ++a)
       model.write_terms(target.centre(rows_).data(), a, at_centre.row(a));
@@ -60,7 +60,7 @@ class Ancova {
     for (std::size_t j = 0; j < of_terms.size(); ++j) {
       const Term& term = model_.terms()[j];
       for (std::size_t a = 0; a < rows_.arms; ++a)
-        by_arm[a][term.covariate] += term.arm.value_or(a) == a ? of_terms[j] : 0;
+        by_arm[a][term.covariate] += term.is_in(a) ? of_terms[j] : 0;
     }
     return by_arm;
   }

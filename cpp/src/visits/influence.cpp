@@ -2,9 +2,6 @@
 
 #include <utility>
 
-#include "glm/solver.hpp"
-#include "rows/cholesky.hpp"
-
 namespace robincar::detail {
 namespace {
 
@@ -32,7 +29,7 @@ class Leverages {
       products.data()[k] =
           dot(table.row(entry + entries_[k % products.cols()]), is_counted.data(), sums.size());
     }
-    root_ = Cholesky(products, aliased_share, 1e-8).inverse_lower();
+    root_ = factor_of_terms(products).inverse_lower();
   }
 
   // On the `first` entries, and what the others add to that.

@@ -1,5 +1,7 @@
 #include "visits/likelihood.hpp"
 
+#include <tuple>
+
 #include "robincar/cell_table.hpp"
 #include "rows/checks.hpp"
 
@@ -51,6 +53,9 @@ class Objective {
   std::optional<Likelihood> at(const VisitCovariance& covariance) const {
     const Cholesky whole(covariance.matrix(), singular_share);
     if (whole.kept().size() < visits_) return {};
+    for (std::size_t v = 0; v < visits_; ++v) {
+      if (!(squared(whole.lower()(v, v)) > model_.least_variance(v))) return {};
+    }
     Likelihood result{covariance, 0, whole.lower(), whole.inverse_lower()};
     Matrix precisions((visits_ + 1) * (visits_ + 1), patterns_);
     for (std::size_t g = 0; g < patterns_; ++g) {
@@ -62,13 +67,8 @@ class Objective {
     const Cholesky normal(model_.weighted_products(precisions), 1e-15);
     if (normal.kept().size() < model_.parameters().size()) return {};
     result.unscaled = normal.inverse();
-    Vector with_outcomes;
-    for (const auto [term, visit] : model_.parameters()) {
-      with_outcomes.push_back(dot(sums_.products(term, terms_),
-                                  precisions.row(visit * (visits_ + 1)), visits_ * patterns_));
-    }
-    result.parameters = product(result.unscaled, with_outcomes);
-    add_residual_sums(result);
+    result.parameters = product(result.unscaled, model_.weighted_outcomes(precisions));
+    std::tie(result.with_residuals, result.squares) = model_.residual_sums(result.parameters);
     for (std::size_t u = 0; u < visits_; ++u) {
       result.value += dot(result.squares.row(u * visits_), precisions.row(u * (visits_ + 1)),
                           visits_ * patterns_) /
@@ -77,22 +77,6 @@ class Objective {
     if (is_reml_) result.value += normal.log_determinant() / 2;
     if (!std::isfinite(result.value)) return {};
     return result;
-  }
-
-  // Each visit's variance about the least-squares fit, or 1 where the model leaves it out.
-  Vector residual_variances() const {
-    const auto plain = at({Structure::unstructured, Vector(visits_, 1)});
-    Vector variances(visits_, 1);
-    for (std::size_t v = 0; plain && v < visits_; ++v) {
-      double squares = 0, count = 0;
-      for (std::size_t g = 0; g < patterns_; ++g) {
-        if (!has_visit(sums_.patterns[g], v)) continue;
-        squares += plain->squares(v * visits_ + v, g);
-        count += sums_.counts[g];
-      }
-      if (count > 0) variances[v] = squares / count;
-    }
-    return variances;
   }
 
   // A step of the EM algorithm for an unstructured covariance. It is slow, but never overshoots.
@@ -135,30 +119,6 @@ class Objective {
     // Not a stack: the derivative of f by each entry.
     Matrix slopes;
   };
-
-  void add_residual_sums(Likelihood& here) const {
-    const Matrix slopes = model_.by_term(here.parameters);
-    here.with_residuals = Matrix(terms_ * visits_, patterns_);
-    here.squares = Matrix(visits_ * visits_, patterns_);
-    for (std::size_t j = 0; j < terms_; ++j) {
-      for (std::size_t v = 0; v < visits_; ++v) {
-        double* sum = here.with_residuals.row(j * visits_ + v);
-        std::copy_n(sums_.products(j, terms_ + v), patterns_, sum);
-        for (std::size_t l = 0; l < terms_; ++l)
-          add_multiple(-slopes(l, v), sums_.products(j, l), patterns_, sum);
-      }
-    }
-    for (std::size_t u = 0; u < visits_; ++u) {
-      for (std::size_t v = 0; v < visits_; ++v) {
-        double* sum = here.squares.row(u * visits_ + v);
-        std::copy_n(sums_.products(terms_ + u, terms_ + v), patterns_, sum);
-        for (std::size_t j = 0; j < terms_; ++j) {
-          add_multiple(-slopes(j, u), sums_.products(j, terms_ + v), patterns_, sum);
-          add_multiple(-slopes(j, v), here.with_residuals.row(j * visits_ + u), patterns_, sum);
-        }
-      }
-    }
-  }
 
   // A stack of the sums of R.
   Matrix residual_squares(const Likelihood& here) const {
@@ -280,9 +240,12 @@ std::optional<Matrix> inverse_observed(const Derivatives& derivatives, const Cho
   return factor.inverse();
 }
 
-std::optional<Likelihood> start_of(const Objective& objective, Structure structure) {
-  auto here = objective.at({structure, objective.residual_variances()});
-  for (int step = 0; here && structure == Structure::unstructured && step < most_em_steps; ++step) {
+std::optional<Likelihood> start_of(const Objective& objective, const VisitCovariance& first,
+                                   const Execution& execution) {
+  auto here = objective.at(first);
+  const bool takes_em_steps = first.structure() == Structure::unstructured;
+  for (int step = 0; here && takes_em_steps && step < most_em_steps; ++step) {
+    if (execution.poll) execution.poll();
     const double before = here->value;
     here = objective.at(objective.after_em_step(*here));
     if (here && before - here->value < 0.5) break;
@@ -316,15 +279,18 @@ Matrix whitened_precision(const Likelihood& at, std::size_t pattern) {
 std::optional<VisitFit> fit_visits(const MeanModel& model, Structure structure, Criterion criterion,
                                    const Execution& execution) {
   const Objective objective(model, criterion);
-  std::optional<Likelihood> here = start_of(objective, structure);
+  const VisitCovariance first(structure, model.residual_variances());
+  const bool is_identified = first.is_identified_by(model.sums().seen_together(model.visits()));
+  if (!is_identified && structure != Structure::unstructured) return {};
+  std::optional<Likelihood> here = start_of(objective, first, execution);
   bool has_converged = false;
   for (int steps = 0; here && steps < most_fitting_steps; ++steps) {
     if (execution.poll) execution.poll();
     Derivatives derivatives = objective.derivatives(*here);
-    const Cholesky expected(derivatives.expected_second, singular_share);
+    // One patient with two visits gives their covariance about 1 of information.
+    const Cholesky expected(derivatives.expected_second, singular_share, is_identified ? 0 : 1e-7);
     const std::optional<Matrix> inverse = inverse_observed(derivatives, expected);
     if (has_converged && inverse) {
-      const bool is_identified = expected.kept().size() == derivatives.first.size();
       return VisitFit{std::move(*here), std::move(derivatives), *inverse, is_identified};
     }
     // Far from the maximum the observed information may not be positive, but the expected one is.

@@ -56,7 +56,7 @@ struct VisitFit {
   Derivatives derivatives;
   // The inverse of the second derivatives.
   Matrix inverse_information;
-  // False if the data say nothing of some parameter, as where no patient has two certain visits.
+  // False if no patient has two certain visits. Only an unstructured covariance is then fitted.
   bool is_identified;
 };
 

@@ -67,10 +67,9 @@ std::vector<Matrix> ModelVariance::moves(const Matrix& contrasts) const {
 
 double ModelVariance::satterthwaite_df(const Matrix& contrast) const {
   Vector slopes;
-  for (const Matrix& move : moves(contrast)) slopes.push_back(move(0, 0));
   const double variance = sandwich_of(fit_.likelihood.unscaled, contrast)(0, 0);
-  return 2 * squared(variance) /
-         dot(slopes.data(), product(fit_.inverse_information, slopes).data(), slopes.size());
+  for (const Matrix& move : moves(contrast)) slopes.push_back(move(0, 0) / variance);
+  return 2 / dot(slopes.data(), product(fit_.inverse_information, slopes).data(), slopes.size());
 }
 
 Freedom ModelVariance::freedom(const Matrix& means) const {

@@ -10,6 +10,20 @@ namespace {
 // Fewer patients than this can agree at two visits by chance.
 constexpr std::size_t least_to_show_a_copy = 10;
 
+std::vector<std::size_t> factors_among(const std::vector<Vector>& columns) {
+  std::vector<std::size_t> factors{0};
+  std::vector<char> has_level;
+  for (const Vector& column : columns) {
+    bool is_level = !has_level.empty();
+    for (std::size_t i = 0; is_level && i < column.size(); ++i)
+      is_level = !has_level[i] || column[i] == 0;
+    if (!is_level) has_level.assign(column.size(), 0);
+    for (std::size_t i = 0; i < column.size(); ++i) has_level[i] = has_level[i] || column[i] != 0;
+    factors.push_back(factors.back() + !is_level);
+  }
+  return factors;
+}
+
 bool are_copies(const VisitRows& rows, std::size_t one, std::size_t other) {
   std::size_t both = 0;
   for (std::size_t i = 0; i < rows.count(); ++i) {
@@ -45,6 +59,7 @@ VisitRows::VisitRows(std::size_t arm_count, std::vector<std::uint32_t> arms_of_p
     : arms(arm_count),
       arm(std::move(arms_of_patients)),
       covariates(arm.size(), 1 + columns.size()),
+      factors(factors_among(columns)),
       outcomes(arm.size(), at_visits.size()),
       seen(arm.size()) {
   require(!at_visits.empty() && at_visits.size() <= most_visits, "there must be 1 to 30 visits");
@@ -56,12 +71,12 @@ VisitRows::VisitRows(std::size_t arm_count, std::vector<std::uint32_t> arms_of_p
     require_finite(&squares, 1);
     const auto [least, most] = std::minmax_element(column.begin(), column.end());
     centres_.push_back(centre);
-    factors_.push_back(*least == *most ? 0 : std::sqrt(patients / squares));
+    scales_.push_back(*least == *most ? 0 : std::sqrt(patients / squares));
   }
   for (std::size_t i = 0; i < count(); ++i) {
     covariates(i, 0) = 1;
     for (std::size_t j = 0; j < columns.size(); ++j)
-      covariates(i, j + 1) = (columns[j][i] - centres_[j]) * factors_[j];
+      covariates(i, j + 1) = (columns[j][i] - centres_[j]) * scales_[j];
     for (std::size_t v = 0; v < visits(); ++v) {
       if (std::isnan(at_visits[v][i])) continue;
       outcomes(i, v) = at_visits[v][i];
@@ -76,7 +91,7 @@ Vector VisitRows::standardized(const Vector& values) const {
   require(values.size() == centres_.size(), "each column of the covariates needs a value");
   Vector row{1};
   for (std::size_t j = 0; j < values.size(); ++j)
-    row.push_back((values[j] - centres_[j]) * factors_[j]);
+    row.push_back((values[j] - centres_[j]) * scales_[j]);
   return row;
 }
 

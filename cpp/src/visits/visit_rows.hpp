@@ -32,12 +32,14 @@ struct VisitRows {
   std::vector<std::uint32_t> arm;
   // A column of ones, and then the covariates with a mean of 0 and a variance of 1.
   Matrix covariates;
+  // For each of those, a number that the levels of one factor share: no patient has two of them.
+  std::vector<std::size_t> factors;
   // A gap is 0.
   Matrix outcomes;
   std::vector<Pattern> seen;
 
  private:
-  Vector centres_, factors_;
+  Vector centres_, scales_;
 };
 
 // It refuses a visit that is a copy of another, or that the arm and the covariates give exactly.

@@ -24,6 +24,7 @@ from .rows import Population
 _IMPLIED = {
     "exposure": "rate",
     "events": "rate",
+    **dict.fromkeys(("after_dropout", "covariance", "df", "margins"), "mmrm"),
     "visit": "repeated",
     "outcomes": "repeated",
     "horizon": "restricted-mean",
@@ -46,6 +47,8 @@ def method_of(given: Mapping[str, Any]) -> str | None:
 
 def prepared(given: Mapping[str, Any], blind_seed: int | None = None) -> tuple[Population, State]:
     """The rows, and the request's fields. With `blind_seed`, the arms are drawn afresh."""
+    if len(items_of(given.get("outcome"))) > 1 and "outcomes" not in given:
+        given = {"outcomes" if key == "outcome" else key: value for key, value in given.items()}
     method = method_of(given)
     if method is None or ("method" not in given and ("time" in given) != ("event" in given)):
         raise InputError(

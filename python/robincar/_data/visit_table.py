@@ -10,14 +10,29 @@ from .._errors import InputError, Note
 from .._messages import argument, counted, first_few
 from .._types import Array, Floats, Label
 from .batch import Batch
-from .visit_order import in_order
+from .visit_order import contrary_order_notes, in_order
 from .visits import PatientFrame
 
 MOST_VISITS = 30
 # ADaM's kinds of derived row that come from the visit's own measurements. Any other is imputed.
 _MEASURED = {
-    *("", "OBSERVED", "AVERAGE", "MEAN", "MEDIAN", "MINIMUM", "MAXIMUM", "MIN", "MAX", "SUM"),
-    *("TOTAL", "CALCULATION", "BOC", "WOC", "HALFLLOQ", "LLOD", "LLOQ", "ULOD", "ULOQ"),
+    *(
+        "",
+        ".",
+        "NA",
+        "NAN",
+        "NONE",
+        "OBSERVED",
+        "AVERAGE",
+        "MEAN",
+        "MEDIAN",
+        "MINIMUM",
+        "MAXIMUM",
+        "MIN",
+        "MAX",
+        "SUM",
+    ),
+    *("TOTAL", "CALCULATION", "HALFLLOQ", "LLOD", "LLOQ", "ULOD", "ULOQ"),
 }
 
 
@@ -53,16 +68,18 @@ def from_rows(
     codes = factor.coded(labels)
     imputed = _imputed_rows(batch)
     counts = ~np.isnan(outcome) if imputed is None else ~np.isnan(outcome) & ~imputed
-    if (stray := counts & (codes == len(labels))).any():
-        raise InputError(
-            f"Patient {subjects[person[stray.argmax()]]!r} has an outcome without a visit: column "
-            f"{visit!r} is blank there."
-        )
     if listed is None:
+        if (stray := counts & (codes == len(labels))).any():
+            raise InputError(
+                f"Patient {subjects[person[stray.argmax()]]!r} has an outcome without a visit: "
+                f"{visit!r} is blank there. To leave such rows out, list the visits with "
+                f"{argument('visits')}."
+            )
         sizes = np.bincount(codes, counts)[: len(labels)]
         visits = _with_outcomes(labels, sizes, batch, visit, notes)
     else:
         visits = _as_listed(listed, labels, visit)
+        notes += contrary_order_notes(visits, batch, visit)
     require_few_visits(visits, f"Column {visit!r}")
 
     place_of = {label: place for place, label in enumerate(visits)}
@@ -89,7 +106,8 @@ def _with_outcomes(
 ) -> list[Label]:
     attended = [label for label, size in zip(labels, sizes, strict=True) if size]
     if not attended:
-        raise InputError("No outcome was observed: DTYPE marks all of them as imputed.")
+        kinds = first_few(batch.factor(*derivation_columns(batch.frame.names)).levels.present)
+        raise InputError(f"No outcome was observed: DTYPE marks all as imputed, by {kinds}.")
     require_few_visits(attended, f"Column {visit!r}")
     # A baseline visit has no change from baseline, and nobody expects it to be analysed.
     expected = ("screen", "base")
@@ -97,7 +115,7 @@ def _with_outcomes(
     if empty:
         text = f"Nobody has an observed outcome at {visit} {first_few(empty)}, which is left out."
         notes.append(Note("empty_visit", text))
-    return in_order(attended, batch, visit)
+    return in_order(attended, batch, visit, notes)
 
 
 def _as_listed(listed: Sequence[Label], labels: list[Label], visit: str) -> list[Label]:
@@ -114,7 +132,8 @@ def _as_listed(listed: Sequence[Label], labels: list[Label], visit: str) -> list
 def _imputed_rows(batch: Batch) -> Array | None:
     for name in derivation_columns(batch.frame.names):
         codes, levels = batch.factor(name)
-        is_imputed = [str(kind).strip().upper() not in _MEASURED for kind in levels.present]
+        kinds = (x.decode("latin-1") if isinstance(x, bytes) else str(x) for x in levels.present)
+        is_imputed = [kind.strip().upper() not in _MEASURED for kind in kinds]
         return np.array([*is_imputed, False])[codes]
     return None
 

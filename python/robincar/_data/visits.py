@@ -15,34 +15,29 @@ from .frames import Frame
 from .trial import changed_data
 
 
-class PatientFrame(Frame):
-    """A row for each patient. A column is taken from the visits' rows when it is first read."""
+class CopiedFrame(Frame):
+    """A column is copied when it is first read, so that a result can go on to other visits later.
 
-    def __init__(self, visits: Batch, subject: str) -> None:
-        self._visits, self._subject, self._columns = visits, subject, dict[str, Column]()
-        codes, subjects = visits.factor(subject)
-        if subjects.missing:
-            gaps = counted(subjects.missing, "missing value")
-            raise InputError(f"Column {subject!r} has {gaps}.")
-        self.subjects = subjects.present
-        self.names, self.height = visits.frame.names, len(self.subjects)
-        # Each row's patient, and each patient's last row.
-        self.person, self._last = codes.astype(np.intp), np.empty(self.height, np.intp)
-        self._last[self.person] = np.arange(len(codes))
-        self._order = Batch((), visits.frame).fingerprint(subject).value
+    The `key` column shows whether the rows are still in their order.
+    """
+
+    def __init__(self, rows: Batch, key: str, height: int) -> None:
+        self._rows, self._key, self._columns = rows, key, dict[str, Column]()
+        self.names, self.height = rows.frame.names, height
+        self._order = Batch((), rows.frame).fingerprint(key).value
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
-            if Batch((), self._visits.frame).fingerprint(self._subject).value != self._order:
+            if Batch((), self._rows.frame).fingerprint(self._key).value != self._order:
                 raise changed_data(in_memory=True)
-            self._columns[name] = self._at_baseline(name)
+            self._columns[name] = self._copied(name)
         return self._columns[name]
 
     def labels(self) -> Mapping[str, str]:
-        return self._visits.frame.labels()
+        return self._rows.frame.labels()
 
     def index(self) -> pd.Index:
-        return pd.Index(self.subjects, name=self._subject)
+        return self._rows.frame.index()
 
     def state(self) -> State:
         """With every column that belongs to the patient."""
@@ -50,13 +45,34 @@ class PatientFrame(Frame):
         for name in self.names:
             with suppress(InputError):
                 columns[name] = as_values(self.column(name))
-        frame = pd.DataFrame(columns, self.index())
+        frame = pd.DataFrame(columns).set_axis(self.index())
         frame.attrs["labels"] = dict(self.labels())
         return {"frame": frame}
 
-    def _at_baseline(self, name: str) -> Column:
+    def _copied(self, name: str) -> Column:
+        return self._rows.column(name).take(np.arange(self.height))
+
+
+class PatientFrame(CopiedFrame):
+    """A row for each patient, from a row for each visit."""
+
+    def __init__(self, visits: Batch, subject: str) -> None:
+        codes, subjects = visits.factor(subject)
+        if subjects.missing:
+            gaps = counted(subjects.missing, "missing value")
+            raise InputError(f"Column {subject!r} has {gaps}.")
+        self.subjects = subjects.present
+        super().__init__(visits, subject, len(self.subjects))
+        # Each row's patient, and each patient's last row.
+        self.person, self._last = codes.astype(np.intp), np.empty(self.height, np.intp)
+        self._last[self.person] = np.arange(len(codes))
+
+    def index(self) -> pd.Index:
+        return pd.Index(self.subjects, name=self._key)
+
+    def _copied(self, name: str) -> Column:
         """A value that only some of a patient's rows give is theirs."""
-        column, person = self._visits.column(name), self.person
+        column, person = self._rows.column(name), self.person
         rows, gaps = self._last, column.missing()
         if gaps is not None and gaps.any():
             rows = rows.copy()

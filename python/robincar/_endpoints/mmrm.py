@@ -9,6 +9,7 @@ from .._arguments import find_label
 from .._data.batch import Batch
 from .._data.source import Source
 from .._data.trial import Trial, missing_values
+from .._data.visit_order import by_labels
 from .._designs import SIMPLE, Design
 from .._engine.inputs import Inputs, held, numbers_in
 from .._engine.options import Option, declared
@@ -65,24 +66,32 @@ class MixedModel(OfVisits):
                 f"With {argument('outcomes')}, the left of the formula only names the outcome, so "
                 f"it cannot be {outcome.text}. Make columns of those values."
             )
+        if "baseline" in request and outcome.kind != "name":
+            raise InputError(
+                f"With {argument('baseline')}, the outcome must be a column on the baseline's "
+                f"scale, and not {outcome.text}. Or make it a change, and leave the baseline out."
+            )
         return outcome
 
     def baseline_columns(self, request: Request, names: Collection[str]) -> Sequence[str]:
         return MixedFormula.of(request, names).covariate_columns
 
+    def columns_read(self, request: Request, names: Collection[str]) -> list[str]:
+        return [*super().columns_read(request, names), *request.only(["baseline"]).values()]
+
     def open(self, source: Source, request: Request, notes: list[Note], kept: State) -> Trial:
-        source.require(request.only(("intercurrent", "baseline")).values())
+        source.require(request.only(["intercurrent"]).values())
         trial = super().open(source, request, notes, kept)
-        batch = trial.patients.in_memory.batch
-        kept["further"] = []
+        batch, baseline = trial.patients.in_memory.batch, None
+        kept["further"] = further = []
         if "intercurrent" in request:
-            kept["further"].append(_first_affected(batch, request["intercurrent"], kept["visits"]))
+            further.append(_first_affected(batch, request["intercurrent"], kept["visits"], notes))
         if "baseline" in request:
-            kept["further"].append(baseline := numbers_in(request["baseline"], batch).astype(float))
+            further.append(baseline := numbers_in(request["baseline"], batch).astype(float))
             if gaps := int(np.isnan(baseline).sum()):
                 raise missing_values(request["baseline"], gaps, can_fill=False)
-        elif request.get("after_dropout") == _TO_BASELINE:
-            notes += _not_a_change_notes(kept["outcomes"])
+        if request.get("after_dropout") == _TO_BASELINE:
+            notes += _baseline_notes(kept["outcomes"], baseline)
         return trial
 
     def settled(self, request: Request, trial: Trial) -> Request:
@@ -139,6 +148,8 @@ class MixedModel(OfVisits):
             reference=f"arm {request.get('dropout_reference')}",
             baseline=request.get("baseline", "a change of 0 from baseline"),
         )
+        kept_in = " Outcomes that were measured later were analysed, but not used to fit the model."
+        kept_in = kept_in if "intercurrent" in request else ""
         facts["Imputation"] = f"{strategy}, after {event} ({by_arm})"
         facts["Assumption"] = (
             f"after {event} a patient's mean {mean}, and other outcomes are missing at random"
@@ -146,6 +157,7 @@ class MixedModel(OfVisits):
         sentences = [
             f"Missing outcomes were imputed by their conditional means under {strategy}, from "
             f"{model}",
+            f"That applied after {event} ({by_arm}).{kept_in}",
             f"The means of {outcome}{margins} came from an analysis of covariance of the completed "
             "data. Their variance is that over repeated trials, which is smaller than that of "
             "Rubin's rules.",
@@ -167,26 +179,47 @@ def _columns(run: Run) -> MixedColumns:
     return run.once("columns", lambda notes: MixedColumns.of(run.trial, mixed, notes))
 
 
-def _first_affected(batch: Batch, name: str, visits: list[Label]) -> Floats:
+def _first_affected(batch: Batch, name: str, visits: list[Label], notes: list[Note]) -> Floats:
     """A patient with no event has the number of visits."""
     codes, levels = batch.factor(name)
-    places = [len(visits) if x == "" else find_label(x, visits) for x in levels.present]
-    if unknown := [x for x, place in zip(levels.present, places, strict=True) if place is None]:
-        raise InputError(
-            f"Column {name!r} holds {first_few(unknown)}. It must hold the first visit that each "
-            f"patient's event affects ({first_few(visits, 30)}), or be blank for no event."
+    places = {x: len(visits) if x == "" else find_label(x, visits) for x in levels.present}
+    others = [label for label, place in places.items() if place is None]
+    for label in others:
+        ordered = by_labels([*visits, label]) or []
+        if [visit for visit in ordered if visit != label] != visits:
+            raise InputError(
+                f"Column {name!r} holds {label!r}. It must hold the first visit that each "
+                f"patient's event affects ({first_few(visits, 30)}), or be blank for no event."
+            )
+        places[label] = ordered.index(label)
+    if others:
+        text = (
+            f"Column {name!r} holds {first_few(others)}, which is not among the visits. Such an "
+            "event affects the next one, if there is any."
         )
-    return np.array([*places, len(visits)], np.float64)[codes]
+        notes.append(Note("event_between_visits", text))
+    return np.array([*places.values(), len(visits)], np.float64)[codes]
 
 
-def _not_a_change_notes(outcomes: Floats) -> list[Note]:
-    if np.nanmin(outcomes) < 0 < np.nanmax(outcomes):
+def _baseline_notes(outcomes: Floats, baseline: Floats | None) -> list[Note]:
+    """A change has both signs, and a value seldom has."""
+    lowest, highest = np.nanmin(outcomes), np.nanmax(outcomes)
+    if baseline is None and not lowest < 0 < highest:
+        text = (
+            "The outcome is taken as a change from baseline, which returns to 0, but all its "
+            f"values have one sign. If it is no change, give {argument('baseline')}."
+        )
+    elif baseline is not None and (
+        lowest < 0 < baseline.min() or not lowest <= baseline.mean() <= highest
+    ):
+        text = (
+            f"Outcomes run from {lowest:.3g} to {highest:.3g}, but return to baselines from "
+            f"{baseline.min():.3g} to {baseline.max():.3g}. Those must be on the same scale. For a "
+            f"change from baseline, leave out {argument('baseline')}."
+        )
+    else:
         return []
-    text = (
-        "The outcome is taken as a change from baseline, which returns to 0, but all its values "
-        f"have one sign. If it is no change, give the baseline in {argument('baseline')}."
-    )
-    return [Note("not_a_change", text)]
+    return [Note("baseline_scale", text)]
 
 
 _MMRM = MixedModel(

@@ -13,7 +13,7 @@ from .._data.source import Source
 from .._data.trial import Trial, open_trial
 from .._data.visit_order import numbering_columns
 from .._data.visit_table import VisitTable, derivation_columns, from_rows, require_few_visits
-from .._data.visits import PatientFrame
+from .._data.visits import CopiedFrame, PatientFrame
 from .._engine.describing import means_record, missing_fact, with_gaps
 from .._engine.endpoint import Endpoint
 from .._engine.guards import repeated_subject_notes
@@ -69,6 +69,15 @@ class OfVisits(Endpoint):
 
     # ---- Before the data are read ----
 
+    def checked(self, fields: Mapping[str, Any]) -> Request:
+        for name in ("visits", "outcomes"):
+            listed, label = fields.get(name), self.options[name].label
+            if isinstance(listed, set | frozenset):
+                raise InputError(f"{label} must be a list, since a set has no order.")
+            if isinstance(listed, list | tuple) and len(set(map(str, listed))) < len(listed):
+                raise InputError(f"{label} must name each visit once; got {list(listed)!r}.")
+        return super().checked(fields)
+
     def check_combinations(self, request: Request) -> None:
         super().check_combinations(request)
         if "outcomes" in request:
@@ -92,9 +101,12 @@ class OfVisits(Endpoint):
     def outcome_columns(self, request: Request, names: Collection[str]) -> Sequence[str]:
         return request.get("outcomes") or self.outcome(request, names).columns()
 
+    def columns_read(self, request: Request, names: Collection[str]) -> list[str]:
+        return list(self.baseline_columns(request, names))
+
     def open(self, source: Source, request: Request, notes: list[Note], kept: State) -> Trial:
         batch = Batch((), source.frames.whole(self.name))
-        columns = self.baseline_columns(request, source.names)
+        columns = self.columns_read(request, source.names)
         baseline = [request["treatment"], *self.strata(request), *columns]
         outcomes = self.outcome_columns(request, source.names)
         is_wide = "outcomes" in request
@@ -111,6 +123,7 @@ class OfVisits(Endpoint):
             values = [_values(name_node(name), batch) for name in outcomes]
             table = VisitTable(list(outcomes), np.array(values).T)
             _require_one_row_each(batch, request)
+            source = Source(CopiedFrame(batch, outcomes[-1], batch.size))
         else:
             patients = PatientFrame(batch, request["subject"])
             listed = request.get("visits")
@@ -173,9 +186,14 @@ class OfVisits(Endpoint):
         observed = details["observed_by_visit"].T.astype(int).tolist()
         log_base = Outcome(self.outcome(run.request, run.trial.column_names), {}, None).log_base
         about = {"observed": observed[places[-1]], "log_base": log_base}
+        about |= run.request.only(("margins", "after_dropout"))
         about |= {key: details[key] for key in _OF_THE_MODEL if key in details}
         record = means_record(run, WorkingModel(description, outcome, parameters), about)
-        missing = "; ".join(missing_fact(run, observed[place]) for place in places)
+        missing = missing_fact(run, observed[places[0]])
+        if len(places) > 1:
+            missing = "; ".join(
+                f"at {visits[at]}, {missing_fact(run, observed[at])}" for at in places
+            )
         sentences.append(f"This assumes that {facts['Assumption']}.")
         facts = {"Visits": first_few(visits, 30, quote=False), "Missing": missing, **facts}
         return with_gaps(record, run, details["observed_sd"], facts, sentences)
@@ -206,8 +224,10 @@ def _values(outcome: Node, batch: Batch) -> Floats:
     rows = InMemory(Patients(batch, np.empty(0), None))
     values = numeric(outcome, batch, fit_transforms([outcome], rows))
     gaps = np.isnan(values)
-    if values.ndim > 1 or np.isinf(values).any() or gaps.all():
-        raise InputError(f"The outcome {outcome.text} has an infinite value, or no values at all.")
+    if values.ndim > 1 or np.isinf(values).any():
+        raise InputError(f"The outcome {outcome.text} must be one column of finite numbers.")
+    if gaps.all():
+        raise InputError(f"The outcome {outcome.text} has no values at all.")
     if outcome.children and (gaps & ~gaps_in(outcome.columns(), batch)).any():
         raise InputError(f"The outcome {outcome.text} is undefined for some observed values.")
     return values

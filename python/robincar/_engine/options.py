@@ -106,7 +106,7 @@ _CHECKS: dict[str, Callable[[Option, Any], Any]] = {
     "choice": lambda option, value: choice(option.label, value, option.choices),
     "choices": _choices,
     "flag": lambda option, value: flag(option.label, value) or None,
-    "choices_in_turn": _choices,
+    "choices_in_turn": lambda option, value: _choices(option, _one_or_several(option, value)),
     # A flag for which False is not the default.
     "yes_or_no": lambda option, value: flag(option.label, value),
     "number": _number,

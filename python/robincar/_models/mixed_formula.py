@@ -41,10 +41,14 @@ class MixedFormula(NamedTuple):
             raise InputError("A mixed model takes no offset. Subtract it from the outcome.")
         of_visit = [node for node in formula.variables.values() if column in node.columns()]
         for node in of_visit:
-            if not _is_plain(node) or len(of_visit) > 1:
+            if not _is_plain(node):
                 raise InputError(
                     f"The visit {column!r} is always a factor, so it cannot be used in {node.text}."
                 )
+        if len(of_visit) > 1:
+            raise InputError(
+                f"Write the visit one way: as {of_visit[0].text} or {of_visit[1].text}."
+            )
         visit = of_visit[0].text if of_visit else name_node(column).text
         terms = formula.terms
         if Product([visit]) not in terms or not (terms[Product([visit])] or terms.get(Product())):

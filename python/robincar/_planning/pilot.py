@@ -187,6 +187,11 @@ def read_pilot(result: Any) -> HazardPilot | MeansPilot:
     means = contrast._relative("means") if isinstance(contrast, Contrast) else None
     if means is None or "pairs" not in contrast._record.method:
         raise InputError("pilot must be arm means, a named contrast of them, or a hazard ratio.")
+    if "after_dropout" in contrast._record.method:
+        raise InputError(
+            "After imputation, both the effect and its variance depend on who drops out, so that "
+            "cannot be a pilot. Use the same analysis without after_dropout, or rc.simulate."
+        )
     if contrast._record.method["contrast"] == "geometric_ratio":
         raise InputError("Plan a ratio of geometric means as a difference of mean logarithms.")
     return MeansPilot(means, contrast._record.method)

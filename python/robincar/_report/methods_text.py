@@ -23,7 +23,12 @@ _ESTIMANDS = {
 def methods_sentences(finding: Finding) -> Iterator[str]:
     """They say only what the user stated, or the code did."""
     record = finding.record
-    if estimand := _ESTIMANDS.get(record.method["name"]):
+    estimand = _ESTIMANDS.get(record.method["name"])
+    if record.method.get("margins") == "equal":
+        estimand = (
+            "the least-squares mean, in a population with equal shares of each factor's levels"
+        )
+    if estimand:
         mean = "risk" if record.is_of_risks else "mean outcome"
         yield f"The estimand was, for each arm, {estimand.format(mean=mean)}."
     yield from _of_patients(finding)

@@ -147,15 +147,7 @@ class Tested(Recorded):
         method = dict(self._record.method) | ({"joint_test": None} if test == "wald" else {})
         tested = self._with(_record=self._record._replace(method=method))._in_core(hypothesis.test)
         nulls = self._nulls(hypothesis)
-        joint = JointTest._of(*self._from_core(tested.joint_test, nulls, hypothesis.test))
-        # A mixed model has its own F test of all the arms.
-        of_arms, is_of_differences = (
-            method.get("test_of_arms"),
-            method.get("contrast") == "difference",
-        )
-        if of_arms and is_of_differences and joint.df == of_arms[1] and not any(nulls):
-            return JointTest._of(*of_arms)
-        return joint
+        return JointTest._of(*self._from_core(tested.joint_test, nulls, hypothesis.test))
 
     def _on_test_scale(self) -> tuple[Floats, Floats]:
         """The estimates and their covariance; for a ratio, those of its logarithm."""

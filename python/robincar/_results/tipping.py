@@ -6,7 +6,7 @@ outcome has a range, a shift stops when it has taken the missing outcomes' mean 
 """
 
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, Self
 
@@ -122,11 +122,14 @@ class TippingPoint(Result):
         return self.boundary().reset_index(), [f"{remark}."]
 
     def _state(self, *, whole: bool) -> State:
-        return {"kind": self._kind, "facts": self._facts, "table": frame_state(self._table)}
+        changed = self._table["changed"].astype(object).where(self._table["p_value"].notna(), None)
+        table = frame_state(self._table.assign(changed=changed))
+        return {"kind": self._kind, "facts": self._facts, "table": table}
 
     @classmethod
     def _from_state(cls, state: Mapping[str, Any]) -> Self:
-        return cls(frame_from(state["table"]), state["facts"])
+        table = frame_from(state["table"])
+        return cls(table.assign(changed=table["changed"].eq(True)), state["facts"])
 
 
 def _draw(ax: Any, name: str, grid: pd.DataFrame) -> None:
@@ -155,19 +158,33 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
     cross = np.array(gaps["covariance_with_means"])
     joint = np.block([[means.covariance, cross], [cross.T, np.array(gaps["covariance"])]])
 
-    limits = _limits(means, gaps)
+    # Files of earlier releases have no range, but those of risks have the events.
+    ends = tuple(map(float, gaps.get("range", (0, 1) if means.is_of_risks else (-np.inf, np.inf))))
+    limits, is_binary, sizes = _limits(means, gaps, ends), ends == (0, 1), means.counts.analysed
 
     def tests_at(by_arm: Floats) -> Any:
-        by_arm = np.clip(by_arm, *limits)
+        asked, by_arm = by_arm, np.clip(by_arm, *limits)
         # A risk that is taken to 0 must be 0, and not what rounding leaves.
         estimates = means.estimates + by_arm * gaps["share"]
         estimates[np.abs(estimates) < 1e-12 * np.abs(means.estimates)] = 0
         covariance = _core.delta_method(joint, np.c_[np.eye(arms), np.diag(by_arm)])
+        for arm in np.flatnonzero((asked != by_arm) & (by_arm != 0)) if is_binary else ():
+            # Every missing outcome is now 0, or 1, so this is a plain proportion.
+            covariance[arm] = covariance[:, arm] = 0
+            covariance[arm, arm] = max(estimates[arm] * (1 - estimates[arm]), 0) / (sizes[arm] - 1)
         shifted = means._replace(estimates=estimates, covariance=covariance, means=None)
+        undefined = np.full((len(pairs), len(INFERENCE_COLUMNS)), np.nan)
+        # Two means that both change sign have a ratio again, but it means nothing.
+        if (
+            kind != "difference"
+            and not means.method.get("log_base")
+            and (estimates * means.estimates < 0).any()
+        ):
+            return undefined
         try:
             return result._with(_record=named_contrast(kind, pairs, shifted))._inference()
         except InputError:
-            return np.full((len(pairs), len(INFERENCE_COLUMNS)), np.nan)
+            return undefined
 
     def conclusion(row: Floats) -> float:
         *_, statistic, p_value = row
@@ -195,21 +212,14 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
     return TippingPoint(pd.DataFrame(rows, columns=[*_INDEX, *INFERENCE_COLUMNS, "changed"]), facts)
 
 
-def _limits(means: Record, gaps: Mapping[str, Any]) -> tuple[Floats, Floats]:
+def _limits(means: Record, gaps: Mapping[str, Any], ends: Sequence[float]) -> list[Floats]:
     """Each arm's least and greatest shift. Adjustment can leave a mean beyond them, but 0 stays."""
     assert means.counts is not None
-    # Files of earlier releases have no range, but those of risks have the events.
-    ends = gaps.get("range", (0, 1) if means.is_of_risks else None)
     share = np.array(gaps["share"])
-    if ends is None:
-        return np.full(len(share), -np.inf), np.full(len(share), np.inf)
-    observed = np.array(gaps.get("totals", means.counts.events)) / means.counts.analysed
-    assumed = (means.estimates - observed) / np.where(share > 0, share, np.nan)
-    lowest, highest = (
-        np.where(share > 0, float(end) - assumed, side * np.inf)
-        for end, side in zip(ends, (-1, 1), strict=True)
-    )
-    return np.minimum(lowest, 0), np.maximum(highest, 0)
+    observed = np.array(gaps.get("totals", means.counts.events) or 0) / means.counts.analysed
+    assumed = np.divide(means.estimates - observed, share, np.zeros(len(share)), where=share > 0)
+    lowest = np.where(share > 0, np.minimum(ends[0] - assumed, 0), -np.inf)
+    return [lowest, np.where(share > 0, np.maximum(ends[1] - assumed, 0), np.inf)]
 
 
 def _grid(shifts: Iterable[float] | None, spread: float) -> list[float]:

@@ -30,7 +30,11 @@ _ByPlaces = dict[tuple[int, ...], ArmMeans]
 
 def places_of(asked: object, visits: Sequence[Label]) -> tuple[int, ...]:
     """The positions among `visits` of the one visit, or the several, that were asked for."""
-    listed = list(asked) if isinstance(asked, Iterable) and not isinstance(asked, str) else [asked]
+    listed = (
+        list(asked)
+        if isinstance(asked, Iterable) and not isinstance(asked, str | bytes)
+        else [asked]
+    )
     places = {find_label(visit, visits) for visit in listed}
     if not places or None in places:
         raise InputError(f"The visits are {first_few(visits, 30)}; got {asked!r}.")
@@ -40,6 +44,13 @@ def places_of(asked: object, visits: Sequence[Label]) -> tuple[int, ...]:
 def visits_at(places: Sequence[int], visits: Sequence[Label]) -> Label:
     """The visits at these positions, as a request holds them: one label, or a tuple."""
     return visits[places[0]] if len(places) == 1 else tuple(visits[place] for place in places)
+
+
+def _with_run(stored: ArmMeans, run: Run) -> ArmMeans:
+    related = run.endpoint.related(run) | stored._related
+    if isinstance(plain := related.get("unadjusted"), ArmMeans):
+        related["unadjusted"] = _with_run(plain, run.without_adjustment())
+    return stored._with(_run=run, _request=run.request, _related=related)
 
 
 class RepeatedMeans(Linked):
@@ -212,7 +223,8 @@ class RepeatedMeans(Linked):
     def interaction(self) -> JointTest:
         """Return a mixed model's F test that the arms differ by the same amounts at every visit.
 
-        With a sandwich, it takes no credit for the design.
+        With a sandwich, it takes no credit for the design. With `after_dropout`, it tests the
+        differences of the imputed means.
 
         Returns
         -------
@@ -263,6 +275,9 @@ class RepeatedMeans(Linked):
         """The same model without covariates."""
         if self._run is not None:
             plain: RepeatedMeans = self._run.without_adjustment().result()
+            # Those that a pickle holds keep their numbers.
+            held = {places: at._related.get("unadjusted") for places, at in self._means.items()}
+            plain._means.update({at: x for at, x in held.items() if isinstance(x, ArmMeans)})
             return plain._with(_request=plain._request.edited(**self._request.only(["level"])))
         request = self._request.edited(unadjusted=True, calibrate=None, calibrate_on=None)
         means = {places: at.unadjusted for places, at in self._means.items()}
@@ -288,13 +303,14 @@ class RepeatedMeans(Linked):
         for means in [*map(self.at, self.visits), self.average()]:
             stored = {**_STORED, "summary": {}} if means is last else _STORED
             by_visit.append(means._state_with(stored, whole=False, most_strata=0))
+        test = self._test_of_interaction
         state = {
             "kind": self._kind,
             "visits": self.visits,
             "names": self._names,
             "facts": self._heading()[1],
             "by_visit": by_visit,
-            "interaction": self._test_of_interaction,
+            "without_interaction" if isinstance(test, str) else "interaction": test,
             **self._request_state(),
         }
         return state | ({"run": self._run.state()} if whole and self._run else {})
@@ -305,15 +321,15 @@ class RepeatedMeans(Linked):
         places = [*((place,) for place in range(len(visits))), tuple(range(len(visits)))]
         means = dict(zip(places, map(from_state, state["by_visit"]), strict=True))
         result = cls(visits, names, means)._restored(state, means[(0,)]._labels)
-        vars(result)["_interaction"] = state.get("interaction", cls._interaction)
+        vars(result)["_interaction"] = state.get("interaction") or state.get(
+            "without_interaction", cls._interaction
+        )
         if "run" not in state:
             return result
         # A pickle keeps its numbers, whatever a later release would make of its rows.
         run = Run.from_state(state["run"])
         for at, stored in means.items():
-            there = run.edited(at=visits_at(at, visits))
-            related = there.endpoint.related(there) | stored._related
-            means[at] = stored._with(_run=there, _request=there.request, _related=related)
+            means[at] = _with_run(stored, run.edited(at=visits_at(at, visits)))
         return result._with(
             _run=run, _request=run.request.edited(**result._request.only(["level"]))
         )

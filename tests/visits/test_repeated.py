@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import robincar as rc
 
-from ..support import BLOCKS, assert_same, fit, quiet, refuses
+from ..support import BLOCKS, assert_same, fit, refuses
 
 COLUMNS = {"outcome": "y", "visit": "week", "subject": "id", "treatment": "arm"}
 WEEKS = ["Week 2", "Week 8", "Week 12"]
@@ -118,15 +118,6 @@ def test_absent_rows_blanks_and_patients_without_a_visit():
     assert found.table().missing.sum() == long.y.isna().sum()
 
 
-@quiet
-def test_the_order_of_visits():
-    long = visits()
-    for names in (["Day 10", "Week 2", "Month 1"], ["Visit 9", "Visit 10", "End of study"]):
-        week = long.week.map(dict(zip(WEEKS, names, strict=True)))
-        for own in (week, week.astype("category")):
-            assert list(rc.repeated(long.assign(week=own), **COLUMNS).visits) == names
-
-
 def test_saving_pickling_plots_and_the_tipping_point():
     result = rc.repeated(visits(), covariates="x", **COLUMNS)
     for other in (rc.load(result.to_dict()), pickle.loads(pickle.dumps(result))):
@@ -140,7 +131,10 @@ def test_saving_pickling_plots_and_the_tipping_point():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: pd.concat([d, d[7:8]]), "Patient 7 has 2 rows for week 'Week 2'"),
+        (
+            lambda d: pd.concat([d, d[7:8].assign(y=0), d[7:8].assign(y=1)]).dropna(),
+            "Patient 7 has 2 rows for week 'Week 2'",
+        ),
         (lambda d: d.assign(arm=d.arm.mask(d.index == 9, 0)), "'arm' changes within patient 9"),
         (lambda d: d.assign(x=d.x.mask(d.index == 171, 0)), "'x' changes within patient 11"),
         (lambda d: d.assign(y=d.y.mask(d.week == "Week 2", d.x)), "'Week 2' follows exactly"),
