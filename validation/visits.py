@@ -39,6 +39,7 @@ class Course(NamedTuple):
     step: float = 0
     # The design's strata are prognostic, and not in the model.
     scheme: Any = rc.Simple
+    regions: int = 3
 
     @property
     def name(self) -> str:
@@ -60,12 +61,12 @@ class Course(NamedTuple):
     def draw(self, effect: float, rng: np.random.Generator) -> Trial:
         n, last = sum(self.sizes), len(self.sizes) - 1
         site = rng.integers(max(self.sites, 1), size=n)
-        trial = {"region": rng.integers(3, size=n), "sex": rng.integers(2, size=n)}
+        trial = {"region": rng.integers(self.regions, size=n), "sex": rng.integers(2, size=n)}
         arm = rng.permutation(np.repeat(np.arange(last + 1), self.sizes))
         of_strata = 0
         if self.scheme is not rc.Simple:
             arm = np.asarray(self.design().assign(trial, int(rng.integers(2**31))).codes)
-            of_strata = 0.7 * (trial["region"] - 1) + trial["sex"] - 0.5
+            of_strata = 0.7 * (trial["region"] % 3 - 1) + trial["sex"] - 0.5
         x, noise = rng.normal(size=n), rng.normal(size=(n, self.visits))
         for visit in range(1, self.visits):
             noise[:, visit] = 0.6 * noise[:, visit - 1] + 0.8 * noise[:, visit]
@@ -111,6 +112,8 @@ COURSES = [
     Course("a coarse scale", (40, 40), 4, 0.7, step=2),
     Course("", (25, 25, 25), 5, 0.8),
     Course("blocks", (60, 60), 4, 0.6, scheme=rc.PermutedBlock),
+    Course("blocks in 24 strata", (60, 60), 4, 0.6, scheme=rc.PermutedBlock, regions=12),
+    Course("an urn", (60, 60), 4, 0.6, scheme=rc.Urn),
     Course("minimization", (60, 60), 4, 0.6, scheme=rc.Minimization),
     Course("5% skipped", (100, 100), 5, 0.4, skipped=0.05),
     Course("the small arm twice as spread", (300, 100), 4, 0.6, spread=2),
@@ -136,7 +139,7 @@ def at_random(options: Any, remarks: study.Remarks) -> None:
     study.print_header(
         "Trial", "`repeated`", "`mmrm`", "`mmrm`, sandwich", "Arm by visit: `mmrm`; sandwich"
     )
-    for course in COURSES:
+    for course in (course for course in COURSES if options.only in course.name):
         analyses = {
             "repeated": course.repeated,
             "mmrm": course.mmrm,
@@ -155,7 +158,7 @@ def at_random(options: Any, remarks: study.Remarks) -> None:
 def after_dropout(options: Any, remarks: study.Remarks) -> None:
     """Each strategy's true value is its estimate in a trial of a million patients."""
     study.print_header("Trial", *(name.replace("-", " ").capitalize() for name in STRATEGIES))
-    for course in COURSES:
+    for course in (course for course in COURSES if options.only in course.name):
         analyses = {name: partial(_imputed, course, name) for name in STRATEGIES}
         times = 1_000_000 // sum(course.sizes)
         large = course._replace(sizes=tuple(times * size for size in course.sizes))
@@ -184,6 +187,7 @@ def _against(analysis: Analysis, null: float, trial: Trial) -> Any:
 def main() -> None:
     parser = study.parser_for(__doc__, 4000)
     tables = {"at-random": at_random, "after-dropout": after_dropout}
+    parser.add_argument("--only", default="", help="the trials whose names hold this")
     parser.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
     options, remarks = parser.parse_args(), study.Remarks()
     for name in options.tables:

@@ -84,6 +84,20 @@ def test_the_sandwich_credits_the_design():
     )
 
 
+def test_blocks_also_balance_what_one_arm_lends_to_another():
+    """The reference's patients move both means, and their strata are not in the model."""
+    design, estimates, errors = rc.PermutedBlock("site"), [], []
+    for seed in range(400):
+        trial = wide_trial(200, dropout=0.25, seed=seed)
+        trial["arm"] = np.asarray(design.assign(trial, seed).codes)
+        trial[VISITS] += 3 * trial.site.isin(["p", "q"]).to_numpy()[:, None]
+        contrast = last(mmrm(trial, design=design, **JUMP))
+        estimates.append(contrast.estimate.iloc[0])
+        errors.append(contrast.se.iloc[0])
+    # The Monte Carlo error is 3.5%.
+    assert np.mean(errors) == pytest.approx(np.std(estimates), rel=0.1)
+
+
 @pytest.mark.parametrize("has_column", [False, True])
 def test_return_to_baseline_imputes_about_the_baseline(has_column):
     trial = wide_trial(skipped=0).assign(start=lambda d: d.x if has_column else 0.0)

@@ -1,5 +1,9 @@
 #include "endpoints/gaps.hpp"
 
+#include <numeric>
+
+#include "design/omega.hpp"
+
 namespace robincar::detail {
 namespace {
 
@@ -19,6 +23,31 @@ Matrix row_products(const Matrix& first, const Matrix& second) {
       products(i, j) = dot(first.row(i), second.row(j), first.cols());
   }
   return products;
+}
+
+// The product of these with any other influence is their covariance under the design. That leaves
+// the share omega of how a stratum's cells differ. A stratum with a cell under 2 stays as it is.
+Matrix under_design(Matrix influence, const Patients& patients, double omega) {
+  const Part& part = patients.whole();
+  const auto arm = all_codes(part.arm, part.count, patients.arms, "arm");
+  const auto stratum = all_codes(part.stratum, part.count, patients.strata, "stratum");
+  Matrix sizes(patients.strata, patients.arms);
+  for (std::size_t i = 0; i < part.count; ++i) ++sizes(stratum[i], arm[i]);
+  for (std::size_t row = 0; row < influence.rows(); ++row) {
+    double* values = influence.row(row);
+    Matrix totals(patients.strata, patients.arms);
+    for (std::size_t i = 0; i < part.count; ++i) totals(stratum[i], arm[i]) += values[i];
+    for (std::size_t i = 0; i < part.count; ++i) {
+      const double *counts = sizes.row(stratum[i]), *sums = totals.row(stratum[i]);
+      if (*std::min_element(counts, counts + patients.arms) < 2) continue;
+      const double of_cell = sums[arm[i]] / counts[arm[i]];
+      const double of_stratum = std::accumulate(sums, sums + patients.arms, 0.0) /
+                                std::accumulate(counts, counts + patients.arms, 0.0);
+      const double within = (values[i] - of_cell) / (1 - (1 - omega) / counts[arm[i]]);
+      values[i] = within + of_stratum + omega * (of_cell - of_stratum);
+    }
+  }
+  return influence;
 }
 
 }  // namespace
@@ -63,17 +92,23 @@ Vector constant_observed_outcomes(const Part& part, std::size_t arms) {
   return lowest;
 }
 
-Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,
-                   Matrix& covariance) {
+Details count_gaps(const Patients& patients, Scheme scheme, const StandIns& stand_ins,
+                   Matrix influence, Matrix& covariance) {
+  const Part& part = patients.whole();
   const std::size_t arms = influence.rows();
   const Matrix& others = stand_ins.on_other_arms;
   for (std::size_t k = 0; k < influence.size(); ++k)
     influence.data()[k] /= static_cast<double>(part.count);
-  // These terms have mean zero whatever the covariates, so the design does not change them.
-  const Matrix mixed = row_products(influence, others);
+  // Under minimization the stand-ins are calibrated, and the rest is taken as simply randomized.
+  const bool is_balanced = scheme != Scheme::simple && scheme != Scheme::minimization;
+  std::optional<Matrix> balanced;
+  if (is_balanced && !part.given.empty() && part.given[0].links_arms)
+    balanced = under_design(others, patients, omega_fraction(scheme, arms));
+  const Matrix& counted_part = balanced ? *balanced : others;
+  const Matrix mixed = row_products(influence, counted_part);
   add_multiple(1, mixed, covariance);
   add_multiple(1, transposed(mixed), covariance);
-  add_multiple(1, row_products(others, others), covariance);
+  add_multiple(1, row_products(others, counted_part), covariance);
 
   const auto arm = all_codes(part.arm, part.count, arms, "arm");
   const Vector sizes = code_counts(arm, arms), missing = all_values(part.missing, part.count);

@@ -35,8 +35,8 @@ Vector constant_observed_outcomes(const Part& part, std::size_t arms);
 
 // `influence` is that of the stand-ins, as `influence_values` gives it. This adds the rest to the
 // covariance, and returns what a tipping point needs: each arm's missing share, with covariances.
-Details count_gaps(const Part& part, const StandIns& stand_ins, Matrix influence,
-                   Matrix& covariance);
+Details count_gaps(const Patients& patients, Scheme scheme, const StandIns& stand_ins,
+                   Matrix influence, Matrix& covariance);
 
 // What a tipping point needs to stay within the outcome's range, which may have no end. `totals`
 // has each arm's sum of the observed outcomes.

@@ -129,7 +129,8 @@ class MeansRun {
       if (call_.patients.contents().missing_model)
         findings.constants =
             constant_observed_outcomes(call_.patients.whole(), call_.patients.arms);
-      add_details(findings, count_gaps(call_.patients.whole(), work.gaps->repeats[median.place],
+      const Scheme scheme = call_.request.flag("naive") ? Scheme::simple : call_.patients.scheme;
+      add_details(findings, count_gaps(call_.patients, scheme, work.gaps->repeats[median.place],
                                        std::move(influence), findings.effects.estimate.covariance));
       if (call_.patients.contents().missing_model) keep_in_range(findings);
     }

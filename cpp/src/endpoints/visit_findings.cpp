@@ -101,7 +101,8 @@ Findings findings_from_influence(const Call& call, const VisitRows& rows, const 
                  {},
                  {},
                  in_assigned_arm.data(),
-                 columns_in(means.influence.data(), rows.arms, rows.count())}};
+                 columns_in(means.influence.data(), rows.arms, rows.count()),
+                 /*links_arms=*/true}};
   // Of predictions that are given, that form inflates only what the design and calibrations fit.
   const Variance inner = form == Variance::influence ? form : Variance::leave_one_out;
   const Request request =

@@ -27,6 +27,9 @@ struct GivenPredictions {
   // stands for their outcome, and their influence through the model on each arm's mean.
   Column leverage = {}, outcome = {};
   std::vector<Column> influence = {};
+  // Whether a patient's influence on other arms' means is of the first order, as when one arm's
+  // outcomes are imputed from another's. A design then balances part of that too.
+  bool links_arms = false;
 };
 
 // Some or all of the patients, with the columns that a request names.
