@@ -37,6 +37,14 @@ def test_with_nothing_missing_it_is_the_classical_ancova(df):
     assert ours == pytest.approx((*ancova(trial, trial.v2.to_numpy())[:2], 27))
 
 
+def test_an_arm_that_is_constant_at_a_visit_shares_the_variance():
+    trial = wide_trial(40, dropout=0, skipped=0)
+    trial["v2"] *= 1 - trial.arm
+    test = stats.ttest_ind(trial.v2[trial.arm == 1], trial.v2[trial.arm == 0])
+    row = last(mmrm(trial, "y ~ arm * visit")).table().iloc[0]
+    assert (row.statistic, row.p_value) == pytest.approx((test.statistic, test.pvalue))
+
+
 def test_with_nothing_missing_the_sandwich_is_that_of_ancova():
     trial = wide_trial(400, dropout=0, skipped=0)
     # Its sample variance divides by n - 1.
@@ -174,7 +182,7 @@ def test_a_small_arm_that_varies_more_is_pointed_out():
     trial["arm"] = (trial.arm == 3) * 1
     assert not mmrm(trial).warnings
     trial.loc[trial.arm == 1, VISITS] *= 3
-    with warns("differ in size and in spread.*sandwich"):
+    with warns("seem to differ in spread.*sandwich"):
         mmrm(trial)
 
 

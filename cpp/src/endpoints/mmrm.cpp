@@ -8,19 +8,14 @@
 
 #include "endpoints/arm_findings.hpp"
 #include "endpoints/visit_findings.hpp"
-#include "robincar/contrast.hpp"
-#include "visits/imputation.hpp"
-#include "visits/model_variance.hpp"
+#include "visits/mixed_model.hpp"
 
 namespace robincar::detail {
 namespace {
 
 struct MixedMemory : Memory {
   std::shared_ptr<const VisitRows> rows;
-  std::optional<AfterDropout> dropout;
-  SharedFit fitted;
-  // Only for the model's own variance.
-  std::shared_ptr<const ModelVariance> variance;
+  MixedModel model;
   std::vector<Warning> warnings;
 };
 
@@ -131,233 +126,155 @@ std::vector<Warning> unequal_spread_warnings(const Matrix& by_model, const Matri
       const auto [fewer, more] = std::minmax(sizes[a], sizes[b]);
       if (more < least_imbalance * fewer || !(error(sandwich) > least_ratio * error(by_model)))
         continue;
-      return {
-          {"unequal_spread",
-           "The arms differ in size and in spread, which the model's variance does not allow for. "
-           "For " +
-               comparison_named(a, b, "-") + " its standard error is " +
-               number_text(error(by_model), 3) + ", and a sandwich's is at least " +
-               number_text(error(sandwich), 3) + ". Consider " +
-               option_named("variance", "sandwich") + "."}};
+      return {{"unequal_spread",
+               "The arms differ in size, and seem to differ in spread, which the model's variance "
+               "does not allow for. For " +
+                   comparison_named(a, b, "-") + " its standard error is " +
+                   number_text(error(by_model), 3) + ", and a sandwich's is at least " +
+                   number_text(error(sandwich), 3) + ". Consider " +
+                   option_named("variance", "sandwich") + "."}};
     }
   }
   return {};
 }
 
-// Adds each arm's estimate less the first arm's, and the same of the rows that go with them.
-void add_differences(const Vector& means, const Matrix& rows, Vector& estimates,
-                     std::vector<Vector>& contrasts) {
-  for (std::size_t a = 1; a < means.size(); ++a) {
-    estimates.push_back(means[a] - means[0]);
-    Vector& contrast = contrasts.emplace_back(rows.row(a), rows.row(a + 1));
-    add_multiple(-1, rows.row(0), contrast.size(), contrast.data());
+bool uses_model_variance(const Fields& request) {
+  return request.text("variance") == "auto" && !request.has("after_dropout");
+}
+
+void check_variance_fields(const Fields& request) {
+  const bool is_by_model = uses_model_variance(request);
+  if (!is_by_model && request.choice<DfMethod>("df") == DfMethod::satterthwaite) {
+    throw Refusal("unused", option_named("df") +
+                                " is for the model's own variance. A sandwich, "
+                                "which imputation also uses, has its own degrees of freedom.");
+  }
+  if (is_by_model && request.has("calibrate")) {
+    throw Refusal("unused", "The model's own variance does not hold after a calibration. Pass " +
+                                option_named("variance", "sandwich") + ".");
   }
 }
 
-class MixedRun {
- public:
-  explicit MixedRun(const Call& call) : call_(call), state_(std::make_shared<MixedMemory>()) {
-    const Fields& request = call.request;
-    check_dropout_fields(request);
-    const std::string asked = request.text("variance");
-    is_by_model_ = asked == "auto" && !request.has("after_dropout");
-    const bool is_sandwich = asked == "auto" || asked == "sandwich";
-    form_ = is_by_model_  ? Variance::influence
-            : is_sandwich ? Variance::small_sample
-                          : named<Variance>(asked);
-    if (!is_by_model_ && request.choice<DfMethod>("df") == DfMethod::satterthwaite) {
-      throw Refusal("unused", option_named("df") +
-                                  " is for the model's own variance. A sandwich, "
-                                  "which imputation also uses, has its own degrees of freedom.");
+// The first structure of the request's that converges. It notes those before.
+VisitFit first_fit(const Call& call, const MeanModel& model, std::vector<Warning>& warnings) {
+  std::vector<std::string> names = call.request.words("covariance"), failed;
+  if (names.empty()) names = {name_of(Structure::unstructured)};
+  for (const std::string& name : names) {
+    const auto structure = named<Structure>(name);
+    auto fit = fit_visits(model, structure, Criterion::reml, call.patients.execution);
+    if (!fit || !fit->is_identified) {
+      failed.push_back(name);
+      continue;
     }
-    if (is_by_model_ && request.has("calibrate")) {
-      throw Refusal("unused", "The model's own variance does not hold after a calibration. Pass " +
-                                  option_named("variance", "sandwich") + ".");
-    }
-    if (const auto* earlier = call.earlier_as<MixedMemory>()) {
-      *state_ = *earlier;
-    } else {
-      fit();
-    }
+    if (!failed.empty())
+      warnings.push_back(fallback_warning(failed, structure, uses_model_variance(call.request)));
+    return std::move(*fit);
   }
+  throw Refusal("not_converged",
+                "The mixed model did not converge with the " + listed_structures(failed) +
+                    " covariance. Too few patients may have all the visits, or some pair of "
+                    "them; or a visit may follow from the others and the covariates. List "
+                    "simpler structures to fall back on in " +
+                    option_named("covariance") +
+                    ", such as heterogeneous-toeplitz and then heterogeneous-compound-symmetry; "
+                    "or use fewer terms or visits.");
+}
 
-  Findings findings() const {
-    const VisitRows& rows = *state_->rows;
-    const VisitTarget target = target_of(visit_weights(call_.request));
-    const Scheme scheme = is_by_model_ ? Scheme::simple : call_.patients.scheme;
-    Findings findings = findings_from_influence(call_, rows, means_at(target), form_, scheme);
-    Details details = visit_details(rows, target.weights);
-    details.merge(fit_details());
-    if (is_by_model_) {
-      const Matrix means = gradients_at(target);
-      Matrix& covariance = findings.effects.estimate.covariance;
-      const Matrix sandwich = std::exchange(covariance, state_->variance->covariance(means));
-      findings.freedom = state_->variance->freedom(means);
-      if (const auto test = test_of_arms(means, findings.effects.estimate.value))
-        details["test_of_arms"] = as_numbers(*test);
-      findings.effects.warnings = unequal_spread_warnings(covariance, sandwich, findings.sizes);
-      details["variance"] = call_.request.text("df");
-      details["_guarantees"] = Vector(2);
-    } else if (form_ == Variance::small_sample) {
-      details["variance"] = std::string("sandwich");
-    }
-    if (call_.request.flag("interaction")) details["interaction"] = as_numbers(interaction_test());
-    for (const Warning& warning : state_->warnings) add_warning(warning, findings.effects.warnings);
-    add_details(findings, std::move(details));
-    findings.memory = state_;
-    return findings;
-  }
+std::shared_ptr<const MixedMemory> fitted_model(const Call& call) {
+  const Fields& request = call.request;
+  const Part& part = call.patients.whole();
+  std::vector<Vector> covariates;
+  for (std::size_t j = 0; j < call.patients.contents().covariates; ++j)
+    covariates.push_back(all_values(part.covariates[j], part.count));
+  const auto memory = std::make_shared<MixedMemory>();
+  memory->rows = visit_rows(call, covariates);
+  const VisitRows& rows = *memory->rows;
+  MixedModel& mixed = memory->model;
 
- private:
-  void fit() {
-    const Part& part = call_.patients.whole();
-    std::vector<Vector> covariates;
-    for (std::size_t j = 0; j < call_.patients.contents().covariates; ++j)
-      covariates.push_back(all_values(part.covariates[j], part.count));
-    const VisitRows& rows = *(state_->rows = visit_rows(call_, covariates));
-    std::vector<Pattern> patterns = rows.seen;
-    if (call_.request.has("after_dropout")) {
-      const AfterDropout& dropout = state_->dropout.emplace(after_dropout(call_, rows));
-      for (std::size_t i = 0; i < rows.count(); ++i)
-        patterns[i] &= visits_before(dropout.first_affected[i]);
-    }
-    require_outcomes_at_visits(rows.counts(patterns), is_by_model_ ? 1 : 2);
-    const auto model =
-        std::make_shared<const MeanModel>(rows, mixed_terms(call_), every_patient(rows), patterns);
-    state_->fitted = first_that_converges(model);
-    if (model->has_undetermined()) state_->warnings.push_back(undetermined_warning());
-    if (is_by_model_) {
-      state_->variance = std::make_shared<const ModelVariance>(
-          *model, state_->fitted->fit, call_.request.choice<DfMethod>("df"));
-    }
-  }
-
-  SharedFit first_that_converges(const std::shared_ptr<const MeanModel>& model) {
-    std::vector<std::string> names = call_.request.words("covariance"), failed;
-    if (names.empty()) names = {name_of(Structure::unstructured)};
-    for (const std::string& name : names) {
-      const auto structure = named<Structure>(name);
-      auto fit = fit_visits(*model, structure, Criterion::reml, call_.patients.execution);
-      if (!fit || !fit->is_identified) {
-        failed.push_back(name);
-        continue;
-      }
-      if (!failed.empty())
-        state_->warnings.push_back(fallback_warning(failed, structure, is_by_model_));
-      return std::make_shared<FittedVisits>(
-          model, std::move(*fit), form_,
-          state_->dropout ? EarlierVisits::in_full : EarlierVisits::by_missed_share);
-    }
-    throw Refusal("not_converged",
-                  "The mixed model did not converge with the " + listed_structures(failed) +
-                      " covariance. Too few patients may have all the visits, or some pair of "
-                      "them; or a visit may follow from the others and the covariates. List "
-                      "simpler structures to fall back on in " +
-                      option_named("covariance") +
-                      ", such as heterogeneous-toeplitz and then heterogeneous-compound-symmetry; "
-                      "or use fewer terms or visits.");
-  }
-
-  VisitTarget target_of(Vector weights) const {
-    VisitTarget target{std::move(weights)};
-    if (call_.request.has("covariate_values") && !call_.request.flag("unadjusted"))
-      target.point = state_->rows->standardized(call_.request.numbers("covariate_values"));
-    return target;
-  }
-
-  VisitMeans means_at(const VisitTarget& target) const {
-    if (!state_->dropout) return model_means({state_->fitted}, target);
-    return imputed_means(*state_->fitted, *state_->dropout, target, form_);
-  }
-
-  // A row for each arm: its mean's derivatives by the parameters.
-  Matrix gradients_at(const VisitTarget& target) const {
-    const MeanModel& model = *state_->fitted->model;
-    std::vector<Vector> by_arm;
-    for (std::size_t a = 0; a < model.rows().arms; ++a)
-      by_arm.push_back(model.gradient(gradient_of_mean(model.rows(), a, target).by_coefficients));
-    return from_rows(by_arm, model.parameters().size());
-  }
-
-  // Arms by patients: all of a patient's influence, under simple randomization.
-  static Matrix whole_influence(const VisitMeans& means) {
-    Matrix influence = means.influence;
-    const Vector estimates = means.estimates();
-    for (std::size_t a = 0; a < influence.rows(); ++a) {
-      for (std::size_t i = 0; i < influence.cols(); ++i) {
-        influence(a, i) +=
-            (means.predictions(a, i) - estimates[a]) / static_cast<double>(influence.cols());
-      }
-    }
-    return influence;
-  }
-
-  // That three or more arms have the same mean. Nothing if the model cannot test that.
-  std::optional<FTest> test_of_arms(const Matrix& gradients, const Vector& means) const {
-    if (means.size() < 3) return {};
-    Vector estimates;
-    std::vector<Vector> contrasts;
-    add_differences(means, gradients, estimates, contrasts);
-    try {
-      return state_->variance->f_test(from_rows(contrasts, gradients.cols()), estimates);
-    } catch (const Error&) {
-      return {};
-    }
-  }
-
-  // That each arm's change since the first visit is the first arm's.
-  FTest interaction_test() const {
-    const VisitRows& rows = *state_->rows;
-    require(rows.visits() > 1 && (state_->dropout || !call_.request.flag("common_effect")),
-            "The test of arm by visit needs two visits, and a model with that interaction.");
-    Vector estimates;
-    std::vector<Vector> contrasts;
-    double inverse_df = 0;
-    for (std::size_t v = 1; v < rows.visits(); ++v) {
-      Vector change(rows.visits());
-      change[0] = -1;
-      change[v] = 1;
-      const VisitTarget target = target_of(change);
-      const VisitMeans means = means_at(target);
-      add_differences(means.estimates(),
-                      is_by_model_ ? gradients_at(target) : whole_influence(means), estimates,
-                      contrasts);
-      for (std::size_t a = 1; a < rows.arms; ++a) inverse_df += 1 / means.freedom.df(a, 0);
-    }
-    const Matrix matrix = from_rows(contrasts, contrasts[0].size());
-    if (is_by_model_) return state_->variance->f_test(matrix, estimates);
-    const JointTest wald = Effects{{estimates, product(matrix, transposed(matrix))}}.joint_test();
-    if (form_ != Variance::small_sample) return classical_f(wald, HUGE_VAL);
-    // Hotelling's, on the contrasts' harmonic mean of degrees of freedom.
-    const double df = static_cast<double>(estimates.size()) / inverse_df;
-    const double left = df - static_cast<double>(wald.df) + 1;
-    require(left > 0, "There are too few patients for a test of arm by visit with a sandwich.");
-    return classical_f({wald.statistic * left / df, wald.df, wald.p_value}, left);
-  }
-
-  Details fit_details() const {
-    const Likelihood& likelihood = state_->fitted->fit.likelihood;
-    Details details{{"covariance_structure", name_of(likelihood.covariance.structure())},
-                    {"visit_covariance", likelihood.covariance.matrix()},
-                    {"parameters", static_cast<double>(likelihood.parameters.size()) /
-                                       static_cast<double>(state_->rows->visits())}};
-    if (!state_->dropout) return details;
-    const VisitRows& rows = *state_->rows;
-    Vector affected(rows.arms);
+  const bool is_by_model = uses_model_variance(request);
+  const std::string asked = request.text("variance");
+  if (!is_by_model)
+    mixed.form =
+        asked == "auto" || asked == "sandwich" ? Variance::small_sample : named<Variance>(asked);
+  if (request.has("covariate_values") && !request.flag("unadjusted"))
+    mixed.point = rows.standardized(request.numbers("covariate_values"));
+  std::vector<Pattern> patterns = rows.seen;
+  if (request.has("after_dropout")) {
+    mixed.dropout = after_dropout(call, rows);
     for (std::size_t i = 0; i < rows.count(); ++i)
-      affected[rows.arm[i]] += state_->dropout->first_affected[i] < rows.visits();
-    details["with_intercurrent_event"] = affected;
-    return details;
+      patterns[i] &= visits_before(mixed.dropout->first_affected[i]);
   }
+  require_outcomes_at_visits(rows.counts(patterns), is_by_model ? 1 : 2);
 
-  const Call& call_;
-  std::shared_ptr<MixedMemory> state_;
-  bool is_by_model_;
-  // That for which patients' influence is inflated.
-  Variance form_;
-};
+  const auto model =
+      std::make_shared<const MeanModel>(rows, mixed_terms(call), every_patient(rows), patterns);
+  mixed.fitted = std::make_shared<FittedVisits>(
+      model, first_fit(call, *model, memory->warnings), mixed.form,
+      mixed.dropout ? EarlierVisits::in_full : EarlierVisits::by_missed_share);
+  if (model->has_undetermined()) memory->warnings.push_back(undetermined_warning());
+  if (is_by_model) {
+    mixed.variance = std::make_shared<const ModelVariance>(*model, mixed.fitted->fit,
+                                                           request.choice<DfMethod>("df"));
+  }
+  return memory;
+}
 
-Findings mixed_means(const Call& call) { return MixedRun(call).findings(); }
+Details fit_details(const MixedModel& mixed) {
+  const Likelihood& likelihood = mixed.fitted->fit.likelihood;
+  const VisitRows& rows = mixed.rows();
+  Details details{{"covariance_structure", name_of(likelihood.covariance.structure())},
+                  {"visit_covariance", likelihood.covariance.matrix()},
+                  {"parameters", static_cast<double>(likelihood.parameters.size()) /
+                                     static_cast<double>(rows.visits())}};
+  if (!mixed.dropout) return details;
+  Vector affected(rows.arms);
+  for (std::size_t i = 0; i < rows.count(); ++i)
+    affected[rows.arm[i]] += mixed.dropout->first_affected[i] < rows.visits();
+  details["with_intercurrent_event"] = affected;
+  return details;
+}
+
+// In place of the sandwich that the findings have.
+void use_model_variance(const MixedModel& mixed, const Fields& request, Findings& findings) {
+  const Vector weights = visit_weights(request);
+  const Matrix gradients = mixed.gradients_at(weights);
+  Estimate& means = findings.effects.estimate;
+  const Matrix sandwich = std::exchange(means.covariance, mixed.variance->covariance(gradients));
+  findings.effects.warnings = unequal_spread_warnings(means.covariance, sandwich, findings.sizes);
+  findings.freedom = mixed.variance->freedom(gradients);
+  // The model gives a variance even to an arm whose outcomes are all the same.
+  findings.constants = Vector(means.value.size(), NAN);
+  add_details(findings, {{"variance", request.text("df")}, {"_guarantees", Vector(2)}});
+  if (const auto test = mixed.test_of_arms(weights, means.value))
+    add_details(findings, {{"test_of_arms", as_numbers(*test)}});
+}
+
+Findings mixed_means(const Call& call) {
+  const Fields& request = call.request;
+  check_dropout_fields(request);
+  check_variance_fields(request);
+  const auto* earlier = call.earlier_as<MixedMemory>();
+  const auto memory = earlier ? std::make_shared<const MixedMemory>(*earlier) : fitted_model(call);
+  const MixedModel& mixed = memory->model;
+
+  const Vector weights = visit_weights(request);
+  const Scheme scheme = mixed.variance ? Scheme::simple : call.patients.scheme;
+  Findings findings =
+      findings_from_influence(call, mixed.rows(), mixed.means_at(weights), mixed.form, scheme);
+  Details details = visit_details(mixed.rows(), weights);
+  details.merge(fit_details(mixed));
+  if (mixed.form == Variance::small_sample) details["variance"] = std::string("sandwich");
+  if (request.flag("interaction")) {
+    require(weights.size() > 1 && (mixed.dropout || !request.flag("common_effect")),
+            "The test of arm by visit needs two visits, and a model with that interaction.");
+    details["interaction"] = as_numbers(mixed.test_of_arm_by_visit());
+  }
+  add_details(findings, std::move(details));
+  if (mixed.variance) use_model_variance(mixed, request, findings);
+  for (const Warning& warning : memory->warnings) add_warning(warning, findings.effects.warnings);
+  findings.memory = memory;
+  return findings;
+}
 
 ROBINCAR_EARLY const Registered mmrm_endpoint({
     "mmrm",

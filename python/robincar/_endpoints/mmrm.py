@@ -131,6 +131,8 @@ class MixedModel(OfVisits):
             f"likelihood. The covariance of the visits was {structure}{fallback}."
         )
         margins = "" if is_plain or not mixed.variables else f", {_MARGINS[request['margins']]},"
+        if _uses_model_variance(request) and request["design"]._scheme != "simple":
+            facts["Variance"] = f"{request['df']} (the model's own, which ignores the design)"
         if "after_dropout" not in request:
             given = ", ".join([run.trial.treatment, *(() if is_plain else mixed.variables)])
             facts["Assumption"] = (
@@ -166,10 +168,14 @@ class MixedModel(OfVisits):
 
     def related(self, run: Run) -> dict[str, Related]:
         related = super().related(run)
-        if run.request["variance"] == "auto" and "after_dropout" not in run.request:
+        if _uses_model_variance(run.request):
             # The model's own variance takes no credit for the design.
             del related["naive"]
         return related
+
+
+def _uses_model_variance(request: Request) -> bool:
+    return request["variance"] == "auto" and "after_dropout" not in request
 
 
 def _columns(run: Run) -> MixedColumns:

@@ -50,7 +50,7 @@ _OPTIONS = [
 class OfVisits(Endpoint):
     """Its trial has a row for each patient. The outcomes at the visits are kept beside that."""
 
-    restarts_at = ("unadjusted",)
+    restarts_at = ("unadjusted", "variance")
 
     def __init__(self, name: str, *, adds: Sequence[Option], drops: Collection[str]) -> None:
         dropped = ["test", "rerandomize", "seed", "jobs", *drops]

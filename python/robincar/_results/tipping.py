@@ -1,27 +1,21 @@
-"""How far missing outcomes must differ from their predictions to change a conclusion.
-
-A shift d moves an arm's mean by d times its share of missing outcomes. That share is itself an
-estimate, so the delta method takes the joint covariance of the means and the shares. Where the
-outcome has a range, a shift stops when it has taken the missing outcomes' mean to an end of that.
-"""
+"""How far missing outcomes must differ from their predictions to change a conclusion."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import product
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .. import _core
 from .._arguments import floats_or_nan
 from .._errors import InputError
-from .._record.record import Record
 from .._saving import frame_from, frame_state
 from .._types import Floats, State
 from . import plots
 from .base import INFERENCE_COLUMNS, Result
 from .contrast_forms import named_contrast
+from .shifting import Shifting
 
 _INDEX = ["contrast", "reference_shift", "arm_shift"]
 _MOST_SHIFTS = 101
@@ -155,31 +149,13 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
         raise InputError('A tipping point needs a named contrast, such as "difference".')
     gaps, kind, pairs = (contrast.method[name] for name in ("missing", "contrast", "pairs"))
     grid, arms = _grid(shifts, gaps["spread"]), len(means.labels)
-    cross = np.array(gaps["covariance_with_means"])
-    joint = np.block([[means.covariance, cross], [cross.T, np.array(gaps["covariance"])]])
-
-    # Files of earlier releases have no range, but those of risks have the events.
-    ends = tuple(map(float, gaps.get("range", (0, 1) if means.is_of_risks else (-np.inf, np.inf))))
-    limits, is_binary, sizes = _limits(means, gaps, ends), ends == (0, 1), means.counts.analysed
+    shifting, undefined = Shifting(means), np.full((len(pairs), len(INFERENCE_COLUMNS)), np.nan)
+    is_ratio_of_means = kind not in ("difference", "geometric_ratio")
 
     def tests_at(by_arm: Floats) -> Any:
-        asked, by_arm = by_arm, np.clip(by_arm, *limits)
-        # A risk that is taken to 0 must be 0, and not what rounding leaves.
-        estimates = means.estimates + by_arm * gaps["share"]
-        estimates[np.abs(estimates) < 1e-12 * np.abs(means.estimates)] = 0
-        covariance = _core.delta_method(joint, np.c_[np.eye(arms), np.diag(by_arm)])
-        for arm in np.flatnonzero((asked != by_arm) & (by_arm != 0)) if is_binary else ():
-            # Every missing outcome is now 0, or 1, so this is a plain proportion.
-            covariance[arm] = covariance[:, arm] = 0
-            covariance[arm, arm] = max(estimates[arm] * (1 - estimates[arm]), 0) / (sizes[arm] - 1)
-        shifted = means._replace(estimates=estimates, covariance=covariance, means=None)
-        undefined = np.full((len(pairs), len(INFERENCE_COLUMNS)), np.nan)
+        shifted = shifting.by(by_arm)
         # Two means that both change sign have a ratio again, but it means nothing.
-        if (
-            kind != "difference"
-            and not means.method.get("log_base")
-            and (estimates * means.estimates < 0).any()
-        ):
+        if is_ratio_of_means and (shifted.estimates * means.estimates < 0).any():
             return undefined
         try:
             return result._with(_record=named_contrast(kind, pairs, shifted))._inference()
@@ -204,22 +180,14 @@ def tipping_point(result: Any, shifts: Iterable[float] | None) -> TippingPoint:
     facts |= {name: means.facts[name] for name in ("Missing", "Assumption")}
     stops = [
         f"{arm}: {lowest:.3g} to {highest:.3g}"
-        for arm, lowest, highest in zip(means.labels, *limits, strict=True)
+        for arm, lowest, highest in zip(
+            means.labels, shifting.lowest, shifting.highest, strict=True
+        )
         if lowest > grid[0] or highest < grid[-1]
     ]
     if stops:
         facts["Shifts"] = f"stop at the ends of the outcome's range ({'; '.join(stops)})"
     return TippingPoint(pd.DataFrame(rows, columns=[*_INDEX, *INFERENCE_COLUMNS, "changed"]), facts)
-
-
-def _limits(means: Record, gaps: Mapping[str, Any], ends: Sequence[float]) -> list[Floats]:
-    """Each arm's least and greatest shift. Adjustment can leave a mean beyond them, but 0 stays."""
-    assert means.counts is not None
-    share = np.array(gaps["share"])
-    observed = np.array(gaps.get("totals", means.counts.events) or 0) / means.counts.analysed
-    assumed = np.divide(means.estimates - observed, share, np.zeros(len(share)), where=share > 0)
-    lowest = np.where(share > 0, np.minimum(ends[0] - assumed, 0), -np.inf)
-    return [lowest, np.where(share > 0, np.maximum(ends[1] - assumed, 0), np.inf)]
 
 
 def _grid(shifts: Iterable[float] | None, spread: float) -> list[float]:
