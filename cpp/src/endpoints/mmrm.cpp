@@ -64,6 +64,9 @@ void check_dropout_fields(const Fields& request) {
     throw Refusal("unused", option_named("baseline") + " goes with " +
                                 option_named("after_dropout", "return-to-baseline") + ".");
   }
+  if (returns && request.has("dropout_reference"))
+    throw Refusal("unused",
+                  "A return to baseline takes no " + option_named("dropout_reference") + ".");
   require(returns || request.has("dropout_reference"), "after_dropout needs dropout_reference");
 }
 

@@ -1,4 +1,4 @@
-"""From a row for each visit to a row for each patient."""
+"""The patients of repeated visits, with a row for each."""
 
 from collections.abc import Mapping
 from contextlib import suppress

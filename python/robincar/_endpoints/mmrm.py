@@ -40,12 +40,9 @@ _MARGINS = {
 class MixedModel(OfVisits):
     def checked(self, fields: Mapping[str, Any]) -> Request:
         """The arm that is followed after dropout stays, whichever arms are then compared."""
-        if fields.get("after_dropout") not in (None, _TO_BASELINE):
-            fields = {
-                **fields,
-                **Request({"dropout_reference": fields.get("reference")}),
-                **Request(fields),
-            }
+        follows_an_arm = fields.get("after_dropout") not in (None, _TO_BASELINE)
+        if follows_an_arm and fields.get("dropout_reference") is None:
+            fields = {**fields, "dropout_reference": fields.get("reference")}
         return super().checked(fields)
 
     def check_combinations(self, request: Request) -> None:
@@ -56,8 +53,6 @@ class MixedModel(OfVisits):
                 f"{argument('after_dropout', strategy)} needs {argument('reference')}: the arm "
                 "that patients are taken to follow."
             )
-        if strategy == _TO_BASELINE and "dropout_reference" in request:
-            raise self.unused("dropout_reference", argument("after_dropout", strategy))
 
     def outcome(self, request: Request, names: Collection[str]) -> Node:
         outcome = MixedFormula.of(request, names).formula.outcome
