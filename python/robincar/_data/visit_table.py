@@ -14,26 +14,11 @@ from .visit_order import contrary_order_notes, in_order
 from .visits import PatientFrame
 
 MOST_VISITS = 30
+_BLANK = {"", ".", "NA", "NAN", "NONE", "OBSERVED"}
+_SUMMARIES = {"AVERAGE", "MEAN", "MEDIAN", "MINIMUM", "MAXIMUM", "MIN", "MAX", "SUM", "TOTAL"}
+_ASSAY_LIMITS = {"HALFLLOQ", "LLOD", "LLOQ", "ULOD", "ULOQ"}
 # ADaM's kinds of derived row that come from the visit's own measurements. Any other is imputed.
-_MEASURED = {
-    *(
-        "",
-        ".",
-        "NA",
-        "NAN",
-        "NONE",
-        "OBSERVED",
-        "AVERAGE",
-        "MEAN",
-        "MEDIAN",
-        "MINIMUM",
-        "MAXIMUM",
-        "MIN",
-        "MAX",
-        "SUM",
-    ),
-    *("TOTAL", "CALCULATION", "HALFLLOQ", "LLOD", "LLOQ", "ULOD", "ULOQ"),
-}
+_MEASURED = _BLANK | _SUMMARIES | _ASSAY_LIMITS | {"CALCULATION"}
 
 
 class VisitTable(NamedTuple):

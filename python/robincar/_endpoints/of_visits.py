@@ -146,9 +146,7 @@ class OfVisits(Endpoint):
         return trial
 
     def to_compare(self, run: Run) -> Run:
-        visits = run.cohort.kept["visits"]
-        places = places_of(run.request.get("at", visits[-1]), visits)
-        return run.edited(at=visits_at(places, visits))
+        return run.edited(at=visits_at(_places(run), run.cohort.kept["visits"]))
 
     def course(self, run: Run) -> State:
         return {"visits": run.edited(at=None).result()}
